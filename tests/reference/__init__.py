@@ -1,0 +1,7 @@
+"""A slow valuation that shares no code with tetens: it lists every way a policy can end."""
+
+from .accuracy import AMOUNTS, assert_close
+from .common import Refused
+from .valuation import cashflows, outcomes, value
+
+__all__ = ["AMOUNTS", "Refused", "assert_close", "cashflows", "outcomes", "value"]

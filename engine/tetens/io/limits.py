@@ -1,0 +1,20 @@
+"""Size limits on input files, each well above real use."""
+
+MB = 1 << 20
+
+# The largest of the SOA's tables is below 1 MB. A gzipped file is measured unpacked.
+TABLE_BYTES = 16 * MB
+TABLE_CELLS = 1_000_000
+LINE_CHARACTERS = MB
+CELL_CHARACTERS = 100_000
+
+# A full sheet of a million policies unpacks to about 600 MB.
+WORKBOOK_BYTES = 2048 * MB
+# A sheet is held as one rectangle, so a stray cell far from the data is costly.
+SHEET_CELLS = 100_000_000
+# EIOPA's monthly workbook unpacks to about 10 MB.
+TABLE_WORKBOOK_BYTES = 256 * MB
+TABLE_SHEET_CELLS = 5_000_000
+
+LAST_AGE = 200
+LAST_MATURITY = 300

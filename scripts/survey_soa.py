@@ -45,7 +45,7 @@ def outcome(source: str) -> tuple[str, list[str]]:
             return f"loaded: improvement by {shape}", list(scale_doubts(scale))
     except InputError as error:
         if content := re.search(r"it holds '(.*)', not mortality", str(error)):
-            return f"refused: not mortality: {content[1]}", []
+            return f"refused: not mortality: {content[1].lower()}", []
         cause = next((cause for words, cause in CAUSES.items() if words in str(error)), None)
         return (cause, []) if cause else ("refused: other", [str(error)])
     shape = "select and ultimate" if table.select else "by age"
@@ -55,13 +55,14 @@ def outcome(source: str) -> tuple[str, list[str]]:
 def table_doubts(table: RateTable) -> Iterator[str]:
     """Signs of factors, other units or another layout read as rates."""
     q = dict(enumerate(table.ultimate, table.first_age))
-    for age, low, high in ((40, 1e-4, 0.06), (60, 1e-3, 0.12), (80, 5e-3, 0.35)):
+    for age, low, high in ((40, 1e-4, 0.06), (60, 5e-4, 0.12), (80, 5e-3, 0.35)):
         if age in q and q[age] < 1 and not low <= q[age] <= high:
             yield f"the rate at {age} is {q[age]}"
     if 50 in q and 75 in q and q[75] < q[50]:
         yield "rates fall from age 50 to 75"
-    if any(rate == 0 for age, rate in q.items() if age >= 60):
-        yield "a rate after age 60 is 0"
+    # Past 90, an ungraduated table can have a year with no deaths.
+    if any(rate == 0 for age, rate in q.items() if 60 <= age < 90):
+        yield "a rate between ages 60 and 90 is 0"
     rows = dict(enumerate(table.select, table.first_select_age))
     if any(rate == 0 for age, row in rows.items() if age >= 60 for rate in row):
         yield "a select rate after age 60 is 0"

@@ -45,6 +45,11 @@ def shorten(text: str) -> str:
     return line if len(line) <= 60 else line[:60] + "…"
 
 
+def is_numeric(text: str) -> bool:
+    """Whether text looks like a number or an age, not like words. It may still be a bad one."""
+    return bool(re.match(r"[-+(\[≤<=.,]* ?\d[^a-df-xz]*$", text.lower()))
+
+
 def read_numbers(cells: Sequence[Cell], delimiter: str = "") -> list[Number]:
     """The values of cells that share one decimal mark. None of them may be empty."""
     parts = [_split_unit(cell) for cell in cells]
@@ -60,9 +65,13 @@ def read_numbers(cells: Sequence[Cell], delimiter: str = "") -> list[Number]:
 
 
 def _split_unit(cell: Cell) -> tuple[str, int]:
-    if cell.text[-1:] in _UNITS:
-        return cell.text[:-1].rstrip(), _UNITS[cell.text[-1]]
-    return cell.text, cell.per
+    text, per = cell.text, cell.per
+    # Accounting formats write a negative number as (1.5) or 1.5-.
+    if negative := re.fullmatch(r"\((.+)\)|(.+)-", text):
+        text = "-" + (negative[1] or negative[2])
+    if text[-1:] in _UNITS:
+        text, per = text[:-1].rstrip(), _UNITS[text[-1]]
+    return text, per
 
 
 def _decimal_mark(cells: Sequence[Cell], texts: Sequence[str], delimiter: str) -> str:

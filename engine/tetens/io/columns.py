@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from tetens.errors import InputError
 from tetens.io import limits
-from tetens.io.cells import Cell, Number, read_numbers, shorten
+from tetens.io.cells import Cell, Number, is_numeric, read_numbers, shorten
 from tetens.io.grid import Grid, Row
 
 _AGE_HEADERS = ("age", "x", "ages", "agex", "ageyears", "agegroup", "issueage", "entryage")
@@ -23,6 +23,8 @@ def plain(header: str) -> str:
 
 
 def whole_number(label: str) -> int | None:
+    if re.fullmatch(r"\d(\.\d{1,20})?[eE]\+?0*\d", label):
+        label = str(float(label))
     match = _KEY.fullmatch(label)
     return int(match[1]) if match else None
 
@@ -71,16 +73,28 @@ class Columns:
         """Each column's values by key. A column may start late or stop early, but has no holes."""
         columns = [self._filled(index) for index in indices]
         cells = [cell for column in columns for cell in column.values()]
-        numbers = iter(read_numbers(cells, self.grid.delimiter))
-        return [{key: next(numbers) for key in column} for column in columns]
+        numbers = read_numbers(cells, self.grid.delimiter)
+        # A workbook shows 0.025 as 2.5% by a format that its values do not carry.
+        bare = [n for n in numbers if n.cell.per == 100 and not n.cell.text.endswith("%")]
+        if self.grid.sheet and bare and all(abs(number.value) <= 0.01 for number in bare):
+            raise bare[0].cell.error(
+                "could be a percentage or a fraction shown as one; "
+                "give fractions, and take the percent out of the header"
+            )
+        in_order = iter(numbers)
+        return [{key: next(in_order) for key in column} for column in columns]
+
+    def require(self, index: int, keys: Iterable[int]) -> None:
+        """Refuse an empty cell at any of `keys`."""
+        for key in keys:
+            if (cell := self.cell(key, index)).empty:
+                shown = f" ('{cell.text}')" if cell.text else ""
+                raise InputError(f"{cell.place}: the cell has no value{shown}; fill it in")
 
     def _filled(self, index: int) -> dict[int, Cell]:
         cells = {key: self.cell(key, index) for key in self.rows}
         filled = {key: cell for key, cell in cells.items() if not cell.empty}
-        first, last = min(filled, default=0), max(filled, default=0)
-        for key, cell in cells.items():
-            if not filled or (cell.empty and first < key < last):
-                raise InputError(f"{cell.place}: the cell has no value; fill it in")
+        self.require(index, [key for key in cells if not filled or min(filled) < key < max(filled)])
         return filled
 
 
@@ -90,7 +104,7 @@ def by_age(grid: Grid) -> Columns:
 
 def by_key(grid: Grid, names: Collection[str], noun: str, last: int) -> Columns:
     """The columns under the first row that has one of `names`, the earlier names preferred."""
-    for at, row in enumerate(grid.rows[:-1]):
+    for at, row in enumerate(grid.rows):
         headers = [plain(cell) for cell in row.cells]
         key = next((name for name in names if name in headers), None)
         if key is None or len(headers) < 2:
@@ -99,8 +113,14 @@ def by_key(grid: Grid, names: Collection[str], noun: str, last: int) -> Columns:
         # A title such as "Age, last birthday" has the real header below it.
         if not any(plain(below.cell(index)) in names for below in grid.rows[at + 1 : at + 4]):
             return keyed_rows(grid, row, grid.rows[at + 1 :], index, noun, last)
+    for row in grid.rows:
+        if len(row.cells) == 1 and plain(row.cells[0]) in names:
+            raise InputError(
+                f"{grid.name}, row {row.number}: '{shorten(row.cells[0])}' is the only header; "
+                "add a headed column of rates beside it"
+            )
     raise InputError(
-        f"{grid.name}: found no header with a column '{noun}' and rows below it (the file starts "
+        f"{grid.name}: found no header with a column '{noun}' (the file starts "
         f"'{shorten(', '.join(grid.rows[0].cells))}'); head one column {noun}, next to the rates"
     )
 
@@ -108,9 +128,11 @@ def by_key(grid: Grid, names: Collection[str], noun: str, last: int) -> Columns:
 def keyed_rows(
     grid: Grid, header: Row, body: Sequence[Row], index: int, noun: str, last: int
 ) -> Columns:
-    body = [row for row in body if not row.cells[0].startswith("#") or row.cells[0].isupper()]
-    while len(body) > 1 and _is_footnote(body[-1]):
+    body = [row for row in body if not row.cells[0].startswith("# ")]
+    while len(body) > 1 and _is_words(body[-1]):
         body.pop()
+    if len(body) > 1 and _is_words(body[0]) and all(_unit(cell) == 1 for cell in body[0].cells):
+        body.pop(0)
     rows: dict[int, Row] = {}
     for row in body:
         cell = Cell(
@@ -136,9 +158,9 @@ def keyed_rows(
     return Columns(grid, headers, dict(sorted(rows.items())))
 
 
-def _is_footnote(row: Row) -> bool:
-    """Whether a row is only words, as a source or a remark under a table is."""
-    return not any(re.fullmatch(r"[-+\d.,%eE ]+", cell) for cell in row.cells)
+def _is_words(row: Row) -> bool:
+    """Whether a row has no number, as a row of units or a footnote has none."""
+    return not any(map(is_numeric, row.cells))
 
 
 def _unit(header: str) -> int:

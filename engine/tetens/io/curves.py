@@ -43,6 +43,7 @@ def read_curve(
     kind = _kind(grid.name, header, ["spot"] if eiopa else _said(header), curve)
 
     (values,) = columns.numbers([index])
+    columns.require(index, [year for year in columns.rows if 0 < year < max(values)])
     start = values.pop(0, None)
     if kind == "forward" and start and start.value:
         raise start.cell.error(

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from tetens.errors import InputError
 from tetens.io import limits, text, workbook
+from tetens.io.cells import is_numeric
 
 if TYPE_CHECKING:
     import polars as pl
@@ -113,16 +114,25 @@ def _workbook_grid(path: Path, sheet: str | None, usual_sheet: str) -> Grid:
     ) as book:
         names = book.sheet_names
         if sheet is None and usual_sheet not in names:
-            used = [name for name in names if book.load_sheet(name, header_row=None).height]
+            used = [name for name in names if _has_rates(book, name)]
             if len(used) > 1:
                 raise InputError(
-                    f"{path}: the workbook has several sheets ({', '.join(used)}); "
+                    f"{path}: the workbook has numbers on several sheets ({', '.join(used)}); "
                     f'choose one, as in sheet = "{used[0]}"'
                 )
             sheet = (used or names)[0]
         sheet = workbook.find_sheet(path, names, usual_sheet if sheet is None else sheet)
         name = f"{path}, sheet {sheet}"
         return Grid(name, _rows(enumerate(_sheet_cells(book, sheet, name), 1), name), sheet=sheet)
+
+
+def _has_rates(book: ExcelReader, sheet: str) -> bool:
+    """Whether a row has two numbers, as every table has and a sheet of notes has not."""
+    words = book.load_sheet(sheet, header_row=None, dtypes="string")
+    return any(
+        sum(is_numeric(_trim(cell or "")) for cell in row) > 1
+        for row in words.to_polars().iter_rows()
+    )
 
 
 def _sheet_cells(book: ExcelReader, sheet: str, name: str) -> list[list[str]]:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 
 from tetens.errors import InputError
-from tetens.io import abridged
-from tetens.io.cells import Number
-from tetens.io.columns import Columns, by_age, plain
+from tetens.io import abridged, limits
+from tetens.io.cells import Number, is_numeric, shorten
+from tetens.io.columns import Columns, by_age, plain, whole_number
 from tetens.io.grid import Grid, refuse_options
 from tetens.io.rates import RateTable, looks_like_survivors, table_by_age
 from tetens.io.selection import select_table
@@ -49,8 +49,19 @@ def plain_table(grid: Grid, column: str | None, select_rows: str | None) -> Rate
         )
     (values,) = columns.numbers([index])
     kind = _kind(header) or ("lx" if looks_like_survivors(values) else "qx")
+    _check_bare_ages(columns, index, values, kind)
     name = grid.name if column is None else f"{grid.name}, column {header}"
     return _by_age(name, header, values, kind)
+
+
+def _check_bare_ages(columns: Columns, index: int, values: Mapping[int, Number], kind: str) -> None:
+    """An age with nothing beside it has lost its rate, unless nobody lives that long."""
+    nobody = 0 if kind == "lx" else 1
+    end = min((age for age, n in values.items() if n.value == nobody), default=max(columns.rows))
+    ages = [age for age in columns.rows if age <= end]
+    columns.require(
+        index, [age for age in ages if all(columns.cell(age, i).empty for i in columns.headers)]
+    )
 
 
 def _by_age(name: str, header: str, values: Mapping[int, Number], kind: str) -> RateTable:
@@ -126,14 +137,45 @@ def _select_columns(columns: Columns) -> list[int]:
 def _duration(header: str) -> int | None:
     if symbol := _SELECT_SYMBOL.fullmatch(re.sub(r"[\s_{}()]", "", header.lower())):
         return int(symbol[1] or symbol[2] or 0)
-    label = _DURATION.fullmatch(plain(re.sub(r"[.,]0+$", "", header)))
+    if re.fullmatch(r"[\d.,]+([eE]\+?\d+)?", header):
+        number = whole_number(header)
+        return number if number is not None and number < 100 else None
+    label = _DURATION.fullmatch(plain(header))
     return int(label[1]) if label else None
 
 
 def _select(columns: Columns, indices: list[int], select_rows: str) -> RateTable:
+    _check_layout(columns, indices, select_rows)
+    _check_other_columns(columns, indices)
     *durations, ultimate = columns.numbers(indices)
     labelled = plain(columns.headers[indices[0]]).startswith("l")
     kind = "lx" if labelled or looks_like_survivors(ultimate) else "qx"
     if select_rows == "issue_age":
         ultimate = {age + len(durations): value for age, value in ultimate.items()}
     return select_table(columns.grid.name, durations, ultimate, kind, select_rows)
+
+
+def _check_other_columns(columns: Columns, indices: list[int]) -> None:
+    """Passing over a mistyped header would move every duration, or the ultimate rates."""
+    for row in columns.rows.values():
+        for index, text in enumerate(row.cells):
+            # Ages, as under x+2, and words are not rates.
+            is_age = (age := whole_number(text)) is not None and age <= limits.LAST_AGE
+            if index not in indices and not is_age and is_numeric(text):
+                raise InputError(
+                    f"{columns.grid.name}, row {row.number}: '{shorten(text)}' is in column "
+                    f"{index + 1}, whose header '{shorten(columns.headers.get(index, ''))}' is not "
+                    "a duration; head the columns 0, 1, …, ultimate, and remove any others"
+                )
+
+
+def _check_layout(columns: Columns, indices: list[int], select_rows: str) -> None:
+    """Headers in actuarial symbols can contradict the layout that was asked for."""
+    other = r"\[x-\d|^[ql]x$" if select_rows == "issue_age" else r"\[x\]?\+[1-9]|^[ql]x\+[1-9]"
+    for index in indices:
+        header = columns.headers[index]
+        if re.search(other, re.sub(r"[\s_{}()]", "", header.lower())):
+            raise InputError(
+                f"{columns.grid.name}: column '{header}' does not fit select_rows = "
+                f'"{select_rows}"; change select_rows, or head the columns 0, 1, …, ultimate'
+            )

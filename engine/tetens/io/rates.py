@@ -49,7 +49,7 @@ def table_from_values(
             f"{name}: {kind} has {len(values)} values; give one for each age from {first_age}, "
             f"up to age {limits.LAST_AGE} at most"
         )
-    numbers = []
+    numbers: list[Number] = []
     for age, value in enumerate(values, first_age):
         cell = Cell(str(value), f"{name}, {kind} at age {age}")
         if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
@@ -108,7 +108,7 @@ def check_consecutive(name: str, keys: Collection[int], noun: str) -> None:
 def looks_like_survivors(values: Mapping[int, Number]) -> bool:
     """Whether unlabelled values fall from a radix, as no rate, factor or expectation does."""
     run = [values[age].value for age in sorted(values)]
-    return len(run) > 1 and run[0] >= 500 and run[0] > run[1] >= run[-1]
+    return len(run) > 1 and run[0] >= 1000 and run[0] > run[1] >= run[-1]
 
 
 def _until_certain(rates: Iterable[float]) -> tuple[float, ...]:

@@ -45,6 +45,8 @@ def _plain_scale(grid: Grid, column: str | None) -> ImprovementScale:
         if len(dict(years)) < len(years):
             raise InputError(f"{grid.name}: a year heads two columns; keep one for each year")
         check_consecutive(grid.name, dict(years), "year")
+        for _, index in years:
+            columns.require(index, columns.rows)
         return _scale(grid.name, years[0][0], columns.numbers([index for _, index in years]))
     index = columns.only(list(columns.headers)) if column is None else columns.find(column)
     if plain(columns.headers[index]) in ("qx", "lx"):
@@ -52,6 +54,8 @@ def _plain_scale(grid: Grid, column: str | None) -> ImprovementScale:
             f"{grid.name}: column '{columns.headers[index]}' is mortality, not improvement; "
             "give a file with the columns age and improvement"
         )
+    # A scale's edges run on, so an empty first or last cell would pass unnoticed.
+    columns.require(index, columns.rows)
     return _scale(grid.name, None, columns.numbers([index]))
 
 

@@ -32,6 +32,9 @@ def select_table(
         row = _select_row(f"{name}, issue age {age}", run, kind)
         if not row:
             continue
+        if len(row) < period and age + len(row) == last_age and row[-1] < 1 == table.ultimate[-1]:
+            # The closing 1 holds at every duration. No other ultimate rate stands in for select.
+            row += (1.0,)
         ended = row[-1] == 1 or age + len(row) > last_age
         if len(row) < period and not ended:
             # By attained age, the last issue ages run off the foot of the select columns.

@@ -98,7 +98,9 @@ def _select(file: SoaFile, blocks: tuple[Block, ...], select_rows: str | None) -
 
 
 def _by_age(file: SoaFile, values: dict[int, Number]) -> RateTable:
-    kind = "lx" if looks_like_survivors(values) else "qx"
+    radix = values[min(values)].value
+    survivors = looks_like_survivors(values) or (file.content_type == "Life Table" and radix > 1)
+    kind = "lx" if survivors else "qx"
     if not abridged.is_abridged(values):
         return table_by_age(file.name, values, kind)
     # An abridged life table's rates are for whole groups, which its open last group confirms.
@@ -119,4 +121,7 @@ def _one_year(file: SoaFile, block: Block, column: str | None) -> RateTable:
             f"it has a table for each year from {first} to {last}; "
             f'choose one, as in column = "{last}"'
         )
-    return table_by_age(f"{file.name}, column {column}", years[column.strip()], "qx")
+    values = years[column.strip()]
+    # The French generation tables are survivors from a radix of 1; no rates start there.
+    kind = "lx" if values[min(values)].value >= 1 else "qx"
+    return table_by_age(f"{file.name}, column {column}", values, kind)

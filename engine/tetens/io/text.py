@@ -51,7 +51,7 @@ def sniff(path: Path) -> TextFormat:
     return TextFormat(detect_encoding(head), detect_delimiter(text), _is_gzipped(path))
 
 
-def detect_encoding(head: bytes) -> str:
+def detect_encoding(head: bytes, *, whole: bool = False) -> str:
     """The encoding that a file marks, else UTF-8 if it fits, else Windows' Western code page."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
@@ -63,7 +63,7 @@ def detect_encoding(head: bytes) -> str:
     # Latin-1 takes the five bytes that Windows-1252 leaves out and other code pages use.
     for encoding in ("utf-8", "cp1252"):
         try:
-            codecs.getincrementaldecoder(encoding)().decode(head)
+            codecs.getincrementaldecoder(encoding)().decode(head, whole)
         except UnicodeDecodeError:
             continue
         return encoding
@@ -72,7 +72,7 @@ def detect_encoding(head: bytes) -> str:
 
 def decode(data: bytes, name: str, *, whole: bool = True) -> str:
     """The text of a file, or of its first bytes, which may stop within a character."""
-    encoding = detect_encoding(data)
+    encoding = detect_encoding(data, whole=whole)
     try:
         text = codecs.getincrementaldecoder(encoding)().decode(data, whole)
     except UnicodeDecodeError as error:

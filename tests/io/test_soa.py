@@ -130,6 +130,7 @@ def test_am92_gives_its_published_annuity():
         (457, {}, (20, 101), 5),
         (18, {}, (15, 99), 0),  # a last rate below 1
         (364, {}, (25, 110), 25),  # zeros at the end
+        (2012, {}, (25, 110), 25),  # a select row stops before the closing 0.99999
         (970, {}, (0, 107), 0),  # 1 before the end
         (1586, {}, (0, 116), 0),  # padded numbers
         (3587, {}, (18, 80), 0),  # a wrong declared range

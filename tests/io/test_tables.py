@@ -151,7 +151,7 @@ def test_select_survivors_run_into_the_ultimate_column(read):
     assert (table.first_age, table.ultimate) == (62, (0.5,))
 
 
-def test_only_a_closing_1_completes_a_select_row(read):
+def test_only_a_closing_rate_completes_a_select_row(read):
     content = "age,0,1,ultimate\n60,.1,,\n61,.11,.21,.3\n62,,,{}\n"
     assert read(content.format(1), select_rows="attained_age").select == ((0.1, 0.21), (0.11, 1))
     assert read(content.format(0.4), select_rows="attained_age").select == ((0.1, 0.21),)

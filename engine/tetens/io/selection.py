@@ -9,6 +9,8 @@ from tetens.io.cells import Number
 from tetens.io.rates import RateTable, check_consecutive, death_rates, table_by_age
 
 LAYOUTS = ("issue_age", "attained_age")
+# Some published tables close with this in place of 1.
+_CLOSING_RATE = 0.99999
 
 
 def select_table(
@@ -23,6 +25,7 @@ def select_table(
     ages = {age for column in durations for age in column}
     check_consecutive(name, ages, "select age")
     last_age = table.first_age + len(table.ultimate) - 1
+    closed = table.ultimate[-1] >= _CLOSING_RATE
     period, shift = len(durations), select_rows == "attained_age"
     rows: dict[int, tuple[float, ...]] = {}
     for age in sorted(ages):
@@ -32,9 +35,9 @@ def select_table(
         row = _select_row(f"{name}, issue age {age}", run, kind)
         if not row:
             continue
-        if len(row) < period and age + len(row) == last_age and row[-1] < 1 == table.ultimate[-1]:
-            # The closing 1 holds at every duration. No other ultimate rate stands in for select.
-            row += (1.0,)
+        if closed and len(row) < period and age + len(row) == last_age and row[-1] < 1:
+            # The closing rate holds at every duration. No other ultimate rate stands in for select.
+            row += table.ultimate[-1:]
         ended = row[-1] == 1 or age + len(row) > last_age
         if len(row) < period and not ended:
             # By attained age, the last issue ages run off the foot of the select columns.

@@ -1,0 +1,39 @@
+"""What a caller says about a book: the kinds of its columns, and how it is written."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from tetens.errors import InputError, suggest
+
+# Only a rate may carry a percent sign. Text is labels and coded values.
+Kind = Literal["number", "rate", "date", "text"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each settles something that a file can leave open. None lets the file decide."""
+
+    sheet: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for key, known in (("decimal", ("point", "comma")), ("date_order", ("dmy", "mdy"))):
+            value = getattr(self, key)
+            if value is not None and value not in known:
+                raise InputError(f"{key} cannot be '{value}'; {suggest(value, known)}")
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"the encoding '{self.encoding}' is not known; "
+                    "use a name such as utf-8, utf-16, cp1252 or cp1250"
+                ) from None
+
+
+def cure(key: str, *values: str) -> str:
+    """How to set an option, for the end of a message."""
+    flags = " or ".join(f"--{key.replace('_', '-')} {value}" for value in values)
+    return f"give {flags} (or {key} under [input] in the basis)"

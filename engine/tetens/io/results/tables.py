@@ -1,0 +1,88 @@
+"""Writing a table batch by batch, in the format of its extension."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Self
+
+import polars as pl
+
+from tetens.errors import InputError
+from tetens.io.results.outputs import suffix_of
+from tetens.io.results.sinks import Sink
+from tetens.io.results.texts import TextWriter
+
+_COLUMNAR = (".parquet", ".arrow", ".ipc", ".feather")
+TABLE_SUFFIXES = (*_COLUMNAR, ".csv", ".tsv", ".csv.gz", ".tsv.gz", ".jsonl", ".ndjson")
+
+
+def write_batches(
+    path: Path,
+    batches: Iterable[pl.DataFrame],
+    metadata: Callable[[], Mapping[str, str]] | None = None,
+) -> None:
+    """Write frames of one schema. `metadata` is called after the last, for Parquet's footer."""
+    with Appender(path) as table:
+        for frame in batches:
+            table.write(frame)
+        table.close(metadata() if metadata else None)
+
+
+class Appender:
+    """A table that is handed its frames one by one. The first fixes the schema, even if empty."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = Path(path)
+        self._suffix = suffix_of(self._path, TABLE_SUFFIXES)
+        self._writer: Sink | TextWriter | None = None
+        self._schema = pl.Schema()
+        self._closed = False
+
+    def write(self, frame: pl.DataFrame) -> None:
+        if self._closed:
+            raise ValueError(f"{self._path} is closed")
+        with self._reporting():
+            if self._writer is None:
+                self._schema = frame.schema
+                self._writer = self._open()
+            elif frame.schema != self._schema:
+                raise ValueError(f"a batch has the schema {frame.schema}, not {self._schema}")
+            self._writer.write(frame)
+
+    def close(self, metadata: Mapping[str, str] | None = None) -> None:
+        if not self._closed:
+            with self._reporting():
+                self._writer = self._writer or self._open()
+                self._writer.close(metadata or {})
+            self._closed = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is None:
+            self.close()
+        elif self._writer is not None:
+            # Windows cannot remove an open file. The first error is the one to report.
+            with suppress(Exception):
+                self.close()
+
+    def _open(self) -> Sink | TextWriter:
+        if self._suffix not in _COLUMNAR:
+            return TextWriter(self._path, self._suffix)
+        for name, dtype in self._schema.items():
+            if dtype == pl.Object:
+                raise InputError(f"column '{name}' holds Python objects; drop it, or make it text")
+        return Sink(self._path, self._schema, parquet=self._suffix == ".parquet")
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"{self._path}: cannot be written ({error.strerror or error}); "
+                "check the folder, and that its disk has room"
+            ) from None

@@ -1,0 +1,67 @@
+"""CSV, TSV and JSON Lines."""
+
+from __future__ import annotations
+
+import gzip
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from tetens.errors import InputError
+from tetens.io.results.formulas import guard
+
+
+class TextWriter:
+    def __init__(self, path: Path, suffix: str) -> None:
+        plain = suffix.removesuffix(".gz")
+        self._delimiter = {".csv": ",", ".tsv": "\t"}.get(plain)
+        self._first = True
+        # The lowest level packs figures nearly as small, several times as fast.
+        self._file: Any = path.open("wb") if plain == suffix else gzip.GzipFile(path, "wb", 1)
+
+    def write(self, frame: pl.DataFrame) -> None:
+        columns = [_writable(column, self._delimiter is not None) for column in frame]
+        frame = pl.DataFrame(columns)
+        if self._delimiter is None:
+            frame.write_ndjson(self._file)
+        elif columns:
+            frame.columns = guard(pl.Series(frame.columns)).to_list()
+            frame.write_csv(self._file, separator=self._delimiter, include_header=self._first)
+        self._first = False
+
+    def close(self, metadata: Mapping[str, str]) -> None:
+        self._file.close()
+
+
+def _writable(column: pl.Series, flat: bool) -> pl.Series:
+    dtype = column.dtype
+    if _holds(dtype, pl.Object) or (dtype.is_nested() and _holds(dtype, pl.Binary)):
+        raise InputError(
+            f"column '{column.name}' holds {dtype}, which a text file cannot; "
+            "drop the column, or write Parquet"
+        )
+    if dtype == pl.Binary:
+        return column.bin.encode("hex")
+    if not flat:
+        return column
+    if dtype.is_nested():
+        wrapped = column.alias("v").to_frame().to_struct().struct.json_encode()
+        text = wrapped.str.strip_prefix('{"v":').str.strip_suffix("}")
+        return text.set(column.is_null(), None).alias(column.name)
+    if dtype == pl.Duration:
+        return guard(column.dt.to_string("iso"))
+    if isinstance(dtype, pl.Enum) and guard(dtype.categories).equals(dtype.categories):
+        return column
+    if isinstance(dtype, (pl.String, pl.Categorical, pl.Enum)):
+        return guard(column.cast(pl.String))
+    return column
+
+
+def _holds(dtype: Any, kind: type[pl.DataType]) -> bool:
+    if isinstance(dtype, pl.Struct):
+        return any(_holds(field.dtype, kind) for field in dtype.fields)
+    if isinstance(dtype, (pl.List, pl.Array)):
+        return _holds(dtype.inner, kind)
+    return bool(dtype == kind)

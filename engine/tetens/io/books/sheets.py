@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -13,6 +13,7 @@ from tetens.errors import InputError
 from tetens.io.books import header, limits
 from tetens.io.books.batch import Origin
 from tetens.io.books.options import cure
+from tetens.io.books.sheet_cells import load, load_text, refuse_uncalculated
 from tetens.io.books.source import Chunk, Request, Source
 from tetens.io.workbook import find_sheet, open_workbook
 
@@ -27,6 +28,7 @@ class Sheet(Source):
         self.name = str(path)
         with open_workbook(path) as workbook:
             sheet, text = _choose(workbook, path, sheet, is_known)
+            refuse_uncalculated(path, sheet)
             several = len(workbook.sheet_names) > 1
             self.notes = [f"{path}: read from the sheet '{sheet}'"] if several else []
             top = _first_rows(text)
@@ -79,7 +81,7 @@ class _Typed:
 
     def _as(self, dtype: str, index: int) -> pl.Series:
         if dtype not in self._frames:
-            self._frames[dtype] = _load(self._workbook, self._sheet, dtype)[self._kept]
+            self._frames[dtype] = load(self._workbook, self._sheet, dtype).to_polars()[self._kept]
         return self._frames[dtype].to_series(index)
 
     def column(self, text: pl.Series, index: int) -> pl.Series:
@@ -115,11 +117,6 @@ def _unmarked(values: pl.Series) -> pl.Series:
     return pl.Series([None if v is None else spell(v) for v in values], dtype=pl.String)
 
 
-def _load(workbook: ExcelReader, sheet: str, dtype: Any) -> pl.DataFrame:
-    # skip_rows=0 keeps the empty rows at the top, so that a row's position is its number.
-    return workbook.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
-
-
 def _first_rows(text: pl.DataFrame) -> list[list[str]]:
     return [[cell or "" for cell in row] for row in text.head(limits.SAMPLE_ROWS).rows()]
 
@@ -131,8 +128,8 @@ def _choose(
     names = workbook.sheet_names
     if sheet is not None or len(names) == 1:
         sheet = find_sheet(path, names, names[0] if sheet is None else sheet)
-        return sheet, _load(workbook, sheet, "string")
-    texts = {name: _load(workbook, name, "string") for name in names}
+        return sheet, load_text(workbook, sheet)
+    texts = {name: load_text(workbook, name) for name in names}
     filled = [name for name in names if texts[name].height] or names[:1]
     likely = [
         name

@@ -48,6 +48,7 @@ SOURCES = {
     "parquet": lambda f: saved("b[1].parquet", lambda p: f.write_parquet(p, row_group_size=2)),
     "one row group": lambda f: saved("b.parquet", lambda p: pq.write_table(f.to_arrow(), p)),
     "ipc": lambda f: saved("b.feather", lambda p: f.write_ipc(p, compression="lz4")),
+    "mapped ipc": lambda f: saved("b.arrow", f.write_ipc),
     "ipc stream": lambda f: saved("b.arrow", f.write_ipc_stream),
     "wrong extension": lambda f: saved("b.csv", f.write_parquet),
 }

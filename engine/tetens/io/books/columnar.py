@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import polars as pl
 
@@ -14,35 +16,61 @@ from tetens.io.books.batch import Origin
 from tetens.io.books.frames import from_arrow, gather
 from tetens.io.books.source import Chunk, Request, Source, refusing_damage
 
+# The pages of a mapped file count as memory until it is unmapped.
+_GROUPS_A_MAP = 32
+
 
 class _Ranged(Source):
+    """Rows in groups. Polars holds a whole group in memory, so PyArrow reads large ones."""
+
     form: ClassVar[str]
     rows: int
 
     def __init__(self, path: Path) -> None:
         self.name, self.path, self.start = str(path), path.absolute(), 0
         self._whole = True
+        self._large_group: int | None = None
         with refusing_damage(self.name, self.form):
             self.schema = self._scan().collect_schema()
             self.rows = self._scan().select(pl.len()).collect().item()
+        self._size = limits.batch_rows(len(self.schema))
 
-    def _scan(self) -> pl.LazyFrame:
-        raise NotImplementedError
+    @abstractmethod
+    def _scan(self) -> pl.LazyFrame: ...
+
+    @abstractmethod
+    def _group_rows(self) -> list[int]: ...
+
+    @abstractmethod
+    def _read_large(self, group: int, columns: list[str] | None) -> Iterator[Any]: ...
 
     def pieces(self) -> list[Self]:
-        size = limits.batch_rows(len(self.schema))
-        return [self._piece(row, min(size, self.rows - row)) for row in range(0, self.rows, size)]
-
-    def _piece(self, start: int, rows: int) -> Self:
-        piece = copy(self)
-        piece.start, piece.rows, piece._whole = start, rows, False
-        return piece
+        """Runs of whole groups, so that none is unpacked twice."""
+        with refusing_damage(self.name, self.form):
+            groups = [self.rows] if self.rows <= 2 * self._size else self._group_rows()
+        pieces: list[Self] = []
+        start = 0
+        for group, rows in enumerate(groups):
+            if pieces and pieces[-1].rows + rows <= self._size:
+                pieces[-1].rows += rows
+            elif rows:
+                piece = copy(self)
+                piece.start, piece.rows, piece._whole = start, rows, False
+                # PyArrow's usual group, of 2**20 rows, is not yet large.
+                piece._large_group = group if rows > 2.2 * self._size else None
+                pieces.append(piece)
+            start += rows
+        return pieces
 
     def chunks(self, request: Request) -> Iterator[Chunk]:
+        chunks = self._chunks(request.columns or None)
+        return _one_ahead(chunks) if self.rows > 2 * self._size else chunks
+
+    def _chunks(self, columns: list[str] | None) -> Iterator[Chunk]:
         with refusing_damage(self.name, self.form):
             for piece in self.pieces() if self._whole else [self]:
                 row = piece.start
-                for frame in piece._frames(request.columns or None):
+                for frame in piece._frames(columns):
                     done = (row + frame.height - self.start) / self.rows
                     first = piece if row == piece.start else None
                     yield Chunk(frame, Origin(self.name, row), done, first)
@@ -51,10 +79,44 @@ class _Ranged(Source):
                     raise ValueError("it has fewer rows than it states")
 
     def _frames(self, columns: list[str] | None) -> Iterator[pl.DataFrame]:
+        if self._large_group is not None:
+            for batch in self._read_large(self._large_group, columns):
+                frame = from_arrow(batch, self.name)
+                yield pl.DataFrame([column.cast(self.schema[column.name]) for column in frame])
+            return
         query = self._scan().slice(self.start, self.rows)
         if columns:
+            # By position, since Polars takes some names for patterns.
             query = query.select(pl.nth([list(self.schema).index(name) for name in columns]))
         yield query.collect()
+
+
+def _one_ahead(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    """Read the next chunk while the caller works on this one."""
+    with ThreadPoolExecutor(1, "tetens-read") as reader:
+        coming = reader.submit(next, chunks, None)
+        while (chunk := coming.result()) is not None:
+            coming = reader.submit(next, chunks, None)
+            yield chunk
+
+
+class Parquet(_Ranged):
+    form = "Parquet"
+
+    def _scan(self) -> pl.LazyFrame:
+        return pl.scan_parquet(self.path, glob=False, hive_partitioning=False)
+
+    def _group_rows(self) -> list[int]:
+        import pyarrow.parquet as pq
+
+        metadata = pq.read_metadata(self.path)
+        return [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
+
+    def _read_large(self, group: int, columns: list[str] | None) -> Iterator[Any]:
+        import pyarrow.parquet as pq
+
+        with pq.ParquetFile(self.path, buffer_size=1 << 20, pre_buffer=False) as file:
+            yield from file.iter_batches(self._size, [group], columns)
 
 
 class IpcFile(_Ranged):
@@ -63,47 +125,31 @@ class IpcFile(_Ranged):
     def _scan(self) -> pl.LazyFrame:
         return pl.scan_ipc(self.path, glob=False, hive_partitioning=False)
 
+    def _group_rows(self) -> list[int]:
+        import pyarrow as pa
 
-class Parquet(_Ranged):
-    form = "Parquet"
-    _large_group: int | None = None
+        with pa.memory_map(str(self.path)) as file:
+            groups = pa.ipc.open_file(file).num_record_batches
+        rows: list[int] = []
+        for start in range(0, groups, _GROUPS_A_MAP):
+            with pa.memory_map(str(self.path)) as file:
+                reader = pa.ipc.open_file(file)
+                end = min(groups, start + _GROUPS_A_MAP)
+                rows += [reader.get_batch(group).num_rows for group in range(start, end)]
+        return rows
 
-    def _scan(self) -> pl.LazyFrame:
-        return pl.scan_parquet(self.path, glob=False, hive_partitioning=False)
+    def _read_large(self, group: int, columns: list[str] | None) -> Iterator[Any]:
+        import pyarrow as pa
 
-    def pieces(self) -> list[Self]:
-        """Runs of whole row groups, so that none is unpacked twice."""
-        size = limits.batch_rows(len(self.schema))
-        if self.rows <= 2 * size:
-            return [self._piece(0, self.rows)] if self.rows else []
-        import pyarrow.parquet as pq
-
-        with refusing_damage(self.name, self.form):
-            metadata = pq.read_metadata(self.path)
-        pieces: list[Self] = []
-        start = 0
-        for group in range(metadata.num_row_groups):
-            rows = metadata.row_group(group).num_rows
-            if pieces and pieces[-1].rows + rows <= size:
-                pieces[-1].rows += rows
-            elif rows:
-                pieces.append(self._piece(start, rows))
-                pieces[-1]._large_group = group if rows > 2.2 * size else None
-            start += rows
-        return pieces
-
-    def _frames(self, columns: list[str] | None) -> Iterator[pl.DataFrame]:
-        if self._large_group is None:
-            yield from super()._frames(columns)
-            return
-        # Polars holds a whole row group in memory, and PyArrow can go page by page.
-        import pyarrow.parquet as pq
-
-        size = limits.batch_rows(len(self.schema))
-        with pq.ParquetFile(self.path, buffer_size=1 << 20, pre_buffer=False) as file:
-            for batch in file.iter_batches(size, [self._large_group], columns):
-                frame = from_arrow(batch, self.name)
-                yield pl.DataFrame([c.cast(self.schema[c.name]) for c in frame.iter_columns()])
+        batch, mapped = None, True
+        for start in range(0, self.rows, self._size):
+            # Each slice has its own map, but a compressed batch is unpacked only once.
+            if batch is None or mapped:
+                with pa.memory_map(str(self.path)) as file:
+                    batch = pa.ipc.open_file(file).get_batch(group)
+                buffers = (buffer for column in batch.columns for buffer in column.buffers())
+                mapped = not any(buffer and buffer.is_mutable for buffer in buffers)
+            yield (batch.select(columns) if columns else batch).slice(start, self._size)
 
 
 class IpcStream(Source):

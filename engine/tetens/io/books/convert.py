@@ -54,9 +54,7 @@ class Converter:
         self._order = Evidence(DATE_ORDER, options.date_order)
         figures = [name for name, kind in wanted.items() if kind != "date"]
         labels = [name for name, kind in kinds.items() if kind == "text"]
-        point = options.decimal == "point" or not (
-            options.decimal or not source.expects_point(figures)
-        )
+        point = options.decimal == "point" if options.decimal else source.expects_point(figures)
         read = None if columns is None else [c for c in source.schema if c in {*columns, *wanted}]
         self.columns = columns
         self.request = Request(read, figures, labels, point)

@@ -2,6 +2,7 @@
 
 import pytest
 import xlsxwriter
+
 from tetens.errors import InputError
 from tetens.io.curves import read_curve
 

@@ -1,6 +1,7 @@
 """Improvement scales in plain files."""
 
 import pytest
+
 from tetens.errors import InputError
 from tetens.io.scales import read_scale
 

@@ -4,6 +4,7 @@ from importlib.util import find_spec
 from math import isnan, prod
 
 import pytest
+
 from tetens.errors import InputError
 from tetens.io import soa
 from tetens.io.scales import read_scale

@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 import xlsxwriter
+
 from tetens.errors import InputError
 from tetens.io import limits
 from tetens.io.rates import table_from_values

@@ -3,6 +3,7 @@
 import gzip
 
 import pytest
+
 from tetens.io.text import TextFormat, detect_delimiter, detect_encoding, sniff
 
 

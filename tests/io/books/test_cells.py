@@ -4,6 +4,7 @@ from datetime import date, datetime
 
 import polars as pl
 import pytest
+
 from tetens.errors import InputError
 from tetens.io.books import ReadOptions, open_book
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from polars.testing import assert_frame_equal
+
 from tetens.errors import InputError
 from tetens.io.books import limits, open_book
 

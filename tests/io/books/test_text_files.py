@@ -6,6 +6,7 @@ from datetime import date
 
 import polars as pl
 import pytest
+
 from tetens.errors import InputError
 from tetens.io.books import ReadOptions, limits, open_book
 

@@ -5,6 +5,7 @@ from datetime import date
 
 import pytest
 import xlsxwriter
+
 from tetens.errors import InputError
 from tetens.io.books import ReadOptions, open_book
 

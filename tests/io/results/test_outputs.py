@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
+
 from tetens.errors import InputError
 from tetens.io.results import TABLE_SUFFIXES, Outputs
 

@@ -11,6 +11,7 @@ import polars as pl
 import pyarrow.parquet as pq
 import pytest
 from polars.testing import assert_frame_equal
+
 from tetens.errors import InputError
 from tetens.io.books import open_book
 from tetens.io.results import TABLE_SUFFIXES, Appender, write_batches

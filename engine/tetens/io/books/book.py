@@ -37,6 +37,7 @@ class Book:
     ) -> None:
         self.name = name
         self.columns = list(source.schema)
+        self.text_columns = {name for name, dtype in source.schema.items() if not _is_typed(dtype)}
         self.files = files
         self.rows = source.rows  # None if only reading would tell
         self.notes = list(source.notes)  # complete once the batches are exhausted
@@ -88,3 +89,7 @@ def _at_least_one(source: Source, converter: Converter) -> Iterator[Chunk]:
     if chunk is None:
         empty = pl.DataFrame(schema=source.schema)
         yield Chunk(empty, Origin(), 1.0, Frame(empty))
+
+
+def _is_typed(dtype: pl.DataType) -> bool:
+    return dtype.is_float() or dtype.is_temporal()

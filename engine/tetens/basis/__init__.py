@@ -1,0 +1,1 @@
+"""Assumptions, as immutable values."""

@@ -1,0 +1,214 @@
+"""The basis: everything that a valuation assumes."""
+
+import dataclasses
+import datetime
+import hashlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from tetens.basis.expenses import Expenses, read_expenses
+from tetens.basis.interest import Interest, read_interest
+from tetens.basis.mortality import Mortality, read_mortality
+from tetens.contracts.products import Product, read_products
+from tetens.errors import InputError
+from tetens.io.hashes import hash_files
+from tetens.io.settings import Section, is_number, read_toml
+
+AGE_BASES = ("last_birthday", "nearest_birthday", "exact")
+_ASSUMED = ("interest", "mortality", "expenses")
+_KEYS = (*_ASSUMED, "pricing", "products", "valuation_date", "age_basis")
+_READING_KEYS = ("columns", "defaults", "codes", "input")
+_INPUT_KEYS = ("sheet", "decimal", "date_order", "encoding")
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    interest: Interest
+    mortality: tuple[Mortality, ...]
+    expenses: Expenses
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """All that decides a policy's value, with every file read in."""
+
+    valuation: Assumptions
+    pricing: Assumptions | None
+    products: tuple[Product, ...]
+    valuation_date: datetime.date | None
+    age_basis: str | None
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for equal assumptions, in any process."""
+        return hashlib.sha256(repr(self).encode()).hexdigest()
+
+    @property
+    def priced_on(self) -> Assumptions:
+        return self.pricing or self.valuation
+
+    @cached_property
+    def prices_own_lives(self) -> bool:
+        return self.priced_on.mortality != self.valuation.mortality
+
+    @property
+    def mortalities(self) -> tuple[Mortality, ...]:
+        """The valuation's, then any that pricing has of its own."""
+        return self.valuation.mortality + (
+            self.priced_on.mortality if self.prices_own_lives else ()
+        )
+
+
+class Basis:
+    """Assumptions, given with the keys of a basis file.
+
+    `interest` may also be a bare rate, and `mortality` a table's name, path or frame. Paths are
+    relative to the working folder. With neither, this is the textbook default.
+    """
+
+    def __init__(
+        self,
+        *,
+        interest: object = None,
+        mortality: object = None,
+        expenses: Mapping[str, Any] | None = None,
+        pricing: Mapping[str, Any] | None = None,
+        products: Mapping[str, Any] | None = None,
+        valuation_date: datetime.date | str | None = None,
+        age_basis: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        defaults: Mapping[str, object] | None = None,
+        codes: Mapping[str, Mapping[str, str]] | None = None,
+        input: Mapping[str, str] | None = None,
+    ) -> None:
+        given = locals()
+        keys = {key: given[key] for key in (*_KEYS, *_READING_KEYS)}
+        self._load(Section(keys, "the basis", Path()), None)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "Basis":
+        """The basis in a TOML file. Paths in it are relative to the file."""
+        path = Path(path)
+        basis = cls.__new__(cls)
+        basis._load(Section(read_toml(path), str(path), path.parent), path)
+        return basis
+
+    def _load(self, top: Section, file: Path | None) -> None:
+        top.only(*_KEYS, *_READING_KEYS)
+        self._is_default = "interest" not in top and "mortality" not in top
+        if self._is_default:
+            top.values.update(interest=0.05, mortality="sult")
+            if file:
+                top.warnings.append(
+                    f"{file} has no interest or mortality, so textbook ones are used"
+                )
+        for key, example in (("interest", "rate = 0.04"), ("mortality", 'table = "sult"')):
+            if key not in top:
+                raise top.error(f"has no {key}; add [{key}] with a line such as {example}")
+        valuation, pricing = _assumptions(top, None), top.inside("pricing")
+        pricing.only(*_ASSUMED)
+        self._resolved = Resolved(
+            valuation,
+            _assumptions(pricing, valuation) if "pricing" in top else None,
+            read_products(top.inside("products")),
+            _date(top, "valuation_date"),
+            top.choice("age_basis", AGE_BASES, None),
+        )
+        if "valuation_date" not in top and any(m.improvement for m in self._resolved.mortalities):
+            raise top.error(
+                "improves mortality, so it needs a line such as valuation_date = 2026-12-31"
+            )
+        self._columns = _texts(top.inside("columns"))
+        self._defaults = top.inside("defaults").values
+        codes = top.inside("codes")
+        self._codes = {column: _texts(codes.inside(column)) for column in codes.values}
+        top.inside("input").only(*_INPUT_KEYS)
+        self._input = _texts(top.inside("input"))
+        self._file, self._warnings = file, tuple(top.warnings)
+        self._files = tuple(dict.fromkeys([file, *top.files] if file else top.files))
+        self._hashes = hash_files(self._files)
+
+    @property
+    def name(self) -> str:
+        """The file that it came from, or what else it is."""
+        if self._is_default:
+            return "textbook default: the Standard Ultimate Life Table at 5%"
+        return str(self._file or "built in Python")
+
+    def describe(self) -> list[tuple[str, str]]:
+        """Headings and one line for each assumption."""
+        r = self._resolved
+        lines = [("Basis", self.name), *_describe(r.valuation, None)]
+        if r.pricing:
+            changed = _describe(r.pricing, r.valuation) or [("basis", "as for the valuation")]
+            lines += [(f"Pricing {heading.lower()}", line) for heading, line in changed]
+        if r.valuation_date:
+            lines.append(("Valuation date", r.valuation_date.isoformat()))
+        if r.age_basis:
+            lines.append(("Ages", r.age_basis.replace("_", " ")))
+        return lines
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{heading}: {line}" for heading, line in self.describe())
+
+
+def as_basis(basis: object) -> Basis:
+    if basis is None:
+        return _default()
+    if isinstance(basis, str | os.PathLike):
+        return Basis.read(basis)
+    if isinstance(basis, Basis):
+        return basis
+    raise InputError(f"basis is a {type(basis).__name__}; give a tetens.Basis, a path or None")
+
+
+@cache
+def _default() -> Basis:
+    return Basis()
+
+
+def _assumptions(section: Section, usual: Assumptions | None) -> Assumptions:
+    found: dict[str, Any] = {}
+    if "interest" in section:
+        given = section.values["interest"]
+        found["interest"] = read_interest(
+            section.inside("interest", {"rate": given} if is_number(given) else given)
+        )
+    if "mortality" in section:
+        found["mortality"] = read_mortality(section, "mortality")
+    if "expenses" in section or usual is None:
+        found["expenses"] = read_expenses(section.inside("expenses"))
+    return dataclasses.replace(usual, **found) if usual else Assumptions(**found)
+
+
+def _texts(section: Section) -> dict[str, str]:
+    return {key: section.text(key) for key in section.values}
+
+
+def _date(section: Section, key: str) -> datetime.date | None:
+    value = section.values.get(key)
+    try:
+        value = datetime.date.fromisoformat(value) if isinstance(value, str) else value
+        if value is None or 1850 <= value.year < 2200:
+            return value and datetime.date(value.year, value.month, value.day)
+    except (ValueError, AttributeError):
+        pass
+    raise section.error("is not a date from 1850 to 2199; write it as 2026-12-31", key)
+
+
+def _describe(now: Assumptions, usual: Assumptions | None) -> list[tuple[str, str]]:
+    lines = []
+    if not usual or now.interest != usual.interest:
+        lines.append(("Interest", now.interest.name))
+    if not usual or now.mortality != usual.mortality:
+        lines += [("Mortality", str(entry)) for entry in now.mortality]
+    if not usual or now.expenses != usual.expenses:
+        for stage, cost in dataclasses.asdict(now.expenses).items():
+            if items := ", ".join(f"{key} {value:g}" for key, value in cost.items() if value):
+                lines.append(("Expenses", f"{stage}: {items}"))
+        lines += [] if now.expenses else [("Expenses", "none")]
+    return lines

@@ -1,0 +1,60 @@
+"""The `when` of a mortality entry: which rows it is for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from tetens.io.settings import Section, is_number, plain
+
+_SEXES = {"male": "m", "female": "f"}
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A column, and the texts and the ranges of numbers that fit."""
+
+    column: str
+    texts: tuple[str, ...]
+    ranges: tuple[tuple[float, float], ...]
+
+    def fits(self, value: object) -> bool:
+        if any(self.key(value) == self.key(text) for text in self.texts):
+            return True
+        try:
+            number = float(value)  # type: ignore[arg-type]
+        except (TypeError, ValueError):
+            return False
+        return any(low <= number <= high for low, high in self.ranges)
+
+    def key(self, value: object) -> str:
+        """Punctuation is kept, as classes such as A+ and A- differ by it."""
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        key = "" if value is None else "".join(str(value).casefold().split())
+        return _SEXES.get(key, key) if plain(self.column) in ("sex", "gender") else key
+
+    def __str__(self) -> str:
+        spans = [f"{a:g}" if a == b else f"{a:g} to {b:g}" for a, b in self.ranges]
+        return f"{self.column} is " + " or ".join([*(t or "empty" for t in self.texts), *spans])
+
+
+def read_conditions(section: Section) -> tuple[Condition, ...]:
+    return tuple(_condition(section, column) for column in section.values)
+
+
+def _condition(section: Section, column: str) -> Condition:
+    given = section.values[column]
+    texts, ranges = [], []
+    for value in given if isinstance(given, list | tuple) and given else [given]:
+        if isinstance(value, str | bool):
+            texts.append(str(value))
+        elif is_number(value):
+            ranges.append((float(value), float(value)))
+        elif isinstance(value, Mapping):
+            span = section.inside(column, value)
+            span.only("min", "max")
+            low = span.number("min", -math.inf)
+            ranges.append((low, span.number("max", math.inf, low=low)))
+        else:
+            raise section.error("must be text, a number, { min, max } or a list of them", column)
+    return Condition(column, tuple(texts), tuple(ranges))

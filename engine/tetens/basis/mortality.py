@@ -1,0 +1,134 @@
+"""Mortality: a table or a law, with the rows that it is for and its improvement."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tetens.basis.conditions import Condition, read_conditions
+from tetens.basis.laws import NAMED, Law, read_law
+from tetens.io.rates import ImprovementScale, RateTable, table_from_values
+from tetens.io.scales import read_scale
+from tetens.io.settings import Section
+from tetens.io.tables import read_table
+
+FRACTIONALS = ("udd", "constant_force", "balducci")
+_COMMON = ("when", "fractional", "improvement")
+_FILE_KEYS = ("sheet", "column", "block")
+
+
+@dataclass(frozen=True)
+class Improvement:
+    scale: ImprovementScale
+    base_year: int
+
+
+@dataclass(frozen=True)
+class Mortality:
+    name: str
+    source: RateTable | Law
+    when: tuple[Condition, ...]
+    fractional: str | None  # None for a law that is exact at every age
+    close: bool
+    improvement: Improvement | None
+
+    def __str__(self) -> str:
+        parts = [self.name]
+        if isinstance(self.source, RateTable) and self.source.select:
+            parts.append("select")
+        if self.fractional:
+            parts.append(self.fractional)
+        if self.improvement:
+            parts.append(
+                f"improved by {self.improvement.scale.name} from {self.improvement.base_year}"
+            )
+        rows = " and ".join(map(str, self.when))
+        return ", ".join(parts) + (f", when {rows}" if rows else "")
+
+
+def read_mortality(section: Section, key: str) -> tuple[Mortality, ...]:
+    given = section.values[key]
+    named = isinstance(given, str | Path) or hasattr(given, "schema")
+    entries = [section.inside(key, {"table": given})] if named else section.each(key)
+    found = tuple(_read_entry(entry) for entry in entries)
+    for number, (entry, mortality) in enumerate(zip(entries, found, strict=True)):
+        if any(_covers(earlier.when, mortality.when) for earlier in found[:number]):
+            raise entry.error(
+                "can never be used, as an earlier entry fits all its rows (in any case and "
+                "spacing); put the narrower entry first"
+            )
+    return found
+
+
+def _covers(earlier: tuple[Condition, ...], later: tuple[Condition, ...]) -> bool:
+    def within(a: Condition, b: Condition) -> bool:
+        ranges = all(any(lo <= x and y <= hi for lo, hi in a.ranges) for x, y in b.ranges)
+        return a.column == b.column and ranges and all(a.fits(text) for text in b.texts)
+
+    return all(any(within(a, b) for b in later) for a in earlier)
+
+
+def _read_entry(section: Section) -> Mortality:
+    sources = ("table", "qx", "lx", "law")
+    if not any(key in section for key in sources):
+        section.only(*sources, *_COMMON, *_FILE_KEYS, "first_age", "select_rows", "close")
+    name, source = _read_source(section, section.one_of(*sources))
+    fractional = section.choice(
+        "fractional", FRACTIONALS, None if isinstance(source, Law) else "udd"
+    )
+    improvement = None
+    if "improvement" in section:
+        improvement = _read_improvement(section.inside("improvement"))
+        if fractional is None:
+            raise section.error('improves a law by whole ages; add fractional = "udd" or another')
+    when = read_conditions(section.inside("when"))
+    return Mortality(name, source, when, fractional, section.flag("close"), improvement)
+
+
+def _read_source(section: Section, key: str) -> tuple[str, RateTable | Law]:
+    given = section.values[key]
+    if key == "law":
+        law = read_law(section, *_COMMON)
+        return law.name, law
+    if key == "table" and isinstance(given, str) and given.strip().lower() in NAMED:
+        section.only(key, *_COMMON)
+        law = NAMED[given.strip().lower()]
+        return law.name, law
+    if key == "table":
+        section.only(key, *_COMMON, *_FILE_KEYS, "select_rows", "close")
+        options = _file_options(section)
+        table = read_table(
+            _source(section), **options, select_rows=section.text("select_rows", None)
+        )
+        name = str(given) if isinstance(given, str | Path) else f"the frame in {section.path}"
+        return " ".join([name, *(f"({x})" for x in options.values() if x)]), table
+    section.only(key, *_COMMON, "first_age", "close")
+    first_age, values = section.whole("first_age", 0, low=0, high=200), section.numbers(key)
+    table = table_from_values(section.name(), first_age, values, "qx" if key == "qx" else "lx")
+    return f"the table in {section.path}", table
+
+
+def _source(section: Section) -> Any:
+    given = section.values["table"]
+    if hasattr(given, "schema") or (isinstance(given, str) and given.startswith("soa:")):
+        return given
+    return section.file("table")
+
+
+def _file_options(section: Section) -> dict[str, Any]:
+    block = section.whole("block", low=1, high=1000) if "block" in section else None
+    return {
+        "sheet": section.text("sheet", None),
+        "column": section.text("column", None),
+        "block": block,
+    }
+
+
+def _read_improvement(section: Section) -> Improvement:
+    section.only("rate", "table", "base_year", *_FILE_KEYS)
+    base_year = section.whole("base_year", low=1800, high=2200)
+    if section.one_of("rate", "table") == "table":
+        return Improvement(read_scale(_source(section), **_file_options(section)), base_year)
+    section.only("rate", "base_year")
+    rate = section.number("rate", low=-0.5, high=0.5)
+    section.doubt("rate", rate, limit=0.1)
+    return Improvement(ImprovementScale(f"{100 * rate:g}% a year", 0, None, ((rate,),)), base_year)

@@ -1,0 +1,1 @@
+"""Contracts as data: legs, and the products made of them."""

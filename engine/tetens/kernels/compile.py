@@ -1,0 +1,79 @@
+"""How kernels are compiled, and where the machine code is kept between runs."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they need no reference counts. Only fused multiply-add is allowed:
+# the rest of fastmath would remove the tests for NaN.
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def _cache_roots() -> Iterator[Path]:
+    for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
+        if os.environ.get(name):
+            yield Path(os.environ[name]) / "tetens"
+    if (home := os.path.expanduser("~")) != "~":  # noqa: PTH111 (Path.home raises without one)
+        yield Path(home) / ".cache" / "tetens"
+    yield Path(tempfile.gettempdir()) / f"tetens-{_user()}"
+
+
+def _user() -> int:
+    return os.getuid() if hasattr(os, "getuid") else 0
+
+
+def _cache_folder() -> Path | None:
+    """A folder named after all the kernels' source, as numba misses edits to a callee."""
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    for root in _cache_roots():
+        folder = root / digest.hexdigest()[:16]
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds code, so one that another user made is not trusted.
+            if root.stat().st_uid == _user():
+                folder.mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
+        except OSError:
+            continue
+    return None
+
+
+_CACHE = _cache_folder()
+
+
+def kernel(function: F) -> F:
+    """A function that Python calls. It is compiled on first use and cached on disk."""
+    compiled = numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
+    if _CACHE is not None and not numba.config.DISABLE_JIT:
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = usual
+    return cast(F, compiled)
+
+
+def routine(function: F) -> F:
+    """A function that only kernels call."""
+    return cast(F, numba.njit(**_INNER)(function))
+
+
+def inline(function: F) -> F:
+    """A routine that is copied into its callers, where constant arguments fold away."""
+    return cast(F, numba.njit(**_INNER, forceinline=True)(function))
+
+
+def summing(function: F) -> F:
+    """A routine whose sums may be regrouped into vector lanes."""
+    return cast(F, numba.njit(**{**_INNER, "fastmath": {"contract", "reassoc"}})(function))

@@ -1,0 +1,106 @@
+"""Moving a block's results into the result columns and the totals."""
+
+import numpy as np
+
+from tetens.kernels.compile import inline, routine, summing
+from tetens.kernels.layout import (
+    BENEFITS,
+    ENDED_ROWS,
+    GROUP,
+    IN_FORCE_ROWS,
+    NOT_IN_FORCE,
+    NOTE_BITS,
+    NOTE_KINDS,
+    NOTES,
+    PASSED_ON,
+    PENDING,
+    REFUSED,
+    REFUSED_ROWS,
+    RESULTS,
+    ROWS,
+    STATE,
+    STRIDE,
+    TOTALS,
+    VALUED,
+    Array,
+    Job,
+)
+from tetens.kernels.machine import pointer
+
+
+@summing
+def _total(cells: Array, states: Array) -> float:
+    total = 0.0
+    for i in range(len(cells)):
+        x = cells[i]
+        total += x if states[i] == VALUED else 0.0
+    return total
+
+
+@inline
+def _write(cells: Array, rows: Array, address: int) -> None:
+    """A pending row is written too: the kernel that values it writes it again."""
+    out, first = pointer(address, np.float64), np.int64(rows[0])
+    if rows[len(rows) - 1] - first == len(rows) - 1:
+        for i in range(len(cells)):
+            out[first + i] = cells[i]
+    else:
+        for i in range(len(cells)):
+            out[rows[i]] = cells[i]
+
+
+@inline
+def _add_by_group(block: Array, n: int, totals: Array) -> None:
+    """Short runs are added up apart, so that rounding does not build up over a million rows."""
+    for i in range(n):
+        if block[STATE + i] == VALUED:
+            recent, earlier = totals[int(block[GROUP + i])]
+            for k in range(TOTALS):
+                recent[k] += block[BENEFITS + k * STRIDE + i]
+            recent[IN_FORCE_ROWS] += 1
+            if recent[IN_FORCE_ROWS] == ROWS:
+                for k in range(IN_FORCE_ROWS + 1):
+                    earlier[k] += recent[k]
+                    recent[k] = 0.0
+
+
+@inline
+def _note_exceptions(job: Job, rows: Array) -> None:
+    passed = job.counters[PASSED_ON]
+    for i in range(len(rows)):
+        state = job.block[STATE + i]
+        job.passed_on[passed] = rows[i]
+        passed += state == PENDING
+        if (state != VALUED) & (state != PENDING):
+            job.states[rows[i]] = int(state)
+            count = ENDED_ROWS if state == NOT_IN_FORCE else REFUSED_ROWS
+            job.totals[int(job.block[GROUP + i]), 1, count] += 1
+            job.counters[REFUSED] += state != NOT_IN_FORCE
+    job.counters[PASSED_ON] = passed
+
+
+@routine
+def store(job: Job, rows: Array) -> None:
+    block, n = job.block, len(rows)
+    states = block[STATE : STATE + n]
+    valued = 0
+    for i in range(n):
+        valued += states[i] == VALUED
+    grouped = len(job.totals) > 1
+    for k in range(TOTALS):
+        cells = block[BENEFITS + k * STRIDE : BENEFITS + k * STRIDE + n]
+        if k < RESULTS:
+            if not job.outputs[k]:
+                continue
+            _write(cells, rows, job.outputs[k])
+        if not grouped:
+            job.totals[0, 1, k] += _total(cells, states)
+    if grouped:
+        _add_by_group(block, n, job.totals)
+    else:
+        job.totals[0, 1, IN_FORCE_ROWS] += valued
+    notes = int(_total(block[NOTES : NOTES + n], states))
+    for kind in range(NOTE_KINDS):
+        job.counters[kind] += (notes >> (NOTE_BITS * kind)) & ((1 << NOTE_BITS) - 1)
+    if valued < n:
+        _note_exceptions(job, rows)

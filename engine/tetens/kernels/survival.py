@@ -1,0 +1,201 @@
+"""One life on its mortality: the chances of surviving and dying over short spans."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tetens.kernels import layout as at
+from tetens.kernels.compile import inline, routine
+from tetens.kernels.laws import law_hazard, next_break
+from tetens.kernels.layout import SAME, Array, Model
+from tetens.kernels.machine import pointer
+from tetens.kernels.policy import Policy
+
+
+class Life(NamedTuple):
+    """A policy's path through its mortality, with its ratings. See PATH for the ages."""
+
+    fault: int
+    shape: int  # of deaths within a year of age
+    multiple: float
+    extra: float
+    path: int
+    origin: int
+    rates: int  # the address of the rate at age 0
+    first: int
+    stop: int
+    end: float
+    limit: float
+    terms: int  # the address of a law's terms
+    term_count: int  # 0 for a table
+    last_force: float
+
+
+@inline
+def life_on(model: Model, mortality: int, path: int, multiple: float, extra: float) -> Life:
+    entry, ages = model.mortalities[mortality], model.paths[max(path, 0)]
+    return Life(
+        max(-path, 0),
+        entry.shape,
+        multiple,
+        extra,
+        max(path, 0),
+        ages.origin,
+        np.int64(model.rates.ctypes.data) + 8 * ages.origin,
+        ages.first,
+        ages.stop,
+        ages.end,
+        ages.limit,
+        np.int64(model.terms.ctypes.data) + 8 * at.TERM_WIDTH * entry.first_term,
+        entry.terms,
+        entry.last_force * multiple + extra,
+    )
+
+
+@inline
+def life_of(p: Policy, model: Model, mortality: int) -> Life:
+    entry = model.mortalities[mortality]
+    row = int(p.age) - entry.first_select if entry.selects else 0
+    path = entry.first_path + row
+    if entry.cohorts:
+        cohort = int(np.floor(model.year - p.true_age + 0.5)) - entry.first_cohort
+        path = entry.first_path + row * entry.cohorts + cohort
+        path = path if 0 <= cohort < entry.cohorts else -at.NO_COHORT
+    if not (row >= 0) & (row < max(entry.selects, 1)):
+        path = -at.NO_SELECT_ROW
+    return life_on(model, mortality, path, p.multiple, p.extra)
+
+
+@inline
+def fault_at(life: Life, peaks: Array, age: float) -> int:
+    """Why no life is of this age, or else VALUED."""
+    if life.fault:
+        return life.fault
+    if age < life.first - SAME:
+        return at.BEFORE_TABLE
+    if age > life.end - SAME:
+        return at.PAST_TABLE
+    if age > life.limit + SAME:
+        return at.TABLE_SHORT
+    if life.term_count == 0 and peaks[life.origin + int(age + SAME)] * life.multiple >= 1:
+        return at.PAST_TABLE
+    return at.VALUED
+
+
+@inline
+def is_unbounded(life: Life, growth: float) -> bool:
+    """Whether a lifelong PV that grows at this force has an infinite mean or variance."""
+    return life.end == np.inf and growth > 0 and 2 * growth >= life.last_force
+
+
+@inline
+def is_negligible(alive: float, v: float, t: float, growth: float) -> bool:
+    """Whether all that follows time t, for amounts that grow at this force, is lost in rounding."""
+    size = v * math.exp(growth * t) * (1 + t) ** 2
+    return alive * max(size, size * size) < 1e-18
+
+
+@inline
+def next_change(life: Life, age: float) -> float:
+    """The next age at which the density of deaths is not smooth."""
+    if life.shape == at.EXACT:
+        return next_break(life.terms, life.term_count, age)
+    return np.inf if life.shape == at.EVEN else np.floor(age + SAME) + 1
+
+
+@inline
+def year_rates(life: Life, age: int) -> tuple[float, float]:
+    """q and p at a whole age, before the extra force."""
+    if life.term_count:
+        hazard = life.multiple * law_hazard(life.terms, life.term_count, float(age), 1.0)[0]
+        return -math.expm1(-hazard), math.exp(-hazard)
+    q = min(life.multiple * pointer(life.rates, np.float64)[min(age, life.stop)], 1.0)
+    return q, 1 - q
+
+
+@inline
+def piece_at(life: Life, age: float) -> tuple[int, float]:
+    """The shape of deaths from this age to the next birthday, and the force at this age."""
+    if life.shape >= at.EXACT:
+        return life.shape, 0.0
+    birthday = int(age + SAME)
+    past = max(age - birthday, 0.0)
+    q, p = year_rates(life, birthday)
+    if life.shape == at.UDD or p == 0:
+        return at.UDD, q / (1 - past + past * p)
+    if life.shape == at.BALDUCCI:
+        return at.BALDUCCI, q / (p + past * q)
+    return at.CONSTANT_FORCE, -math.log1p(-q) if q < 0.5 else -math.log(p)
+
+
+@routine
+def survive(life: Life, piece: tuple[int, float], age: float, s: float) -> tuple[float, ...]:
+    """ₛpₓ, ₛqₓ and the density ₛpₓ μₓ₊ₛ, for a span within one piece."""
+    shape, force = piece
+    if shape == at.EVEN:  # Not a life, but a density of 1 that never runs out.
+        return 1.0, s, 1.0
+    if shape == at.UDD:
+        died = s * force if 1 - s * force >= SAME * force else 1.0
+        alive, density = 1 - died, force
+    elif shape == at.BALDUCCI:
+        alive = 1 / (1 + s * force)
+        died, density = s * force * alive, force * alive * alive
+    else:
+        hazard = s * force
+        if shape == at.EXACT:
+            hazard, force = law_hazard(life.terms, life.term_count, age, s)
+            hazard, force = life.multiple * hazard, life.multiple * force
+        died = -math.expm1(-hazard)
+        alive = 1 - died if died < 0.5 else math.exp(-hazard)
+        density = alive * force
+    if life.extra:
+        lost = -math.expm1(-life.extra * s)
+        return alive * (1 - lost), died + alive * lost, (density + alive * life.extra) * (1 - lost)
+    return alive, died, density
+
+
+def _gauss(count: int) -> Array:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return np.array([(nodes + 1) / 2, weights / 2])
+
+
+# Gauss rules on (0, 1). That of n points takes up the columns from n − 3.
+_RULES = np.hstack([_gauss(3), _gauss(6)])
+MOST_NODES = 6
+
+
+@routine
+def deaths_within(
+    life: Life, age: float, span: float, pace: float, nodes: Array
+) -> tuple[float, int, float]:
+    """Stand for the deaths in a span by a few times (nodes[0]) with their chances (nodes[1]).
+
+    `pace` bounds the force at which the function to be averaged grows or shrinks, and is negative
+    if that is constant. The span is cut short until a Gauss rule reproduces its exact chance of
+    death. Returns the span used, the number of nodes and the chance of surviving it.
+    """
+    piece = piece_at(life, age)
+    if pace < 0:
+        alive, died, _ = survive(life, piece, age, span)
+        nodes[0, 0], nodes[1, 0] = span / 2, died
+        return span, 1, alive
+    while pace * span > 1.2:
+        span /= 2
+    count = 3 if span < 0.1 and pace * span < 0.02 else 6
+    flat = (piece[0] == at.UDD and life.extra == 0) or piece[0] == at.EVEN
+    while True:
+        alive, died, _ = survive(life, piece, age, span)
+        total = 0.0
+        for k in range(count):
+            nodes[0, k] = span * _RULES[0, count - 3 + k]
+            density = 1.0 if flat or span < 1e-9 else survive(life, piece, age, nodes[0, k])[2]
+            nodes[1, k] = density * _RULES[1, count - 3 + k]
+            total += nodes[1, k]
+        if flat or span < 1e-9 or abs(total * span - died) * span <= 5e-15:
+            break
+        span, count = (span / 2 if count == 6 else span), 6
+    scale = died / total if total > 0 else 0.0
+    for k in range(count):
+        nodes[1, k] *= scale
+    return span, count, alive

@@ -1,0 +1,47 @@
+"""What a walk can record on its way: cash flows by period, and each way the policy can end."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tetens.kernels.compile import inline, routine
+from tetens.kernels.layout import SAME, Array
+
+PREMIUMS, BENEFITS, EXPENSES, PV_PREMIUMS, PV_BENEFITS, PV_EXPENSES = range(6)
+ACCOUNTS = 6
+
+
+class Trace(NamedTuple):
+    """Either array may be empty. `used` receives the rows that each needed, even if it lacked them."""
+
+    flows: Array  # [period, ACCOUNTS], added to
+    per_year: int
+    start: float  # of the first period, in years from issue
+    weight: float
+    outcomes: Array  # rows of (time of death from issue, probability, loss)
+    used: Array
+
+
+def no_trace() -> Trace:
+    return Trace(np.zeros((0, ACCOUNTS)), 1, 0.0, 1.0, np.zeros((0, 3)), np.zeros(2, np.int64))
+
+
+@routine
+def record(trace: Trace, account: int, date: float, closes: bool, amount: float, pv: float) -> None:
+    """An expected payment. On a boundary it opens the next period, unless it `closes` the last."""
+    if len(trace.flows) and amount != 0:
+        shift = -SAME if closes else SAME
+        period = max(int((date - trace.start + shift) * trace.per_year), 0)
+        trace.used[0] = max(trace.used[0], period + 1)
+        if period < len(trace.flows):
+            trace.flows[period, account] += trace.weight * amount
+            trace.flows[period, account + PV_PREMIUMS] += trace.weight * pv
+
+
+@inline
+def record_outcome(trace: Trace, time: float, chance: float, loss: float) -> None:
+    if len(trace.outcomes):
+        k = trace.used[1]
+        trace.used[1] += 1
+        if k < len(trace.outcomes):
+            trace.outcomes[k, 0], trace.outcomes[k, 1], trace.outcomes[k, 2] = time, chance, loss

@@ -1,0 +1,236 @@
+"""A run of rows as the kernels read it: our columns by name, and then as addresses."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from tetens.basis.mortality import Mortality
+from tetens.errors import InputError
+from tetens.kernels import layout as at
+from tetens.portfolio.buffers import Buffers
+from tetens.portfolio.dates import age_on, years_between
+from tetens.portfolio.distinct import distinct
+from tetens.portfolio.reading import Reading
+from tetens.portfolio.schema import COLUMNS
+
+_NUMBERS: dict[object, int] = {
+    pl.Float64: at.F8, pl.Int64: at.I8, pl.Int32: at.I4, pl.UInt8: at.U1, pl.Float32: at.F4,
+    pl.Int16: at.I2, pl.Int8: at.I1, pl.UInt16: at.U2, pl.UInt32: at.U4,
+}  # fmt: skip
+_BYTES = [np.dtype(name).itemsize for name in at.NUMBER_TYPES]
+_ANY = math.inf
+
+
+def check_types(reading: Reading, frame: pl.DataFrame) -> None:
+    for header in reading.unsupported:
+        if (frame.get_column(header).cast(pl.String) != "").any():
+            raise InputError(
+                f"{reading.book}: column '{header}' describes a second life, and this version "
+                "values single lives only; leave those rows out"
+            )
+    for name, header in reading.used.items():
+        dtype, kind = (
+            frame.get_column(header).dtype,
+            COLUMNS[name].kind if name in COLUMNS else "text",
+        )
+        if kind == "text":
+            fits = not dtype.is_nested() and dtype != pl.Object
+        else:
+            fits = dtype in (pl.Date, pl.Datetime) if kind == "date" else dtype.is_numeric()
+        if not fits and dtype != pl.Null:
+            needs = "text or numbers" if kind == "text" else COLUMNS[name].needs
+            raise InputError(
+                f"{reading.book}: column '{header}' holds {dtype}; each cell needs {needs}"
+            )
+
+
+class Cells:
+    """`series` has the columns that are read, under our names. Unread cells have their text."""
+
+    def __init__(
+        self,
+        reading: Reading,
+        series: Mapping[str, pl.Series],
+        unread: Mapping[str, pl.Series],
+        rows: int,
+    ) -> None:
+        self.reading, self.rows, self.given, self.unread = reading, rows, series, unread
+        self.series = {name: self._spoilt(name, s) for name, s in series.items()}
+        self._held: list[object] = []
+        if reading.duration_from not in ([], ["duration"]) or "duration_months" in reading.defaults:
+            self.series["duration"] = self._duration()
+        if reading.ages_from_dates:
+            exact = self._years("birth_date", self.filled("issue_date"), "issue_date")
+            self.series["issue_age"] = self._first_given(
+                "issue_age", age_on(reading.basis.age_basis, exact)
+            )
+
+    def _spoilt(self, name: str, series: pl.Series, by: str = "") -> pl.Series:
+        """NaN in the cells that could not be read, so that no default hides them."""
+        if (by or name) not in self.unread or series.dtype == pl.Date:
+            return series
+        return series.cast(pl.Float64).set(self.unread[by or name].is_not_null(), math.nan)
+
+    def _years(self, since: str, until: pl.Series, until_name: str = "") -> pl.Series:
+        years = years_between(self.filled(since), until)
+        return self._spoilt(until_name, self._spoilt(since, years))
+
+    def _first_given(self, name: str, *others: pl.Series) -> pl.Series:
+        first, *rest = (
+            [self.series[name].cast(pl.Float64), *others] if name in self.series else others
+        )
+        for other in rest:
+            first = first.zip_with(first.is_not_null(), other)
+        return first
+
+    def _duration(self) -> pl.Series:
+        reading, found = self.reading, []
+        if "duration_months" in self.series:
+            found.append(self.series["duration_months"].cast(pl.Float64) / 12)
+        if "issue_date" in reading.duration_from:
+            found.append(self._years("issue_date", pl.Series([reading.basis.valuation_date])))
+        if "duration_months" in reading.defaults:
+            found.append(pl.Series(np.full(self.rows, reading.defaults["duration_months"] / 12)))
+        return self._first_given("duration", *found)
+
+    def filled(self, name: str) -> pl.Series:
+        """A column with the default in its empty cells, even if the book lacks it."""
+        default, column = self.reading.defaults.get(name), COLUMNS.get(name)
+        if default is None and column and math.isfinite(column.default):
+            default = (
+                self.reading.labels(name)[int(column.default)] if column.codes else column.default
+            )
+        if name not in self.series:
+            return pl.Series([default]).new_from_index(0, self.rows)
+        series = self.series[name]
+        if default is None or not series.null_count():
+            return series
+        if isinstance(default, str):
+            return series.cast(pl.String).fill_null(default)
+        return series.fill_null(str(default) if series.dtype == pl.String else default)
+
+    @cached_property
+    def groups(self) -> tuple[np.ndarray, list[pl.Series]] | None:
+        """Each row's group, and the groups' values in each `by` column."""
+        if not self.reading.by:
+            return None
+        columns = [self.filled(name) for name in self.reading.by.values()]
+        codes, firsts = distinct(columns)
+        return codes, [column.gather(firsts) for column in columns]
+
+    def describe(self, clock: pl.Series | None = None) -> np.ndarray:
+        """The COLUMN records. They hold while this object lives."""
+        records, basis = [], self.reading.basis
+        for name, column in COLUMNS.items():
+            if column.field is None or name not in self.series:
+                continue
+            rules = (column.low, column.high, _ANY if column.tabulated else column.default)
+            if name in self.reading.codes:
+                records.append(self._coded(column.field, *self._labels(name), *rules))
+            else:
+                series, empty = self.series[name], self.reading.empty(name)
+                records.append(self._numbers(column.field, series, empty, *rules))
+        choices = [(at.MORTALITY, basis.valuation.mortality, 0)]
+        if basis.prices_own_lives:
+            choices.append((at.PRICING_MORTALITY, basis.priced_on.mortality, len(choices[0][1])))
+        for field, entries, first in choices:
+            if entries[0].when:
+                codes, chosen = self.choose(entries)
+                records.append(
+                    self._coded(field, codes, [k + first for k in chosen], 0, _ANY, _ANY)
+                )
+        if self.groups:
+            records.append(self._coded(at.GROUP, self.groups[0], None, 0, _ANY, _ANY))
+        if clock is not None:
+            records.append(self._numbers(at.CLOCK, clock, math.nan, -_ANY, _ANY, _ANY))
+        return np.array(records, at.COLUMN)
+
+    def _numbers(self, field: int, series: pl.Series, *rules: float) -> tuple[float, ...]:
+        if series.dtype.base_type() not in _NUMBERS:
+            series = series.cast(pl.Float64)
+        kind = _NUMBERS[series.dtype.base_type()]
+        self._held.append(held := Buffers(series, _BYTES[kind]))
+        return (field, kind, _BYTES[kind], held.data, held.validity, held.first_bit, 0, *rules)
+
+    def _coded(
+        self, field: int, codes: np.ndarray, meanings: Sequence[float] | None, *rules: float
+    ) -> tuple[float, ...]:
+        table = np.array(meanings or (), np.float64)
+        self._held += [codes, table]
+        kind, address = at.NUMBER_TYPES.index(codes.dtype.str[1:]), table.ctypes.data
+        return (
+            field,
+            kind,
+            codes.itemsize,
+            codes.ctypes.data,
+            0,
+            0,
+            address * bool(meanings),
+            0,
+            *rules,
+        )
+
+    def _labels(self, name: str) -> tuple[np.ndarray, list[float]]:
+        codes, (labels,) = _labelled([self.series[name]])
+        return codes, [self.reading.code(name, label) for label in labels]
+
+    def choose(self, entries: Sequence[Mortality]) -> tuple[np.ndarray, list[float]]:
+        """Codes for the rows, and for each code the first entry that fits, or −∞."""
+        reading = self.reading
+        names = list(dict.fromkeys(c.column for entry in entries for c in entry.when))
+        codes, labels = _labelled([self._banded(name, entries) for name in names])
+        chosen = []
+        for values in zip(*labels, strict=True):
+            row = {
+                n: self._spellings(reading.when[n], v) for n, v in zip(names, values, strict=True)
+            }
+            fitting = (
+                number
+                for number, entry in enumerate(entries)
+                if all(any(map(c.fits, row[c.column])) for c in entry.when)
+            )
+            chosen.append(next(fitting, -math.inf))
+        return codes, chosen
+
+    def _spellings(self, name: str, value: object) -> list[object]:
+        if name in self.reading.codes and (code := self.reading.code(name, value)) >= 0:
+            return [value, self.reading.labels(name)[int(code)]]
+        blank = isinstance(value, str) and not value.strip()
+        return [self.reading.defaults.get(name) if blank else value]
+
+    def _banded(self, name: str, entries: Sequence[Mortality]) -> pl.Series:
+        """A `when` column, with the numbers between two of its bounds made one."""
+        series = self.filled(self.reading.when[name])
+        conditions = [c for entry in entries for c in entry.when if c.column == name]
+        bounds = sorted(
+            {x for c in conditions for span in c.ranges for x in span if math.isfinite(x)}
+        )
+        if not bounds or any(text for c in conditions for text in c.texts):
+            return series
+        numbers = series.cast(pl.Float64, strict=False) if series.dtype != pl.Enum else series
+        if (
+            numbers.dtype != pl.Float64
+            or series.dtype == pl.Categorical
+            or numbers.null_count() > series.null_count()
+        ):
+            return series
+        edges = np.array([x for b in bounds for x in (b, np.nextafter(b, np.inf))])
+        standing_for = np.array([-np.inf, *edges, np.nan])
+        places = np.searchsorted(np.append(edges, np.nan), numbers.to_numpy(), side="right")
+        banded = pl.Series(standing_for[places])
+        return banded.set(series.is_null(), None) if series.null_count() else banded
+
+
+def _labelled(columns: list[pl.Series]) -> tuple[np.ndarray, list[list[Any]]]:
+    """Codes for the rows, and each column's value for each code."""
+    dtype = columns[0].dtype
+    if len(columns) == 1 and isinstance(dtype, pl.Enum) and len(dtype.categories) < 255:
+        labels, codes = dtype.categories.to_list(), columns[0].to_physical()
+        codes = codes.fill_null(len(labels)) if codes.null_count() else codes
+        return codes.to_numpy(), [[*labels, None]]
+    numbers, firsts = distinct(columns)
+    return numbers, [column.gather(firsts).to_list() for column in columns]

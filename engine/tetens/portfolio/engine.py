@@ -1,0 +1,117 @@
+"""Running rows through the kernels, from the fastest to the most general.
+
+Each kernel values the rows that it can and passes on the rest. Which one takes a row depends only
+on that row and the basis, so results do not depend on batches or threads.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from tetens.basis.basis import Resolved
+from tetens.kernels import general, lookup, recursion, tabulated
+from tetens.kernels.layout import PASSED_ON, ROWS, Job
+from tetens.kernels.trace import no_trace
+from tetens.kernels.walk import new_scratch
+from tetens.kernels.year import TIMINGS
+from tetens.portfolio.model import build_model
+from tetens.portfolio.tables import Fits, LifeColumns, new_nodes, unit_tables
+
+KERNELS = ("tabulated", "lookup", "recursion", "walk")
+_KEPT = 4
+_RECURSION_ROWS = 32 * ROWS  # between looks at whether to stop
+
+Step = Callable[[np.ndarray], int]  # values the first of some rows, and says how many
+
+
+class Engine:
+    """A basis's arrays and tables. Threads may share it."""
+
+    def __init__(self, basis: Resolved) -> None:
+        self.model = model = build_model(basis)
+        self._lock, self._pid = threading.Lock(), os.getpid()
+        valuing, pricing = model.valuation, model.pricing
+        same = np.array_equal(valuing.forces, pricing.forces)
+        self._alike = same and valuing.costs.inflation == pricing.costs.inflation
+        self._fits = Fits(valuing)
+        self._pricing_fits = self._fits if self._alike else Fits(pricing)
+        self._has_columns = LifeColumns.suit(model)
+        if self._has_columns:
+            self._columns = LifeColumns(model, valuing)
+            self._pricing_columns = self._columns if self._alike else LifeColumns(model, pricing)
+
+    @cached_property
+    def _units(self) -> tabulated.Units | None:
+        return unit_tables(self.model)
+
+    def run(
+        self, job: Job, rows: np.ndarray, stop: threading.Event, kernels: Sequence[str] = KERNELS
+    ) -> np.ndarray:
+        """Value the rows, and return those that none of the kernels took."""
+        for step in self._steps(job, kernels):
+            job.counters[PASSED_ON] = done = 0
+            while done < len(rows) and not stop.is_set():
+                done += step(rows[done:])
+            rows = job.passed_on[: job.counters[PASSED_ON]].copy()
+            if not len(rows):
+                break
+        return rows
+
+    def _steps(self, job: Job, kernels: Sequence[str]) -> Iterator[Step]:
+        model, wanted = self.model, np.zeros(TIMINGS, np.uint8)
+        with self._lock:
+            units = self._units if "tabulated" in kernels else None
+        if units:
+            yield lambda rows: tabulated.value_tabulated(job, rows, units)
+
+        nodes = new_nodes()
+
+        def ready(*tables: Fits | LifeColumns) -> list[np.ndarray]:
+            """Build what a kernel asked for. Each address is shown only if all are there."""
+            with self._lock:
+                for timing in np.flatnonzero(wanted):
+                    for table in tables:
+                        table.build(int(timing))
+                built = np.all([table.addresses for table in tables], axis=0)
+                return [table.addresses * built for table in tables]
+
+        def by_lookup(rows: np.ndarray) -> int:
+            valuing, pricing, fits = ready(self._columns, self._pricing_columns, self._fits)
+            columns = (
+                self._columns.view(valuing, wanted),
+                self._pricing_columns.view(pricing, wanted),
+            )
+            return lookup.value_by_lookup(
+                job, rows, model, *columns, self._fits.view(fits, wanted), nodes
+            )
+
+        def by_recursion(rows: np.ndarray) -> int:
+            valuing, pricing = ready(self._fits, self._pricing_fits)
+            fits = self._fits.view(valuing, wanted), self._pricing_fits.view(pricing, wanted)
+            return recursion.value_by_recursion(job, rows[:_RECURSION_ROWS], model, *fits, nodes)
+
+        if self._has_columns and "lookup" in kernels:
+            yield by_lookup
+        if "recursion" in kernels:
+            yield by_recursion
+        if "walk" in kernels:
+            scratch, untraced = new_scratch(), no_trace()
+            yield lambda rows: general.value_by_walk(job, rows, model, scratch, untraced)
+
+
+_engines: dict[str, Engine] = {}
+
+
+def engine_for(basis: Resolved) -> Engine:
+    """The engine for a basis. The last few are kept, as their tables take a moment to build."""
+    engine = _engines.pop(basis.fingerprint, None)
+    # A forked process may have copied the lock while it was held.
+    if engine is None or engine._pid != os.getpid():
+        engine = Engine(basis)
+    _engines[basis.fingerprint] = engine
+    for oldest in list(_engines)[:-_KEPT]:
+        _engines.pop(oldest, None)
+    return engine

@@ -1,0 +1,229 @@
+"""Saying what is wrong with the rows that the kernels refused."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from tetens.basis.mortality import Mortality
+from tetens.errors import InputError, suggest
+from tetens.io.books import Batch
+from tetens.kernels import layout as at
+from tetens.portfolio.batches import cells_of
+from tetens.portfolio.cells import Cells
+from tetens.portfolio.engine import engine_for
+from tetens.portfolio.paths import COHORT_AGES
+from tetens.portfolio.reading import Reading
+from tetens.portfolio.schema import COLUMNS
+
+_SHOWN, _KINDS_SHOWN = 5, 12
+_BY_FIELD = {column.field: column.name for column in COLUMNS.values()}
+_AGE = ("issue_age", "age_rating")
+_CONTRACT = ("product", "deferral", "term")
+
+# The columns to show, and the problem with its cure.
+_CONTRACT_FAULTS = {
+    at.NO_TERM: (("term", "product"), "this product needs a term; give it in years"),
+    at.BAD_TERM: (("term",), f"a term must be a number of years above 0 and at most {at.LONGEST}"),
+    at.PREMIUMS_PAST_END: (
+        ("premium_term", "term", "deferral"),
+        "premiums run past the end of the contract; shorten premium_term, or leave it empty",
+    ),
+    at.TOO_OLD: (
+        (*_AGE, "duration"),
+        f"the life is older than {at.OLDEST}; check that the age and duration are in years",
+    ),
+    at.NEGATIVE_AGE: (_AGE, "the rated age is below 0; correct the rating"),
+    at.ENDLESS_LEG: (_CONTRACT, "a survival, mortgage or reserve leg needs an end; give a term"),
+    at.NO_MARGIN: (
+        (*_CONTRACT, "premium_term"),
+        "no premium is enough, as expenses and refunds take all of it; check of_premium",
+    ),
+    at.OVERFLOW: (
+        ("sum_assured", "count", "benefit_growth", "interest_rate"),
+        "the values are too large to hold; check the amounts and rates",
+    ),
+}
+_LIFE_FAULTS = {
+    at.NO_SELECT_ROW: (_AGE, "{table} has no select row for this age; use a table that covers it"),
+    at.BEFORE_TABLE: (_AGE, "the age is before the rates of {table}; use a table that covers it"),
+    at.PAST_TABLE: (
+        (*_AGE, "duration", "mortality_multiple"),
+        "the life is past the end of {table}, where a rate reaches 1; check the age and duration",
+    ),
+    at.TABLE_SHORT: (
+        (*_AGE, "duration", *_CONTRACT),
+        "the policy needs later ages than {table} has; extend the table, or add close = true",
+    ),
+    at.NO_COHORT: (
+        ("issue_age", "duration"),
+        f"{{table}} is improved only for lives now aged {COHORT_AGES[0]} to {COHORT_AGES[1]}; "
+        "check the duration",
+    ),
+    at.INFINITE: (
+        (*_CONTRACT, "benefit_growth", "interest_rate"),
+        "the mean or the variance is infinite on {table}, which has no last age; "
+        "give a term, or use higher interest or mortality",
+    ),
+}
+
+
+@dataclass
+class Faults:
+    """Counts by kind, and the first few in full."""
+
+    kinds: Counter[str] = field(default_factory=Counter)
+    first: list[str] = field(default_factory=list)
+
+    def add(self, other: "Faults") -> None:
+        self.kinds += other.kinds
+        self.first = (self.first + other.first)[:_SHOWN]
+
+    def __bool__(self) -> bool:
+        return bool(self.kinds)
+
+    def error(self, book: str) -> InputError:
+        total = self.kinds.total()
+        ranked = sorted(self.kinds.items(), key=lambda item: (-item[1], item[0]))
+        lines = [f"{book}: {total:,} {'row' if total == 1 else 'rows'} cannot be valued."]
+        lines += [f"  {line}" for line in self.first]
+        if total > 1:
+            lines += ["By kind:", *(f"  {n:,} × {kind}" for kind, n in ranked[:_KINDS_SHOWN])]
+            lines += [f"  and {len(ranked) - _KINDS_SHOWN} more kinds"] * (
+                len(ranked) > _KINDS_SHOWN
+            )
+        lines.append("Correct them, or set them aside with --rejects FILE (rejects=… in Python).")
+        return InputError("\n".join(lines))
+
+
+def find_faults(reading: Reading, batch: Batch, states: np.ndarray) -> tuple[pl.DataFrame, Faults]:
+    """The `index` and the `reason` of each refused row, and their tally."""
+    refused = np.flatnonzero(states > at.NOT_IN_FORCE)
+    frames = []
+    for state in np.unique(states[refused]):
+        rows = refused[states[refused] == state]
+        cells = cells_of(reading, batch, lambda series: series.gather(rows), len(rows))  # noqa: B023
+        for which, names, problem in _problems(cells, int(state)):
+            if which.any():
+                shown = _shown(cells, names).filter(which)
+                header = reading.sources.get(names[0], names[0])
+                frames.append(
+                    pl.DataFrame({"index": rows[which], "reason": shown + f": {problem}"})
+                    .with_columns(kind=pl.lit(f"{header}: {problem}"))
+                )  # fmt: skip
+    found = pl.concat(frames).sort("index")
+    first = [
+        f"{batch.place(index)}{_label(reading, batch, index)}: {reason}{_nearest(reading, batch, index, states)}"
+        for index, reason in found.select("index", "reason").head(_SHOWN).iter_rows()
+    ]
+    return found.drop("kind"), Faults(Counter(dict(found["kind"].value_counts().rows())), first)
+
+
+Problem = tuple[np.ndarray, tuple[str, ...], str]  # for which rows, the columns to show, and what
+
+
+def _problems(cells: Cells, state: int) -> Iterator[Problem]:
+    basis, every = cells.reading.basis, np.ones(cells.rows, bool)
+    if state in _CONTRACT_FAULTS:
+        yield every, *_CONTRACT_FAULTS[state]
+    elif state < at.BAD_CELL:
+        priced = state not in _LIFE_FAULTS
+        names, problem = _LIFE_FAULTS[state - at.IN_PRICING * priced]
+        entries = (basis.priced_on if priced else basis.valuation).mortality
+        chosen = np.zeros(cells.rows)
+        if entries[0].when:
+            codes, meanings = cells.choose(entries)
+            chosen = np.array(meanings)[codes]
+        for number, entry in enumerate(entries):
+            yield chosen == number, names, problem.format(table=_table(cells.reading, entry))
+    elif name := _BY_FIELD.get((state - at.BAD_CELL) * at.STRIDE):
+        yield from _cell_problems(cells, name)
+    else:
+        priced = (state - at.BAD_CELL) * at.STRIDE == at.PRICING_MORTALITY
+        entries = (basis.priced_on if priced else basis.valuation).mortality
+        names = tuple(dict.fromkeys(cells.reading.when[c.column] for e in entries for c in e.when))
+        section = "pricing.mortality" if priced else "mortality"
+        yield every, names, f"the row fits no table; add a [[{section}]] entry, or widen a `when`"
+
+
+def _cell_problems(cells: Cells, name: str) -> Iterator[Problem]:
+    """A derived value's fault is laid on the first of its sources that is not empty."""
+    reading, left = cells.reading, np.ones(cells.rows, bool)
+    sources = reading.duration_from if name == "duration" else [name]
+    for source in sources:
+        if source in cells.given and COLUMNS[source].kind != "date":
+            filled = left & (_texts(cells, source).fill_null("").str.strip_chars() != "").to_numpy()
+            left &= ~filled
+            if source in reading.codes:
+                labels = ", ".join(reading.labels(source)[:30])
+                yield (
+                    filled,
+                    (source,),
+                    f"not known; use one of {labels}, or map it in [codes.{source}]",
+                )
+            else:
+                yield filled, (source,), f"must be {COLUMNS[source].needs}"
+    needs = COLUMNS["issue_date"].needs
+    if name == "issue_age" and reading.ages_from_dates:
+        problem = f"each must be {needs}, with the birth up to {at.OLDEST} years before the issue"
+        yield left, ("birth_date", "issue_date"), problem
+    elif "issue_date" in sources:
+        yield left, ("issue_date",), f"must be {needs}"
+    else:
+        yield left, (name,), f"a value is needed; fill it in, or give --set {name}=VALUE"
+
+
+def _texts(cells: Cells, name: str) -> pl.Series:
+    """The cells as the user wrote them."""
+    series = cells.given[name] if name in cells.given else cells.filled(name)
+    texts = series.cast(pl.String)
+    if series.dtype.is_float():
+        texts = texts.str.strip_suffix(".0")
+    if name in cells.unread:
+        texts = cells.unread[name].zip_with(cells.unread[name].is_not_null(), texts)
+    return texts
+
+
+def _shown(cells: Cells, names: tuple[str, ...]) -> pl.Series:
+    reading, parts = cells.reading, []
+    for place, name in enumerate(names):
+        if place and name not in cells.series and name not in reading.defaults:
+            continue
+        header = reading.used.get(name, name)
+        label = name if header == name else f"{header} ({name})"
+        value = pl.lit(_texts(cells, name)).str.slice(0, 60).str.replace_all(r"\p{Cc}", " ")
+        number = name in COLUMNS and COLUMNS[name].kind != "text" and name not in cells.unread
+        said = pl.lit(f"{label} = ") + (value if number else "'" + value + "'")
+        said = pl.when(value != "").then(said)
+        optional = place and name in COLUMNS and COLUMNS[name].kind != "date"
+        parts.append(said if optional else said.otherwise(pl.lit(f"{label} is empty")))
+    return pl.select(pl.concat_str(parts, separator=", ", ignore_nulls=True)).to_series()
+
+
+def _table(reading: Reading, entry: Mortality) -> str:
+    model = engine_for(reading.basis).model
+    record = model.mortalities[reading.basis.mortalities.index(entry)]
+    count = max(record["selects"], 1) * max(record["cohorts"], 1)
+    paths = model.paths[record["first_path"] :][:count]
+    if record["terms"]:
+        return entry.name
+    ages = f"ages {paths['first'].min()} to {paths['stop'].max() - 1}"
+    if record["selects"]:
+        ages += f", select at {record['first_select']} to {record['first_select'] + record['selects'] - 1}"
+    return f"{entry.name} ({ages})"
+
+
+def _label(reading: Reading, batch: Batch, index: int) -> str:
+    header = reading.used.get("policy_id")
+    label = batch.frame[header][index] if header else None
+    return "" if label is None else f", policy_id {str(label)[:60]!r}"
+
+
+def _nearest(reading: Reading, batch: Batch, index: int, states: np.ndarray) -> str:
+    name = _BY_FIELD.get((int(states[index]) - at.BAD_CELL) * at.STRIDE)
+    if name in reading.codes and (label := batch.frame[reading.used[name]][index]):
+        cure = suggest(label, reading.labels(name))
+        return f"; {cure}" if cure.endswith("?") else ""
+    return ""

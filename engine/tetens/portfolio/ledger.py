@@ -1,0 +1,132 @@
+"""All that is done to one batch, and the small account of it that is kept.
+
+Accounts merge, so the same steps serve a frame in memory, a stream of batches and a cluster.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from tetens.io.books import Batch
+from tetens.kernels import layout as at
+from tetens.portfolio.batches import Valued, cells_of, value_batch
+from tetens.portfolio.faults import Faults, find_faults
+from tetens.portfolio.reading import Reading
+from tetens.portfolio.reserves import EXTRAS, extra_columns
+from tetens.portfolio.schema import COLUMNS, RESULTS
+from tetens.portfolio.totals import Part, Totals
+from tetens.portfolio.warnings import count_percentages
+
+REJECT_COLUMNS = ("reject_row", "reject_reason")
+
+
+@dataclass(frozen=True)
+class Request:
+    reading: Reading
+    threads: int
+    extra: tuple[str, ...] = ()
+    zillmer: float = 0.0
+    rejects: bool = False
+
+
+@dataclass
+class Ledger:
+    totals: Totals = field(default_factory=Totals)
+    faults: Faults = field(default_factory=Faults)
+    percentages: Counter[str] = field(default_factory=Counter)
+
+    def add(self, other: "Ledger") -> None:
+        """`other` is of later rows."""
+        self.totals.add(other.totals)
+        self.faults.add(other.faults)
+        self.percentages += other.percentages
+
+
+@dataclass
+class Processed:
+    policies: pl.DataFrame  # the rows that were not refused, with their results
+    rejects: pl.DataFrame | None  # the others with their reasons, if they are wanted
+    ledger: Ledger
+
+
+def process(request: Request, batch: Batch) -> Processed:
+    reading, rows = request.reading, batch.frame.height
+    valued = value_batch(reading, batch, request.threads)
+    ledger = Ledger(valued.totals, Faults(), count_percentages(reading, batch.frame))
+    reasons = (
+        pl.DataFrame(schema={"index": pl.Int64, "reason": pl.String}) if request.rejects else None
+    )
+    if valued.totals.counters[at.REFUSED]:
+        reasons, ledger.faults = find_faults(reading, batch, valued.states)
+    added = [pl.Series(name, values) for name, values in valued.amounts.items()]
+    if sum(part.sums[:, at.IN_FORCE_ROWS].sum() for part in valued.totals.parts) == rows:
+        added.append(pl.Series("in_force", [True]).new_from_index(0, rows))
+    else:
+        added.append(pl.Series("in_force", valued.states == at.VALUED))
+    if request.extra:
+        added += _extras(request, batch, valued, ledger)
+    if not rows:
+        keys = [
+            cells_of(reading, batch, lambda s: s, 0).filled(name) for name in reading.by.values()
+        ]
+        width = at.TOTALS_WIDTH + len(request.extra)
+        ledger.totals.parts.append(Part(keys, np.zeros((0, width))))
+    policies = _making_room(batch.frame, request.extra).hstack(added)
+    if ledger.faults:
+        policies = policies.filter(valued.states <= at.NOT_IN_FORCE)
+    rejects = _rejects(reading, batch, reasons) if request.rejects and reasons is not None else None
+    return Processed(policies, rejects, ledger)
+
+
+def _extras(request: Request, batch: Batch, valued: Valued, ledger: Ledger) -> list[pl.Series]:
+    reading, rows = request.reading, batch.frame.height
+    if not rows:
+        return [pl.Series(name, dtype=pl.Float64) for name in request.extra]
+    columns = extra_columns(reading, batch, valued, request.extra, request.zillmer, request.threads)
+    groups = cells_of(reading, batch, lambda series: series, rows).groups
+    codes, keys = groups or (np.zeros(rows, np.uint8), [])
+    frame = pl.DataFrame({"group": codes, **columns})
+    sums = frame.group_by("group").sum().sort("group").drop("group").to_numpy()
+    ledger.totals.parts.append(Part(keys, np.pad(sums, ((0, 0), (at.TOTALS_WIDTH, 0)))))
+    return frame.drop("group").get_columns()
+
+
+def clashes(headers: list[str], extra: tuple[str, ...]) -> dict[str, str | None]:
+    """Input columns with a result's name, and their new names.
+
+    An earlier run's whole set of results is dropped. Any other is the user's own, and is kept.
+    """
+    if set(RESULTS) <= set(headers):
+        return {name: None for name in (*RESULTS, *EXTRAS) if name in headers}
+    renamed: dict[str, str | None] = {}
+    for name in (*RESULTS, *extra):
+        if name in headers:
+            new = f"{name}_input"
+            while new in headers:
+                new += "_input"
+            renamed[name] = new
+    return renamed
+
+
+def _making_room(frame: pl.DataFrame, extra: tuple[str, ...]) -> pl.DataFrame:
+    if not (names := clashes(frame.columns, extra)):
+        return frame
+    kept = [s.alias(names.get(s.name) or s.name) for s in frame if names.get(s.name, s.name)]
+    return pl.DataFrame(kept)
+
+
+def _rejects(reading: Reading, batch: Batch, reasons: pl.DataFrame) -> pl.DataFrame:
+    """The refused rows as they came, so that they can be corrected and valued."""
+    index = reasons["index"]
+    frame = batch.frame.drop(REJECT_COLUMNS, strict=False)[index]
+    for name, header in reading.used.items():
+        if name in COLUMNS and COLUMNS[name].kind != "text" and header in reading.text_columns:
+            texts = frame[header].cast(pl.String).str.strip_suffix(".0")
+            if header in batch.unread:
+                unread = batch.unread[header].gather(index)
+                texts = unread.zip_with(unread.is_not_null(), texts)
+            frame = frame.with_columns(texts.alias(header))
+    row, reason = REJECT_COLUMNS
+    return frame.hstack([(index + batch.first_row + 1).alias(row), reasons["reason"].alias(reason)])

@@ -1,0 +1,253 @@
+"""How one book is read on one basis: where each column comes from, and what its labels mean."""
+
+import datetime
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tetens.basis.basis import Basis, Resolved
+from tetens.errors import InputError, suggest
+from tetens.io.books import Book, Kind
+from tetens.kernels import layout as at
+from tetens.portfolio import naming
+from tetens.portfolio.schema import COLUMNS, EMPTY, PRODUCT_ALIASES, REQUIRED
+
+
+class Reading:
+    """`sources` maps our names, and those in `when` and `by`, to the book's headers."""
+
+    def __init__(
+        self,
+        book: Book,
+        basis: Basis,
+        columns: Mapping[str, str],
+        defaults: Mapping[str, object],
+        by: Sequence[str],
+    ) -> None:
+        self.book, self.basis = book.name, basis._resolved
+        self._headers, self.text_columns = book.columns, book.text_columns
+        self._conditions = {c.column for entry in self.basis.mortalities for c in entry.when}
+        self._others = {naming.key(name): name for name in (*by, *sorted(self._conditions))}
+        stated = self._named(basis._columns, "[columns]") | self._named(columns, "--column")
+        given = self._named(basis._defaults, "[defaults]") | self._named(defaults, "--set")
+        self.sources = naming.match_columns(book.columns, stated, given, book.name)
+        self.unsupported = naming.unsupported(book.columns)
+        self.codes = self._read_codes(basis._codes)
+        self.defaults = {name: self._read_default(name, value) for name, value in given.items()}
+        self._check_dates()
+        self._check_required()
+        self.by = {name: self._locate(name, "--by") for name in by}
+        self.when = {name: self._locate(name, "the basis's `when`") for name in self._conditions}
+
+    def reread(self, basis: Resolved, names: Sequence[str]) -> "Reading":
+        """For a frame of columns under our `names`, with no dates or groups, on another basis."""
+        other = object.__new__(Reading)
+        other.book, other.basis, other._headers = self.book, basis, list(names)
+        other.sources, other.codes = {name: name for name in names}, self.codes
+        other.defaults = {n: x for n, x in self.defaults.items() if not n.endswith("_date")}
+        other.by, other.when, other.unsupported = {}, self.when, []
+        return other
+
+    def _named(self, given: Mapping[str, Any], where: str) -> dict[str, Any]:
+        named = {}
+        for name, value in given.items():
+            other = (
+                None
+                if naming.key(name) in map(naming.key, COLUMNS)
+                else self._others.get(naming.key(name))
+            )
+            named[other or naming.our_name(name, where)] = value
+        return named
+
+    def _read_codes(self, stated: Mapping[str, Mapping[str, str]]) -> dict[str, dict[str, float]]:
+        products = {product.name: float(k) for k, product in enumerate(self.basis.products)}
+        usual = {
+            word: products[name]
+            for name, words in PRODUCT_ALIASES.items()
+            for word in words.split()
+        }
+        known = {name: dict(c.codes) for name, c in COLUMNS.items() if c.codes}
+        known["product"] = usual | products
+        codes = {
+            n: {naming.key(word): x for word, x in words.items()} for n, words in known.items()
+        }
+        for column, meanings in stated.items():
+            if column not in codes:
+                raise InputError(
+                    f"[codes.{column}] is not a coded column; {suggest(column, codes)}"
+                )
+            ours = dict(codes[column])
+            for theirs, meaning in meanings.items():
+                if naming.key(meaning) not in ours:
+                    cure = suggest(meaning, self.labels(column))
+                    raise InputError(
+                        f"[codes.{column}] {theirs} = '{meaning}' is not known; {cure}"
+                    )
+                codes[column][_exact(theirs)] = ours[naming.key(meaning)]
+        return codes
+
+    def labels(self, name: str) -> list[str]:
+        """Our names for a coded column's values, in the order of their codes."""
+        if name == "product":
+            return [product.name for product in self.basis.products]
+        codes = COLUMNS[name].codes
+        return list(codes)[: len(set(codes.values()))]
+
+    def code(self, name: str, label: object) -> float:
+        """The code of a cell in a coded column, or −∞ if it has none."""
+        if label is None or not str(label).strip():
+            return self.empty(name)
+        codes = self.codes[name]
+        if _exact(label) in codes:
+            return codes[_exact(label)]
+        try:
+            return codes.get(f"{float(str(label)):g}", -math.inf)
+        except ValueError:
+            missing = naming.key(label) in ("na", "null") and naming.key(label) not in codes
+            return self.empty(name) if missing else codes.get(naming.key(label), -math.inf)
+
+    def empty(self, name: str) -> float:
+        """What an empty cell stands for in a kernel's block."""
+        if name not in self.defaults:
+            return COLUMNS[name].default
+        value = self.defaults[name]
+        return float(self.labels(name).index(value)) if name in self.codes else value
+
+    def _read_default(self, name: str, value: Any) -> Any:
+        column = COLUMNS.get(name)
+        if column is None or name == "policy_id":
+            return value
+        if name in self.codes:
+            code = self.code(name, value) if str(value).strip() else -math.inf
+            if code >= 0:
+                return self.labels(name)[int(code)]
+            raise InputError(
+                f"the default {name} = '{value}' is not known; {suggest(value, self.labels(name))}"
+            )
+        try:
+            if column.kind == "date":
+                return datetime.date.fromisoformat(str(value)[:10])
+            text = str(value).strip()
+            number = (
+                float(text[:-1]) / 100
+                if column.kind == "rate" and text[-1:] == "%"
+                else float(text)
+            )
+            if math.isfinite(number) and column.low <= number <= column.high:
+                return number
+        except ValueError:
+            pass
+        raise InputError(f"the default {name} = '{value}' cannot be used; give {column.needs}")
+
+    def has(self, name: str) -> bool:
+        return name in self.sources or name in self.defaults
+
+    @cached_property
+    def duration_from(self) -> list[str]:
+        """The columns that give the duration: for each row, the first that is not empty."""
+        names = [n for n in ("duration", "duration_months") if n in self.sources]
+        stated = names or [n for n in ("duration", "duration_months") if n in self.defaults]
+        dated = self.has("issue_date") and (self.basis.valuation_date or not stated)
+        return [*names, "issue_date"] if dated else names
+
+    @cached_property
+    def ages_from_dates(self) -> bool:
+        dated = self.has("birth_date") and self.has("issue_date")
+        return dated and bool(self.basis.age_basis or not self.has("issue_age"))
+
+    def _check_dates(self) -> None:
+        if "issue_date" in self.duration_from and not self.basis.valuation_date:
+            raise InputError(
+                f"{self.book}: durations come from {self.sources.get('issue_date', 'issue_date')}, so "
+                "the basis needs a first line such as valuation_date = 2026-12-31"
+            )
+        if self.ages_from_dates and not self.basis.age_basis:
+            raise InputError(
+                f"{self.book}: ages come from birth dates, so the basis needs age_basis = "
+                '"last_birthday", "nearest_birthday" or "exact", to match its tables'
+            )
+
+    def _check_required(self) -> None:
+        missing = [n for n, c in COLUMNS.items() if c.default == REQUIRED and not self.has(n)]
+        missing = [n for n in missing if not (n == "issue_age" and self.ages_from_dates)]
+        if missing:
+            name, example = (
+                missing[0],
+                {"product": "term", "issue_age": "40"}.get(missing[0], "1000"),
+            )
+            dates = ", give both birth_date and issue_date" if name == "issue_age" else ""
+            raise InputError(
+                f"{self.book}: has no column for {' or '.join(missing)}; name one with --column "
+                f"{name}=THEIRS{dates}, or give all rows one value with --set {name}={example}. "
+                f"Its columns are: {', '.join(self._headers[:40])}"
+            )
+
+    def _locate(self, name: str, user: str) -> str:
+        """The name under which the values of a column in `when` or `by` are found."""
+        for ours in (*self.sources, *self.defaults):
+            if naming.key(ours) == naming.key(name) and (ours in self.sources or ours in COLUMNS):
+                return ours
+        if header := naming.find(name, self._headers, self.book):
+            ours = next((n for n, h in self.sources.items() if h == header and n in COLUMNS), name)
+            self.sources[ours] = header
+            return ours
+        for ours in (*self.defaults, *COLUMNS):
+            if naming.key(ours) == naming.key(name):
+                return ours
+        raise InputError(
+            f"{self.book}: has no column '{name}', which {user} names; {suggest(name, self._headers)}"
+            f" To read it from another column, give --column {name}=THEIRS"
+        )
+
+    @cached_property
+    def used(self) -> dict[str, str]:
+        """The sources that are read."""
+        idle = (
+            set() if self.ages_from_dates else {"birth_date", "issue_date"} - {*self.duration_from}
+        )
+        idle -= {*self.by.values(), *self.when.values()}
+        return {name: header for name, header in self.sources.items() if name not in idle}
+
+    @property
+    def kinds(self) -> dict[str, Kind]:
+        return {h: COLUMNS[n].kind if n in COLUMNS else "text" for n, h in self.used.items()}
+
+    @cached_property
+    def block(self) -> np.ndarray:
+        """A kernel's block, with the defaults in it."""
+        block = np.zeros((at.FIELDS, at.STRIDE))
+        for name, column in COLUMNS.items():
+            if column.field is not None:
+                block[column.field // at.STRIDE] = self.empty(name)
+        block[at.CLOCK // at.STRIDE] = EMPTY
+        block[at.PRICING_MORTALITY // at.STRIDE] = len(self.basis.valuation.mortality)
+        return block.ravel()
+
+    def describe(self) -> list[tuple[str, str]]:
+        """Each column that matters, and where its values came from."""
+        lines = []
+        for name in (*COLUMNS, *(n for n in (*self.sources, *self.defaults) if n not in COLUMNS)):
+            parts = [f"column {self.used[name]}"] if name in self.used else []
+            if name == "duration":
+                parts += [f"from {other}" for other in self.duration_from if other != name]
+            if name == "issue_age" and self.ages_from_dates:
+                parts.append("from birth_date and issue_date")
+            if name in self.defaults:
+                value = self.defaults[name]
+                parts.append(f"set to {value:g}" if isinstance(value, float) else f"set to {value}")
+            if parts or COLUMNS[name].field is not None:
+                lines.append((name, ", else ".join(parts) or "default"))
+        return list(dict(lines).items())
+
+    def warnings(self) -> list[str]:
+        unused = [header for header in self._headers if header not in self.sources.values()]
+        return naming.unused_warnings(unused, [*self.sources, *self.defaults])
+
+
+def _exact(label: object) -> str:
+    """A user's own code keeps its punctuation, and is kept apart from ours."""
+    text = f"{label:.15g}" if isinstance(label, float) else str(label)
+    return "=" + "".join(text.casefold().split())

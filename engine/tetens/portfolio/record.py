@@ -1,0 +1,54 @@
+"""The run record: enough to say later exactly what was valued, and on what."""
+
+import dataclasses
+import datetime
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from tetens._version import VERSION
+from tetens.basis.basis import Basis
+from tetens.portfolio.reading import Reading
+
+FORMAT_VERSION = 1
+METADATA_KEY = "tetens"
+
+
+def run_record(
+    basis: Basis,
+    reading: Reading,
+    summary: pl.DataFrame,
+    inputs: list[dict[str, Any]],
+    options: Mapping[str, Any],
+    warnings: list[str],
+) -> dict[str, Any]:
+    total = summary.row(-1, named=True)
+    counts = {
+        "in": "rows",
+        **{key: f"rows_{key}" for key in ("valued", "not_in_force", "rejected")},
+    }
+    return {
+        "format_version": FORMAT_VERSION,
+        "tetens_version": VERSION,
+        "inputs": {"policies": inputs, "basis": basis._hashes},
+        "rows": {key: total[column] for key, column in counts.items()},
+        "columns": dict(reading.describe()),
+        "options": _plain({**options, "codes": basis._codes}),
+        "warnings": warnings,
+        "basis": {"name": basis.name, **_plain(basis._resolved)},
+    }
+
+
+def _plain(value: Any) -> Any:
+    """As strict JSON holds it: NaN and infinity become null."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if dataclasses.is_dataclass(value):
+        return {item.name: _plain(getattr(value, item.name)) for item in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.isoformat() if isinstance(value, datetime.date) else value

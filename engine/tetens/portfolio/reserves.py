@@ -1,0 +1,131 @@
+"""Result columns that come on request: modified reserves and the paid-up sum assured.
+
+Each is arithmetic on a few more valuations of the same rows, so it holds for every contract.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from tetens.basis.basis import Assumptions, Resolved
+from tetens.basis.expenses import Cost, Expenses
+from tetens.errors import InputError, suggest
+from tetens.io.books import Batch
+from tetens.io.settings import is_number
+from tetens.kernels import layout as at
+from tetens.portfolio.batches import Valued, cells_of, value_batch
+from tetens.portfolio.cells import Cells
+from tetens.portfolio.reading import Reading
+
+EXTRAS = ("fpt_reserve", "zillmer_reserve", "paid_up_sum_assured")
+# Commission on first-year premiums alone, which shows their EPV in `epv_expenses`.
+_MARK = 1 / 1024
+_MARKED = Expenses(first_year=Cost(of_premium=_MARK))
+
+
+def check_extras(extra: str | Sequence[str], zillmer: float | None) -> tuple[str, ...]:
+    names = {extra} if isinstance(extra, str) else set(extra)
+    for name in names - set(EXTRAS):
+        raise InputError(f"there is no extra column '{name}'; {suggest(name, EXTRAS)}")
+    if zillmer is not None and not (is_number(zillmer) and 0 <= zillmer < 1):
+        raise InputError(
+            f"the Zillmer rate {zillmer!r} must be a share of the sum assured, such as 0.035"
+        )
+    if zillmer is None and "zillmer_reserve" in names:
+        raise InputError(
+            "zillmer_reserve needs its rate; give --zillmer 0.035 (zillmer=0.035 in Python)"
+        )
+    names |= {"zillmer_reserve"} if zillmer is not None else set()
+    return tuple(name for name in EXTRAS if name in names)
+
+
+def extra_columns(
+    reading: Reading,
+    batch: Batch,
+    valued: Valued,
+    names: Sequence[str],
+    zillmer: float,
+    threads: int,
+) -> dict[str, np.ndarray]:
+    runs, now = _Runs(reading, batch, valued, threads), valued.amounts
+    size = runs.number("sum_assured") * runs.number("count")
+    columns = {}
+    with np.errstate(all="ignore"):
+        if "fpt_reserve" in names:
+            columns["fpt_reserve"] = _preliminary_term(runs, now)
+        if "zillmer_reserve" in names:
+            # V − z S ä(t) / ä(0): the initial cost is recovered over the premiums.
+            unpaid = now["premium_annuity"] / runs.priced(0).amounts["premium_annuity"]
+            columns["zillmer_reserve"] = now["net_reserve"] - zillmer * size * unpaid
+        if "paid_up_sum_assured" in names:
+            # The share of the benefits that the net reserve buys as a single premium.
+            share = np.maximum(now["net_reserve"], 0) / now["epv_benefits"]
+            paid_up = now["premium_annuity"] == 0
+            columns["paid_up_sum_assured"] = size * np.where(
+                paid_up, 1, np.nan_to_num(share, posinf=0)
+            )
+    return {name: np.where(valued.states == at.VALUED, x, 0.0) for name, x in columns.items()}
+
+
+def _preliminary_term(runs: "_Runs", now: dict[str, np.ndarray]) -> np.ndarray:
+    """EPV of benefits − α × first-year premiums − β × later ones.
+
+    β prices the contract afresh at the first anniversary, and α makes up the equivalence at issue.
+    With no premium after the first year, it is the net reserve.
+    """
+    issue, later = runs.priced(0), runs.priced(1)
+    beta = later.amounts["epv_benefits"] / later.amounts["premium_annuity"]
+    first, whole = runs.first_year(issue), issue.amounts["premium_annuity"]
+    alpha = (issue.amounts["epv_benefits"] - beta * (whole - first)) / first
+    left = runs.first_year(runs.marked(runs.basis.valuation, None))
+    reserve = now["epv_benefits"] - alpha * left - beta * (now["premium_annuity"] - left)
+    return np.where((later.states == at.VALUED) & np.isfinite(reserve), reserve, now["net_reserve"])
+
+
+class _Runs:
+    """The batch valued again, at the premium that it is charged."""
+
+    def __init__(self, reading: Reading, batch: Batch, valued: Valued, threads: int) -> None:
+        self.basis, self._reading, self._threads = reading.basis, reading, threads
+        self._cells: Cells = cells_of(reading, batch, lambda series: series, batch.frame.height)
+        count, given = self.number("count"), self.number("premium")
+        with np.errstate(all="ignore"):
+            charged = np.where(np.isnan(given), valued.amounts["gross_premium"] / count, given)
+        # The mark needs a premium above 0, and one this small changes no benefit.
+        self._premium = np.maximum(np.nan_to_num(charged), 1e-100)
+        self._done: dict[int, Valued] = {}
+
+    def number(self, name: str) -> np.ndarray:
+        return self._cells.filled(name).cast(pl.Float64).to_numpy()
+
+    def priced(self, time: int) -> Valued:
+        """On the pricing basis, at a whole time from issue."""
+        if time not in self._done:
+            on = self.basis.priced_on
+            forces = on.interest.forces[time:] or on.interest.forces
+            shifted = dataclasses.replace(
+                on, interest=dataclasses.replace(on.interest, forces=forces)
+            )
+            self._done[time] = self.marked(shifted, time)
+        return self._done[time]
+
+    def first_year(self, run: Valued) -> np.ndarray:
+        """The EPV of what is left of the first year's premiums, at 1 a year."""
+        return run.amounts["epv_expenses"] / (_MARK * self._premium * self.number("count"))
+
+    def marked(self, on: Assumptions, time: int | None) -> Valued:
+        basis: Resolved = dataclasses.replace(
+            self.basis,
+            valuation=dataclasses.replace(on, expenses=_MARKED),
+            pricing=dataclasses.replace(self.basis.priced_on, expenses=Expenses()),
+        )
+        series, rows = dict(self._cells.series), self._cells.rows
+        duration = pl.Series(self.number("duration"))
+        series["premium"] = pl.Series(self._premium)
+        series["duration"] = duration if time is None else pl.Series(np.full(rows, float(time)))
+        for name in ("duration_months", "birth_date", "issue_date"):
+            series.pop(name, None)
+        reading = self._reading.reread(basis, list(series))
+        return value_batch(reading, Batch(pl.DataFrame(series)), self._threads, duration)

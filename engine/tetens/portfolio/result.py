@@ -1,0 +1,58 @@
+"""What a valuation returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from tetens.basis.basis import Basis
+from tetens.portfolio.reading import Reading
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    """A valued book.
+
+    `summary` has a row for each group and the total last. `rejects` and `cashflows` are None unless
+    they were asked for. `notes` say how an untidy file was read.
+    """
+
+    summary: pl.DataFrame
+    basis: Basis
+    warnings: list[str]
+    notes: list[str]
+    rejects: pl.DataFrame | None
+    cashflows: pl.DataFrame | None
+    _reading: Reading
+    _policies: Callable[[], pl.DataFrame]
+    _record: Callable[[], dict[str, Any]]
+
+    @cached_property
+    def policies(self) -> pl.DataFrame:
+        """Each row with its results. After a run with `out`, this reads that file."""
+        return self._policies()
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """Where each policy column's values came from."""
+        return dict(self._reading.describe())
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """The run record: versions, the resolved basis, the inputs' hashes and the row counts."""
+        return self._record()
+
+    def to_arrow(self) -> pa.Table:
+        """`policies` as a PyArrow table."""
+        return self.policies.to_arrow()
+
+    def __repr__(self) -> str:
+        lines = [repr(self.basis), repr(self.summary), *(f"Warning: {w}" for w in self.warnings)]
+        return "\n".join(lines)

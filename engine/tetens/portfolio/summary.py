@@ -1,0 +1,96 @@
+"""The summary: totals by group, with the fund at each percentile."""
+
+from collections.abc import Sequence
+from statistics import NormalDist
+
+import numpy as np
+import polars as pl
+
+from tetens.errors import InputError
+from tetens.io.settings import is_number
+from tetens.kernels import layout as at
+from tetens.portfolio.reading import Reading
+from tetens.portfolio.schema import AMOUNTS
+from tetens.portfolio.totals import Part, merge
+
+_SIZES = ("policies", "sum_assured", "annuity_amount")
+
+
+def fund_name(percentile: float) -> str:
+    """0.995 gives fund_99_5."""
+    return "fund_" + f"{100 * percentile:.12f}".rstrip("0").rstrip(".").replace(".", "_")
+
+
+def check_percentiles(percentiles: float | Sequence[float]) -> tuple[float, ...]:
+    listed = list(percentiles) if isinstance(percentiles, Sequence | np.ndarray) else [percentiles]
+    for p in listed:
+        if not is_number(p) or not 0 < p < 1:
+            cure = (
+                f"for {p:g}%, write {p / 100:g}" if is_number(p) and 1 < p < 100 else "such as 0.95"
+            )
+            raise InputError(f"the percentile {p!r} must be a number between 0 and 1; {cure}")
+    return tuple(dict.fromkeys(map(float, listed)))
+
+
+def sorted_groups(reading: Reading, parts: Sequence[Part]) -> Part:
+    """The parts merged, with a coded column's spellings made one, in the order of their keys."""
+    whole = merge(parts)
+    if not whole.keys or not len(whole.sums):
+        return whole
+    names = reading.by.values()
+    whole = merge(
+        [Part([_ours(reading, n, k) for n, k in zip(names, whole.keys, strict=True)], whole.sums)]
+    )
+    orders = []
+    for key in whole.keys:
+        if key.dtype in (pl.String, pl.Categorical):
+            # Text that is all numbers, as from a CSV file, sorts as numbers.
+            key = key.cast(pl.String)
+            orders.append(key.cast(pl.Float64, strict=False))
+        orders.append(key)
+    frame = pl.DataFrame({str(k): order for k, order in enumerate(orders)})
+    order = frame.select(pl.arg_sort_by(frame.columns, nulls_last=True)).to_series().to_numpy()
+    return Part([key.gather(order) for key in whole.keys], whole.sums[order])
+
+
+def _ours(reading: Reading, name: str, key: pl.Series) -> pl.Series:
+    if name not in reading.codes:
+        return key
+    given, labels = key.to_list(), reading.labels(name)
+    codes = [reading.code(name, label) for label in given]
+    ours = [labels[int(c)] if c >= 0 else x and str(x) for c, x in zip(codes, given, strict=True)]
+    return key if ours == given else pl.Series(ours, dtype=pl.String, strict=False)
+
+
+def key_columns(
+    reading: Reading, keys: Sequence[pl.Series], taken: Sequence[str]
+) -> list[pl.Series]:
+    """The groups' columns under their names. One that a total also has gets a suffix."""
+    names = [f"{name}_group" if name in taken else name for name in reading.by]
+    return [key.alias(name) for name, key in zip(names, keys, strict=True)]
+
+
+def summarise(
+    reading: Reading, parts: Sequence[Part], percentiles: Sequence[float], extra: Sequence[str]
+) -> pl.DataFrame:
+    groups = sorted_groups(reading, parts)
+    sums = groups.sums
+    if groups.keys:
+        # Summing along a row is pairwise, and so keeps its digits over many groups.
+        sums = np.vstack([sums, np.ascontiguousarray(sums.T).sum(axis=1)])
+    sums = np.ascontiguousarray(sums.T)
+    valued, ended, refused = sums[at.IN_FORCE_ROWS : at.REFUSED_ROWS + 1].astype(np.int64)
+    columns = {
+        "rows": valued + ended + refused,
+        "rows_valued": valued,
+        "rows_not_in_force": ended,
+        "rows_rejected": refused,
+        **{name: sums[at.RESULTS + k] for k, name in enumerate(_SIZES)},
+        **{name: sums[k] for k, name in enumerate(AMOUNTS) if name != "premium_annuity"},
+    }
+    columns["loss_sd"] = sd = np.sqrt(columns["loss_variance"])
+    for p in percentiles:
+        columns[fund_name(p)] = columns["loss_mean"] + NormalDist().inv_cdf(p) * sd
+    columns |= {name: sums[at.TOTALS_WIDTH + k] for k, name in enumerate(extra)}
+    keys = [key.extend_constant(None, 1) for key in key_columns(reading, groups.keys, [*columns])]
+    return pl.DataFrame([*keys, *(pl.Series(name, values) for name, values in columns.items())])

@@ -1,0 +1,1 @@
+"""Whole runs: from a book and a basis to a result and its files."""

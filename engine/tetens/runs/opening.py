@@ -1,0 +1,38 @@
+"""The start of every run: the book opened, and read on the basis."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tetens.basis.basis import Basis
+from tetens.errors import InputError, suggest
+from tetens.io.books import Book, ReadOptions, open_book
+from tetens.portfolio import naming
+from tetens.portfolio.reading import Reading
+
+
+def open_reading(
+    policies: object,
+    basis: Basis,
+    by: str | Sequence[str] = (),
+    columns: Mapping[str, str] | None = None,
+    defaults: Mapping[str, object] | None = None,
+    input: Mapping[str, Any] | None = None,
+) -> tuple[Book, Reading]:
+    options: dict[str, Any] = {
+        **basis._input,
+        **{k: x for k, x in (input or {}).items() if x is not None},
+    }
+    for key in options.keys() - ReadOptions.__dataclass_fields__.keys():
+        raise InputError(
+            f"input has no key '{key}'; {suggest(key, ReadOptions.__dataclass_fields__)}"
+        )
+    stated = {
+        naming.key(header) for header in (*basis._columns.values(), *(columns or {}).values())
+    }
+    book = open_book(
+        policies,
+        ReadOptions(**options),
+        lambda header: naming.is_ours(header) or naming.key(header) in stated,
+    )
+    names = list(dict.fromkeys([by] if isinstance(by, str) else by or ()))
+    return book, Reading(book, basis, columns or {}, defaults or {}, names)

@@ -179,7 +179,8 @@ class Section:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300
+    real: bool = isinstance(value, Real) and not isinstance(value, bool)
+    return real and abs(value) < 1e300
 
 
 def plain(name: object) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from tetens.kernels.compile import inline, kernel
 from tetens.kernels.layout import Array
 from tetens.kernels.load import is_valid
-from tetens.kernels.machine import pointer, word_at
+from tetens.kernels.machine import int64, pointer, word_at
 
 MOST_CODES = 255
 SLOTS = 1024
@@ -21,7 +21,7 @@ def _text_key(view: int, buffers: int) -> tuple[int, int, int, int]:
     """
     head, rest = word_at(view), word_at(view + 8)
     length = head & 0xFFFFFFFF
-    apart = -np.int64(length > 12)  # a mask, as a branch would often be mispredicted
+    apart = -int64(length > 12)  # a mask, as a branch would often be mispredicted
     elsewhere = word_at(buffers + 8 * (rest & 0xFFFFFFFF & apart)) + (rest >> 32)
     text = (elsewhere & apart) | ((view + 4) & ~apart)
     return head, word_at(text + 4), word_at(text + max(length, 12) - 8), text
@@ -50,12 +50,12 @@ def _number(
         elif width == 8:
             head = pointer(data, np.int64)[row]
         elif width == 4:
-            head = np.int64(pointer(data, np.int32)[row])
+            head = int64(pointer(data, np.int32)[row])
         else:
-            head = np.int64(pointer(data, np.uint8)[row])
+            head = int64(pointer(data, np.uint8)[row])
         place = ((head + 3 * middle + 5 * tail) * 0x1E3779B97F4A7C15 >> 54) & (SLOTS - 1)
         while True:
-            slot = pointer(np.int64(slots.ctypes.data) + 64 * place, np.int64)
+            slot = pointer(int64(slots.ctypes.data) + 64 * place, np.int64)
             if (slot[0] ^ head) | (slot[1] ^ middle) | (slot[2] ^ tail) == 0:
                 length = head & 0xFFFFFFFF
                 if width != TEXT or length <= _KEY_BYTES or _same_text(text, slot[4], length):

@@ -4,6 +4,7 @@ import numpy as np
 
 from tetens.kernels.compile import inline, kernel
 from tetens.kernels.layout import Array
+from tetens.kernels.machine import int64
 
 
 @inline
@@ -24,7 +25,7 @@ def months_between(since: Array, until: Array, months: Array, starts: Array, out
         a, b = since[i], until[i * step]
         out[i] = np.nan
         if first <= a < last and first <= b < last:
-            origin, month = np.int64(months[a - starts[0]]), np.int64(months[b - starts[0]])
+            origin, month = int64(months[a - starts[0]]), int64(months[b - starts[0]])
             day = a - starts[origin]
             month -= _anniversary(starts, month, day) > b
             before, after = _anniversary(starts, month, day), _anniversary(starts, month + 1, day)

@@ -7,7 +7,7 @@ import numpy as np
 from tetens.kernels import layout as at
 from tetens.kernels.compile import inline, kernel, routine
 from tetens.kernels.layout import SAME, TERM_WIDTH, Array
-from tetens.kernels.machine import pointer
+from tetens.kernels.machine import int64, pointer
 
 
 @routine
@@ -104,4 +104,4 @@ def next_break(terms: int, count: int, x: float) -> float:
 def yearly_hazards(terms: Array, out: Array) -> None:
     """∫μ over each year of age from 0."""
     for age in range(len(out)):
-        out[age] = law_hazard(np.int64(terms.ctypes.data), len(terms), float(age), 1.0)[0]
+        out[age] = law_hazard(int64(terms.ctypes.data), len(terms), float(age), 1.0)[0]

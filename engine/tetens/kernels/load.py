@@ -21,7 +21,7 @@ from tetens.kernels.layout import (
     Array,
     Job,
 )
-from tetens.kernels.machine import pointer, prefetch, word_at
+from tetens.kernels.machine import int64, pointer, prefetch, word_at
 
 
 @inline
@@ -75,7 +75,7 @@ def _fill_nulls(column: Array, first: int, cells: Array) -> None:
 
 @inline
 def _read(column: Array, rows: Array, cells: Array) -> None:
-    kind, data, first = column.kind, column.data, np.int64(rows[0])
+    kind, data, first = column.kind, column.data, int64(rows[0])
     adjacent = rows[len(rows) - 1] - first == len(rows) - 1
     codes = pointer(column.codes, np.float64)
     if adjacent and column.codes and kind == U1:

@@ -14,7 +14,7 @@ from tetens.kernels import layout as at
 from tetens.kernels.compile import inline, kernel
 from tetens.kernels.layout import ROWS, Array, Assumptions, Job, Model
 from tetens.kernels.load import load, load_soon
-from tetens.kernels.machine import pointer
+from tetens.kernels.machine import int64, pointer
 from tetens.kernels.policy import (
     NOTHING,
     Policy,
@@ -111,7 +111,7 @@ def _row(columns: Columns, timing: int, position: int) -> Array:
 
 @inline
 def _power(columns: Columns, years: int) -> Array:
-    return pointer(np.int64(columns.powers.ctypes.data) + 32 * years, np.float64)
+    return pointer(int64(columns.powers.ctypes.data) + 32 * years, np.float64)
 
 
 @inline

@@ -1,11 +1,16 @@
 """The few things that need machine-level code: raw addresses, prefetches and vector arithmetic."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+# Widens any integer, or an address, in a kernel.
+int64: Callable[[Any], int] = cast(Any, np.int64)
 
 LANES = 8
 _BYTES = ir.IntType(8).as_pointer()

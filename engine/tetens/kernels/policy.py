@@ -18,7 +18,7 @@ class Policy(NamedTuple):
     product: int
     age: float  # at issue, with its rating
     sum_assured: float
-    count: float
+    lives: float  # the count of policies
     premium: float
     duration: float
     deferral: float
@@ -233,23 +233,23 @@ def settle(
     fair = (p.duration == 0) & (not model.has_pricing)
     reserve = 0.0 if fair else benefits - net * now.premiums
     mean = 0.0 if fair & (p.premium != p.premium) else benefits + expenses - charged * now.premiums
-    block[at.BENEFITS + i] = p.count * benefits
-    block[at.EXPENSES + i] = p.count * expenses
+    block[at.BENEFITS + i] = p.lives * benefits
+    block[at.EXPENSES + i] = p.lives * expenses
     block[at.ANNUITY + i] = now.premiums
-    block[at.NET + i] = p.count * net
-    block[at.GROSS + i] = p.count * gross
-    block[at.RESERVE + i] = p.count * reserve
-    block[at.MEAN + i] = p.count * mean
-    block[at.VARIANCE + i] = p.count * max(variance, 0.0)
-    block[at.LIVES + i] = p.count
-    block[at.ASSURED + i] = p.count * p.sum_assured * (1 - product.pays)
-    block[at.PAYABLE + i] = p.count * p.sum_assured * product.pays
+    block[at.NET + i] = p.lives * net
+    block[at.GROSS + i] = p.lives * gross
+    block[at.RESERVE + i] = p.lives * reserve
+    block[at.MEAN + i] = p.lives * mean
+    block[at.VARIANCE + i] = p.lives * max(variance, 0.0)
+    block[at.LIVES + i] = p.lives
+    block[at.ASSURED + i] = p.lives * p.sum_assured * (1 - product.pays)
+    block[at.PAYABLE + i] = p.lives * p.sum_assured * product.pays
     block[at.NOTES + i] = _notes(p, product, model)
     block[at.STATE + i] = at.VALUED if is_in_force(p) else at.NOT_IN_FORCE
-    return math.isfinite(p.count * (benefits + expenses + net + gross + now.premiums + variance))
+    return math.isfinite(p.lives * (benefits + expenses + net + gross + now.premiums + variance))
 
 
 @inline
 def is_precise(p: Policy, variance: float, terms: float) -> bool:
-    """Whether a variance that is a difference of terms this large keeps a tenth of its tolerance."""
+    """Whether a difference of terms this large is within a tenth of a variance's tolerance."""
     return 1e-15 * terms <= 1e-10 * abs(variance) + 1e-13 * p.sum_assured * p.sum_assured

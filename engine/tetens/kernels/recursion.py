@@ -14,7 +14,7 @@ from tetens.kernels.compile import inline, kernel, routine
 from tetens.kernels.interest import force_in
 from tetens.kernels.layout import ROWS, SAME, Array, Assumptions, Job, Model
 from tetens.kernels.load import load
-from tetens.kernels.machine import LANES, pointer
+from tetens.kernels.machine import LANES, int64, pointer
 from tetens.kernels.policy import (
     NOTHING,
     Policy,
@@ -117,7 +117,7 @@ def _find_evens(
         rise = math.exp(on.costs.inflation)
         for lane, value in enumerate((y.v, y.stream, y.b, y.p, y.bb, y.bp, y.pp, rise)):
             nodes[_SPARE, lane] = value
-        return _Evens(np.int64(nodes[_SPARE].ctypes.data), 0, 1, 1, 0.0)
+        return _Evens(int64(nodes[_SPARE].ctypes.data), 0, 1, 1, 0.0)
     cell, x = cell_of(start)
     powers, row = fits.powers[timing, 1], 8 * LANES
     address = cell_address(fits, timing, cell, len(on.forces)) + row * fits.powers[timing, 0]

@@ -25,7 +25,7 @@ from tetens.kernels.layout import (
     Array,
     Job,
 )
-from tetens.kernels.machine import pointer
+from tetens.kernels.machine import int64, pointer
 
 
 @summing
@@ -40,7 +40,7 @@ def _total(cells: Array, states: Array) -> float:
 @inline
 def _write(cells: Array, rows: Array, address: int) -> None:
     """A pending row is written too: the kernel that values it writes it again."""
-    out, first = pointer(address, np.float64), np.int64(rows[0])
+    out, first = pointer(address, np.float64), int64(rows[0])
     if rows[len(rows) - 1] - first == len(rows) - 1:
         for i in range(len(cells)):
             out[first + i] = cells[i]

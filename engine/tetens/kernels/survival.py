@@ -9,7 +9,7 @@ from tetens.kernels import layout as at
 from tetens.kernels.compile import inline, routine
 from tetens.kernels.laws import law_hazard, next_break
 from tetens.kernels.layout import SAME, Array, Model
-from tetens.kernels.machine import pointer
+from tetens.kernels.machine import int64, pointer
 from tetens.kernels.policy import Policy
 
 
@@ -42,12 +42,12 @@ def life_on(model: Model, mortality: int, path: int, multiple: float, extra: flo
         extra,
         max(path, 0),
         ages.origin,
-        np.int64(model.rates.ctypes.data) + 8 * ages.origin,
+        int64(model.rates.ctypes.data) + 8 * ages.origin,
         ages.first,
         ages.stop,
         ages.end,
         ages.limit,
-        np.int64(model.terms.ctypes.data) + 8 * at.TERM_WIDTH * entry.first_term,
+        int64(model.terms.ctypes.data) + 8 * at.TERM_WIDTH * entry.first_term,
         entry.terms,
         entry.last_force * multiple + extra,
     )

@@ -12,7 +12,7 @@ ACCOUNTS = 6
 
 
 class Trace(NamedTuple):
-    """Either array may be empty. `used` receives the rows that each needed, even if it lacked them."""
+    """Either array may be empty. `used` receives the rows that each needs, even if it is short."""
 
     flows: Array  # [period, ACCOUNTS], added to
     per_year: int

@@ -267,9 +267,9 @@ def walk(
             return Walk(at.TABLE_SHORT, NOTHING, 0.0, 0.0)
         if t > span.now + _MOST_YEARS or not abs(loss) < np.inf:
             return Walk(at.INFINITE if stop == np.inf else at.OVERFLOW, NOTHING, 0.0, 0.0)
-        if (alive < 1e-9 or v < 1e-9) and is_date(t, 0.0, 1):
-            if is_negligible(alive, max(v, 1.0) if tracing else v, t, growth):
-                break
+        fading = (alive < 1e-9 or v < 1e-9) and is_date(t, 0.0, 1)
+        if fading and is_negligible(alive, max(v, 1.0) if tracing else v, t, growth):
+            break
 
         knot = sooner(t, next_knot(p, legs, t), stop)
         curve_year = int(t - span.origin + SAME)

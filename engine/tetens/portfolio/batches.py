@@ -93,7 +93,7 @@ def on_threads(
     threads: int,
     work: Callable[[int, int, threading.Event], T],
 ) -> Iterator[T]:
-    """Call `work` with the first row and the length of each piece of a frame. Results are in order."""
+    """The results of `work` on the first row and the length of each piece of a frame, in order."""
     tasks, stop = _tasks(reading, frame), threading.Event()
 
     def run(pieces: list[tuple[int, int]]) -> list[T]:
@@ -145,7 +145,7 @@ def _is_usual(reading: Reading) -> bool:
 
 
 def _twins(reading: Reading) -> Mapping[str, str | None]:
-    """The result columns that must equal another, or be zero, and so need no memory of their own."""
+    """The result columns that must be zero or equal another, and so need no memory."""
     basis, twins = reading.basis, dict[str, str | None]()
     charged = reading.has("premium")
     if not basis.valuation.expenses:

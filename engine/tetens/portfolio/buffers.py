@@ -30,7 +30,7 @@ _open_capsule = ctypes.PYFUNCTYPE(c_void_p, ctypes.py_object, c_char_p)(
 
 
 class Buffers:
-    """A non-empty column of items `width` bytes wide. The addresses hold while this object lives."""
+    """A non-empty column of items `width` bytes wide. The addresses hold while this lives."""
 
     def __init__(self, series: pl.Series, width: int) -> None:
         self._array = array = _Array()

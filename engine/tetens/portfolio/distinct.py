@@ -22,7 +22,7 @@ def distinct(columns: Sequence[pl.Series]) -> tuple[np.ndarray, np.ndarray]:
     for column in columns[1:]:
         more, their_firsts = _of_one(column)
         wide = np.int32 if len(firsts) * len(their_firsts) < 2**31 else np.int64
-        joint = codes.astype(wide)
+        joint: np.ndarray = codes.astype(wide)
         joint *= len(their_firsts)
         joint += more
         codes, firsts = _of_one(pl.Series(joint))

@@ -115,7 +115,8 @@ def find_faults(reading: Reading, batch: Batch, states: np.ndarray) -> tuple[pl.
                 )  # fmt: skip
     found = pl.concat(frames).sort("index")
     first = [
-        f"{batch.place(index)}{_label(reading, batch, index)}: {reason}{_nearest(reading, batch, index, states)}"
+        f"{batch.place(index)}{_label(reading, batch, index)}: {reason}"
+        + _nearest(reading, batch, index, states)
         for index, reason in found.select("index", "reason").head(_SHOWN).iter_rows()
     ]
     return found.drop("kind"), Faults(Counter(dict(found["kind"].value_counts().rows())), first)
@@ -211,7 +212,8 @@ def _table(reading: Reading, entry: Mortality) -> str:
         return entry.name
     ages = f"ages {paths['first'].min()} to {paths['stop'].max() - 1}"
     if record["selects"]:
-        ages += f", select at {record['first_select']} to {record['first_select'] + record['selects'] - 1}"
+        first = record["first_select"]
+        ages += f", select at {first} to {first + record['selects'] - 1}"
     return f"{entry.name} ({ages})"
 
 

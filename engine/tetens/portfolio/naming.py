@@ -15,7 +15,8 @@ _ALIASES = {plain(alias): c.name for c in COLUMNS.values() for alias in c.aliase
 _OTHER_NAMES = {"sex": "gender", "gender": "sex"}
 # Words in a header that suggest one of our columns. Two or more must all be there.
 _HINTS = {
-    "duration": "duration dur elapsed inforce+years inforce+months attained policy+year current+age",
+    "duration": "duration dur elapsed inforce+years inforce+months attained policy+year "
+    "current+age",
     "issue_date": "start+date effective+date commencement inception",
     "premium_frequency": "frequency freq mode",
     "premium_term": "prem+term premium+term pay+term premium+years paying",

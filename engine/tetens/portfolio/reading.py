@@ -148,7 +148,7 @@ class Reading:
     @cached_property
     def duration_from(self) -> list[str]:
         """The columns that give the duration: for each row, the first that is not empty."""
-        names = [n for n in ("duration", "duration_months") if n in self.sources]
+        names: list[str] = [n for n in ("duration", "duration_months") if n in self.sources]
         stated = names or [n for n in ("duration", "duration_months") if n in self.defaults]
         dated = self.has("issue_date") and (self.basis.valuation_date or not stated)
         return [*names, "issue_date"] if dated else names
@@ -160,8 +160,9 @@ class Reading:
 
     def _check_dates(self) -> None:
         if "issue_date" in self.duration_from and not self.basis.valuation_date:
+            header = self.sources.get("issue_date", "issue_date")
             raise InputError(
-                f"{self.book}: durations come from {self.sources.get('issue_date', 'issue_date')}, so "
+                f"{self.book}: durations come from {header}, so "
                 "the basis needs a first line such as valuation_date = 2026-12-31"
             )
         if self.ages_from_dates and not self.basis.age_basis:
@@ -198,8 +199,8 @@ class Reading:
             if naming.key(ours) == naming.key(name):
                 return ours
         raise InputError(
-            f"{self.book}: has no column '{name}', which {user} names; {suggest(name, self._headers)}"
-            f" To read it from another column, give --column {name}=THEIRS"
+            f"{self.book}: has no column '{name}', which {user} names (--column {name}=THEIRS "
+            f"reads it from another); {suggest(name, self._headers)}"
         )
 
     @cached_property

@@ -1,0 +1,62 @@
+"""The `tetens` command.
+
+Each command is a module with `add(commands)`, which adds its parser and sets `run`. A command
+imports the engine inside `run`, so that `--help` stays quick.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from tetens._version import VERSION
+from tetens.cli import console
+from tetens.errors import InputError
+
+COMMANDS: tuple[str, ...] = ()
+
+_BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="tetens",
+        description="Value life insurance and annuity portfolios.",
+        epilog="Start with `tetens demo`. `tetens COMMAND --help` lists a command's options.",
+    )
+    parser.add_argument("--version", action="version", version=f"tetens {VERSION}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name in COMMANDS:
+        import_module(f"tetens.cli.{name}").add(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    console.tolerate_any_text()
+    try:
+        with console.stop_on_terminate():
+            status = _run(argv)
+            sys.stdout.flush()
+            return status
+    except InputError as error:
+        console.say(f"Error: {error}")
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        console.say("Stopped.")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        console.discard_output()
+        return _BROKEN_PIPE
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    parser = build_parser()
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if "run" not in args:
+        parser.print_help()
+        return 0
+    return args.run(args) or 0

@@ -13,7 +13,7 @@ from tetens._version import VERSION
 from tetens.cli import console
 from tetens.errors import InputError
 
-COMMANDS: tuple[str, ...] = ()
+COMMANDS = ("demo", "sample", "value")
 
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from tetens.report.text import printable
+from tetens.report.text import SPELL_OUT, printable
 
 
 def say(message: str) -> None:
@@ -17,10 +17,10 @@ def say(message: str) -> None:
 
 
 def tolerate_any_text() -> None:
-    """A character that the console's encoding lacks prints as an escape, and does not fail."""
+    """A character that the console's encoding lacks is spelled out, and does not fail."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=SPELL_OUT)
 
 
 def discard_output() -> None:

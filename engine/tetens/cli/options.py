@@ -15,13 +15,16 @@ _INPUT = ("sheet", "decimal", "date_order", "encoding")
 
 
 def add_policies(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("policies", metavar="POLICIES", help="a file, a folder or a quoted pattern")
+    parser.add_argument(
+        "policies", metavar="POLICIES", type=file_name, help="a file, a folder or a quoted pattern"
+    )
 
 
 def add_basis(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--basis",
         metavar="FILE",
+        type=file_name,
         help="the assumptions, in TOML (default: the Standard Ultimate Life Table at 5%%)",
     )
 
@@ -81,3 +84,10 @@ def whole_number(least: int) -> Callable[[str], int]:
         raise argparse.ArgumentTypeError(f"'{text}' is not a whole number of {least} or more")
 
     return read
+
+
+def file_name(text: str) -> str:
+    """An argument type. A script's unset variable must not pass for a flag left out."""
+    if not text.strip():
+        raise argparse.ArgumentTypeError("the file's name is empty")
+    return text

@@ -1,0 +1,68 @@
+"""Telling the user, on standard error, why a run is taking time."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Self
+
+from tetens.cli.console import say
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_QUIET_SECONDS = 0.5
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Say once that kernels are being compiled. Loading them from the cache raises no event."""
+    from numba.core import event
+
+    unsaid = threading.Lock()
+
+    class Notice(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if unsaid.acquire(blocking=False):
+                say("Compiling kernels for this machine. Later runs reuse them.")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Notice()):
+        yield
+
+
+class Bar:
+    """A `progress` callback. It draws only on a terminal, and only once a run proves long."""
+
+    def __init__(self, title: str) -> None:
+        self._title, self._started = title, time.monotonic()
+        self._shown: Progress | None = None
+
+    def __call__(self, rows: int, share: float | None) -> None:
+        if self._shown is None:
+            early = time.monotonic() - self._started < _QUIET_SECONDS
+            if early or share == 1 or not sys.stderr.isatty():
+                return
+            self._shown = self._build()
+            self._shown.add_task(self._title, total=None if share is None else 1, rows=rows)
+            self._shown.start()
+        self._shown.update(self._shown.task_ids[0], completed=share, rows=rows)
+
+    def _build(self) -> "Progress":
+        from rich.console import Console
+        from rich.progress import Progress
+
+        columns = (*Progress.get_default_columns(), "{task.fields[rows]:,} rows")
+        return Progress(
+            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._shown is not None:
+            self._shown.stop()

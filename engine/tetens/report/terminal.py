@@ -1,0 +1,195 @@
+"""A valuation's summary as plain text, 80 columns wide."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from tetens.portfolio.schema import COLUMNS
+from tetens.report.text import left, printable, right, width, wrap
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from tetens.portfolio.result import Result
+
+WIDTH = 80
+MOST_GROUPS = 30
+_GAP = "  "
+_WIDEST_LABEL = 30  # beside its numbers; a longer one goes above them
+_LONGEST_TEXT = 1000
+_LARGEST_IN_FULL = 1e18
+
+_TITLES = {
+    "rows": "Rows",
+    "policies": "Policies",
+    "sum_assured": "Sum assured",
+    "annuity_amount": "Annuities a year",
+    "epv_benefits": "EPV benefits",
+    "epv_expenses": "EPV expenses",
+    "net_premium": "Net premiums",
+    "gross_premium": "Gross premiums",
+    "net_reserve": "Net reserve",
+    "loss_mean": "Loss mean",
+    "loss_sd": "Loss SD",
+    "fpt_reserve": "FPT reserve",
+    "zillmer_reserve": "Zillmer reserve",
+    "paid_up_sum_assured": "Paid-up sum",
+}
+_COUNTS = ("rows", "policies")
+_LEFT_OUT = ("rows_valued", "rows_not_in_force", "rows_rejected", "loss_variance")
+_LEFT_OUT_IF_ZERO = ("sum_assured", "annuity_amount", "epv_expenses")
+# What an absent column means, where that is not a number or a code.
+_DERIVED = {
+    "term": "for life",
+    "premium_term": "by product",
+    "premium": "gross premium",
+    "maturity_benefit": "last amount",
+    "interest_rate": "from the basis",
+}
+_KEY = (
+    "The premium sums add level and single premiums together. The loss mean is the gross premium "
+    "reserve. A fund covers the loss with the probability shown, by the normal approximation."
+)
+
+
+@dataclass(frozen=True)
+class _Figure:
+    title: str
+    cells: list[str]  # for each group, then the total
+
+
+def summary_text(result: Result, encoding: str = "utf-8") -> str:
+    """The basis, the columns read, the row counts and the totals, for a console's encoding."""
+    total = result.summary.row(-1, named=True)
+    rows = (
+        f"{total['rows']:,} in = {total['rows_valued']:,} valued + "
+        f"{total['rows_not_in_force']:,} not in force + {total['rows_rejected']:,} rejected"
+    )
+    facts = [*result.basis.describe(), *_columns(result.columns), ("Rows", rows)]
+    parts = [_facts(facts, encoding), *_tables(result.summary, encoding), wrap(_KEY, WIDTH)]
+    return "\n\n".join("\n".join(line.rstrip() for line in part) for part in parts)
+
+
+def _columns(sources: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    own = [name for name, source in sources.items() if source == f"column {name}"]
+    absent = [name for name, source in sources.items() if source == "default"]
+    if own:
+        yield "Columns", ", ".join(own)
+    for name, source in sources.items():
+        if name not in own and name not in absent:
+            yield "Columns", f"{name}: {source}"
+    if absent:
+        # A no-break space keeps each name with its value.
+        pairs = (f"{name} = {_default(name)}".replace(" ", "\xa0") for name in absent)
+        yield "Defaults", ", ".join(pairs)
+
+
+def _default(name: str) -> str:
+    column = COLUMNS[name]
+    return _DERIVED.get(name) or next(iter(column.codes), f"{column.default:g}")
+
+
+def _facts(facts: Sequence[tuple[str, str]], encoding: str) -> list[str]:
+    indent = max(len(heading) for heading, _ in facts) + len(_GAP)
+    lines, last = [], ""
+    for heading, text in facts:
+        safe = "\xa0".join(_safe(part, encoding) for part in text.split("\xa0"))
+        for line in wrap(safe, WIDTH - indent):
+            lines.append(left("" if heading == last else heading, indent) + line)
+            last = heading
+    return [line.replace("\xa0", " ") for line in lines]
+
+
+def _safe(text: str, encoding: str) -> str:
+    return printable(text[:_LONGEST_TEXT], encoding) + "..." * (len(text) > _LONGEST_TEXT)
+
+
+def _tables(summary: pl.DataFrame, encoding: str) -> Iterator[list[str]]:
+    keys, groups = summary.columns[: summary.columns.index("rows")], summary.height - 1
+    shown = summary[[*range(min(groups, MOST_GROUPS)), groups]]
+    heading = _safe(" / ".join(keys), encoding)
+    labels = [_safe(_label(row[: len(keys)]), encoding) for row in shown.rows()[:-1]] + ["Total"]
+    figures = _figures(shown.drop(keys))
+    across = _groups_across(heading, labels, figures)
+    if max(map(width, across)) <= WIDTH:
+        yield across
+    else:
+        yield from _groups_down(heading, labels, figures)
+    if groups > MOST_GROUPS:
+        yield wrap(
+            f"These are the first {MOST_GROUPS} of {groups:,} groups, and the total is of them "
+            "all. --summary FILE writes every group.",
+            WIDTH,
+        )
+
+
+def _label(cells: Sequence[object]) -> str:
+    texts = ("" if c is None else f"{c:.15g}" if isinstance(c, float) else str(c) for c in cells)
+    return " / ".join(text.strip() or "(empty)" for text in texts)
+
+
+def _figures(totals: pl.DataFrame) -> list[_Figure]:
+    columns = {
+        name: values
+        for name, values in totals.to_dict(as_series=False).items()
+        if name not in _LEFT_OUT and (any(values) or name not in _LEFT_OUT_IF_ZERO)
+    }
+    size = max(abs(x) for name in columns if name not in _COUNTS for x in columns[name])
+    usual = 0 if size >= 1e7 else 6 if 0 < size < 100 else 2
+    figures = []
+    for name, values in columns.items():
+        places = usual if name not in _COUNTS else 2 if any(x % 1 for x in values) else 0
+        figures.append(_Figure(_title(name), [_number(x, places) for x in values]))
+    return figures
+
+
+def _title(name: str) -> str:
+    if name.startswith("fund_"):
+        return f"Fund {name.removeprefix('fund_').replace('_', '.')}%"
+    return _TITLES.get(name, name)
+
+
+def _number(x: float, places: int) -> str:
+    return f"{x:z,.{places}f}" if abs(x) < _LARGEST_IN_FULL else f"{x:.12e}"
+
+
+def _groups_across(heading: str, labels: list[str], figures: list[_Figure]) -> list[str]:
+    rows = [[heading, *labels], *([figure.title, *figure.cells] for figure in figures)]
+    widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
+    lines = [_line(row, widths) for row in rows]
+    return [lines[0], _rule(widths), *lines[1:]]
+
+
+def _groups_down(heading: str, labels: list[str], figures: list[_Figure]) -> Iterator[list[str]]:
+    """As many tables as the figures need, each with a row for every group."""
+    first = max(n for n in map(width, [heading, *labels]) if n <= _WIDEST_LABEL)
+    panels: list[list[list[str]]] = []
+    room = 0
+    for column in ([figure.title, *figure.cells] for figure in figures):
+        needed = len(_GAP) + max(map(width, column))
+        if needed > room:
+            panels.append([])
+            room = WIDTH - first
+        panels[-1].append(column)
+        room -= needed
+    for panel in panels:
+        widths = [first, *(max(map(width, column)) for column in panel)]
+        rows = [_row(row, widths) for row in zip([heading, *labels], *panel, strict=True)]
+        groups = [line for row in rows[1:-1] for line in row]
+        yield [*rows[0], _rule(widths), *groups, _rule(widths), *rows[-1]]
+
+
+def _row(cells: Sequence[str], widths: Sequence[int]) -> list[str]:
+    if width(cells[0]) <= widths[0]:
+        return [_line(cells, widths)]
+    return [*wrap(cells[0], WIDTH), _line(["", *cells[1:]], widths)]
+
+
+def _line(cells: Sequence[str], widths: Sequence[int]) -> str:
+    return _GAP.join([left(cells[0], widths[0]), *map(right, cells[1:], widths[1:])])
+
+
+def _rule(widths: Sequence[int]) -> str:
+    return _GAP.join("-" * cells for cells in widths)

@@ -1,0 +1,15 @@
+"""Seeded books, and their speed against the floor that memory sets."""
+
+# Here and not with the books, so that the command's help needs neither numba nor Polars.
+NAMES = (
+    "plain",
+    "string",
+    "real",
+    "select",
+    "rated",
+    "few-rated",
+    "law",
+    "law-curve",
+    "fractional",
+)
+ROWS = 10_000_000

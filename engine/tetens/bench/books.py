@@ -1,0 +1,95 @@
+"""The benchmark books. The same name and size always give the same policies."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from tetens.basis.basis import Basis
+from tetens.bench.bases import plain_basis, real_basis
+
+PRODUCTS = ("whole_life", "term", "endowment", "pure_endowment", "annuity")
+# At twice the tables' rates, the oldest life in force (104) is still short of a rate of 1.
+MULTIPLES = (0.7, 2.0)
+
+
+@dataclass(frozen=True)
+class Book:
+    about: str
+    policies: Callable[[int], pl.DataFrame]
+    basis: Callable[[], Basis]
+    slow: bool = False
+
+    def size(self, rows: int) -> int:
+        """The rows to time, in a run that gives the fast books `rows`."""
+        return min(rows, max(rows // 50, 10_000)) if self.slow else rows
+
+
+def plain(rows: int) -> pl.DataFrame:
+    random = np.random.default_rng(1)
+    term = random.integers(5, 41, rows, np.int64)
+    return pl.DataFrame(
+        {
+            "product": _choices(random, PRODUCTS, rows),
+            "issue_age": random.integers(20, 66, rows, np.int64),
+            "term": term,
+            "duration": (random.random(rows) * term).astype(np.int64),
+            "sum_assured": random.integers(10, 1001, rows) * 1000.0,
+        }
+    )
+
+
+def _string(rows: int) -> pl.DataFrame:
+    return plain(rows).with_columns(pl.col("product").cast(pl.String)).rechunk()
+
+
+def _real(rows: int) -> pl.DataFrame:
+    random, book = np.random.default_rng(2), plain(rows)
+    return book.with_columns(
+        duration=book["duration"].to_numpy() + random.integers(0, 365, rows) / 365,
+        sex=_choices(random, ("M", "F"), rows),
+        premium_frequency=_choices(random, ("annual", "monthly"), rows),
+        claim_timing=_choices(random, ("immediate",), rows),
+    )
+
+
+def _rated(rows: int, share: float = 1.0) -> pl.DataFrame:
+    random = np.random.default_rng(3)
+    multiples = np.where(random.random(rows) < share, random.uniform(*MULTIPLES, rows), 1.0)
+    return _real(rows).with_columns(mortality_multiple=multiples)
+
+
+def _fractional(rows: int) -> pl.DataFrame:
+    return _real(rows).with_columns(pl.col("term") + 0.5)
+
+
+def _choices(random: np.random.Generator, labels: Sequence[str], rows: int) -> pl.Series:
+    picks = random.integers(0, len(labels), rows, np.uint32)
+    return pl.Series(labels, dtype=pl.Enum(labels)).gather(picks).rechunk()
+
+
+BOOKS = {
+    "plain": Book("five products, whole years, one law", plain, plain_basis),
+    "string": Book("plain, with product as a String column", _string, plain_basis),
+    "real": Book(
+        "tables by sex, durations to the day, monthly premiums, immediate claims, expenses",
+        _real,
+        real_basis,
+    ),
+    "select": Book("real, on select tables", _real, partial(real_basis, "select")),
+    "rated": Book(
+        "real, with a yield curve and a mortality multiple on every row",
+        _rated,
+        partial(real_basis, curve=True),
+    ),
+    "few-rated": Book(
+        "real, with one rated row in a hundred", partial(_rated, share=0.01), real_basis
+    ),
+    "law": Book("real, on a law exact at every age", _real, partial(real_basis, "law"), slow=True),
+    "law-curve": Book(
+        "law, with a yield curve", _real, partial(real_basis, "law", curve=True), slow=True
+    ),
+    "fractional": Book("real, with terms that end in mid-year", _fractional, real_basis, slow=True),
+}

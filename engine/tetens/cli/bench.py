@@ -1,0 +1,47 @@
+"""`tetens bench`: the speed of the engine on this machine."""
+
+import argparse
+
+from tetens.bench import NAMES, ROWS
+from tetens.cli import console
+from tetens.cli.options import Commands, whole_number
+from tetens.errors import InputError
+
+
+def add(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "bench",
+        help="time the engine on this machine",
+        description="Time valuations of generated books against the floor, a loop that only moves "
+        "their data through memory. It takes about a minute and 2 GB; keep the machine quiet.",
+    )
+    parser.add_argument(
+        "--rows",
+        type=whole_number(1),
+        default=ROWS,
+        metavar="N",
+        help=f"policies in a book (default: {ROWS:,}); the slow books get fewer",
+    )
+    parser.add_argument(
+        "--book",
+        action="append",
+        choices=NAMES,
+        metavar="NAME",
+        help=f"time only this book; may be repeated: {', '.join(NAMES)}",
+    )
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    from tetens.bench.report import books_table, machine
+    from tetens.bench.timing import time_books
+
+    names, timings = list(dict.fromkeys(args.book or NAMES)), []
+    console.say("Timing. Kernels that are not yet cached are compiled first.")
+    try:
+        for timing in time_books(names, args.rows):
+            timings.append(timing)
+            console.say(f"{len(timings)} of {len(names)}: {timing.name}")
+    except MemoryError:
+        raise InputError(f"{args.rows:,} rows do not fit in memory; lower --rows") from None
+    print(f"{machine()}\n\n{books_table(timings)}")

@@ -20,11 +20,11 @@ class Book:
     about: str
     policies: Callable[[int], pl.DataFrame]
     basis: Callable[[], Basis]
-    slow: bool = False
+    most_rows: int | None = None  # for a book that takes a slow route
 
     def size(self, rows: int) -> int:
         """The rows to time, in a run that gives the fast books `rows`."""
-        return min(rows, max(rows // 50, 10_000)) if self.slow else rows
+        return min(rows, self.most_rows or rows)
 
 
 def plain(rows: int) -> pl.DataFrame:
@@ -87,9 +87,9 @@ BOOKS = {
     "few-rated": Book(
         "real, with one rated row in a hundred", partial(_rated, share=0.01), real_basis
     ),
-    "law": Book("real, on a law exact at every age", _real, partial(real_basis, "law"), slow=True),
+    "law": Book("real, on a law exact at every age", _real, partial(real_basis, "law"), 1_000_000),
     "law-curve": Book(
-        "law, with a yield curve", _real, partial(real_basis, "law", curve=True), slow=True
+        "law, with a yield curve", _real, partial(real_basis, "law", curve=True), 40_000
     ),
-    "fractional": Book("real, with terms that end in mid-year", _fractional, real_basis, slow=True),
+    "fractional": Book("real, with terms that end in mid-year", _fractional, real_basis, 40_000),
 }

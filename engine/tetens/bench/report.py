@@ -11,6 +11,8 @@ from tetens.bench.books import BOOKS
 from tetens.bench.timing import Timing
 from tetens.portfolio.batches import default_threads
 
+_MANY_ROWS = 1_000_000
+
 
 def machine() -> str:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", "polars"))
@@ -35,7 +37,7 @@ def figure(number: float) -> str:
 
 
 def per_second(rate: float) -> str:
-    return f"{figure(rate / 1e6)} M" if rate >= 1e6 else f"{rate:,.0f}"
+    return f"{figure(rate / 1e6)} M" if rate >= 1e6 else f"{float(f'{rate:.3g}'):,.0f}"
 
 
 def markdown(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -58,4 +60,7 @@ def books_table(timings: Sequence[Timing]) -> str:
     table = markdown(("Book", "Rows", "Policies a second", "Floor", "Time over floor"), rows)
     key = [f"- {t.name}: {BOOKS[t.name].about}" for t in timings]
     floor = "- Floor: a threaded loop that only reads four columns and writes five new ones"
-    return "\n".join([table, "", *key, floor])
+    lines = [table, "", *key, floor]
+    if max(t.rows for t in timings) < _MANY_ROWS:
+        lines += ["", "On so few rows, a call's fixed costs weigh on the rates and the ratios."]
+    return "\n".join(lines)

@@ -59,4 +59,5 @@ def _run(argv: Sequence[str] | None) -> int:
     if "run" not in args:
         parser.print_help()
         return 0
+    console.take_back_interrupts()
     return args.run(args) or 0

@@ -44,3 +44,16 @@ def stop_on_terminate() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL if before is None else before)
+
+
+def take_back_interrupts() -> None:
+    """Let a Polars call finish its batch before Ctrl-C takes effect.
+
+    Importing Polars installs a handler that abandons the call. Its threads then run on while
+    Python shuts down, which can abort the process.
+    """
+    import polars  # noqa: F401
+
+    ours = signal.getsignal(signal.SIGINT)
+    if ours is not None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, ours)

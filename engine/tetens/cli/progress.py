@@ -47,17 +47,20 @@ class Bar:
             if early or share == 1 or not sys.stderr.isatty():
                 return
             self._shown = self._build()
-            self._shown.add_task(self._title, total=None if share is None else 1, rows=rows)
-            self._shown.start()
+            self._shown.add_task(self._title, total=None if share is None else 1)
         self._shown.update(self._shown.task_ids[0], completed=share, rows=rows)
+        self._shown.start()
 
     def _build(self) -> "Progress":
         from rich.console import Console
         from rich.progress import Progress
 
-        columns = (*Progress.get_default_columns(), "{task.fields[rows]:,} rows")
         return Progress(
-            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+            *Progress.get_default_columns(),
+            "{task.fields[rows]:,} rows",
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
         )
 
     def __enter__(self) -> Self:

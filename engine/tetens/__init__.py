@@ -7,23 +7,46 @@ from tetens._version import VERSION as __version__
 from tetens.errors import InputError
 
 if TYPE_CHECKING:
+    from tetens import approximations
+    from tetens.analysis.certain import annuity_certain
+    from tetens.analysis.life import Life
+    from tetens.analysis.policy import Policy
+    from tetens.analysis.table import life_table
     from tetens.basis.basis import Basis
     from tetens.portfolio.result import Result
     from tetens.portfolio.warnings import ValuationWarning
     from tetens.runs.value import value
 
-__all__ = ["Basis", "InputError", "Result", "ValuationWarning", "__version__", "value"]
+__all__ = [
+    "Basis",
+    "InputError",
+    "Life",
+    "Policy",
+    "Result",
+    "ValuationWarning",
+    "__version__",
+    "annuity_certain",
+    "approximations",
+    "life_table",
+    "value",
+]
 
 # Each name is imported on first use, so that `tetens --help` needs neither numba nor Polars.
 _HOMES = {
     "Basis": "basis.basis",
+    "Life": "analysis.life",
+    "Policy": "analysis.policy",
     "Result": "portfolio.result",
     "ValuationWarning": "portfolio.warnings",
+    "annuity_certain": "analysis.certain",
+    "life_table": "analysis.table",
     "value": "runs.value",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "approximations":
+        return import_module("tetens.approximations")
     if name not in _HOMES:
         raise AttributeError(f"module 'tetens' has no attribute '{name}'")
     globals()[name] = found = getattr(import_module(f"tetens.{_HOMES[name]}"), name)

@@ -1,0 +1,87 @@
+"""One policy, or an array of them, valued from keywords."""
+
+import os
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import polars as pl
+
+from tetens.analysis.arguments import Numbers, numbers, plain
+from tetens.analysis.course import Course
+from tetens.analysis.rows import Rows, read_keywords, variant
+from tetens.basis.basis import Basis, as_basis
+from tetens.kernels import layout as at
+from tetens.portfolio.schema import AMOUNTS, RESULTS
+from tetens.portfolio.warnings import ValuationWarning
+
+
+class Policy:
+    """A row of a book, given as keywords: `Policy(basis, product="term", issue_age=40, ...)`.
+
+    Columns may be arrays, which broadcast. The attributes are the batch's result columns, at
+    `duration` and for all `count` policies. With premium=0 and no expenses, the loss is the
+    present value of the benefits, so `loss_variance` is that value's variance.
+    """
+
+    epv_benefits: Numbers
+    epv_expenses: Numbers
+    premium_annuity: Numbers
+    net_premium: Numbers
+    gross_premium: Numbers
+    net_reserve: Numbers
+    loss_mean: Numbers
+    loss_variance: Numbers
+    in_force: Numbers
+
+    def __init__(self, basis: Basis | str | os.PathLike[str] | None = None, **columns: Any) -> None:
+        self._rows = rows = Rows(*read_keywords(variant(as_basis(basis)), columns))
+        for name in AMOUNTS:
+            setattr(self, name, plain(rows.amount(name)))
+        self.in_force = plain(rows.valued.states.reshape(rows.shape) == at.VALUED)
+        # Leaving the premium to equivalence is the usual thing here, so it draws no warning.
+        for message in rows.warnings(muted=2):
+            warnings.warn(message, ValuationWarning, stacklevel=2)
+
+    def reserves(self, times: Numbers = None) -> pl.DataFrame:
+        """Reserves at `times`, in years from issue; by default now, each anniversary and the end.
+
+        Rows are in order of time, each for a policy then in force. A curve and inflation keep
+        their time 0 at `duration`. For an array of policies, `policy` is the flat index.
+
+        survival_probability: ₜp, from `duration`.
+        epv_benefits, epv_expenses, premium_annuity, loss_variance: as in the batch.
+        net_reserve, loss_mean: ₜV, the prospective net and gross premium reserves.
+        retrospective_reserve: (EPV of past net premiums − past benefits) / ₜE, on the pricing
+            basis up to `duration`. Null once ₜE < 1e-5, where rounding would swamp it.
+        period_variance: Var Λ, of the loss until the next row, in which a survivor costs the
+            next reserve. For yearly payments it is v² p q (b − ₜ₊₁V)². The last runs to the end.
+        variance_part: v²ᵗ ₜp Var Λ, from the first row. By Hattendorff's theorem these add up
+            to that row's `loss_variance`.
+        """
+        given = None if times is None else numbers("times", times, 0, 2 * at.LONGEST)
+        return self._stacked(lambda course: course.reserves(given))
+
+    def cashflows(self) -> pl.DataFrame:
+        """Expected payments in each `policy_year` from `duration` on; the first may be a part.
+
+        time, survival_probability, discount_factor: t, ₜp and v(t) at the start of the year.
+        death_probability: q for the year, or for its part before the contract's end.
+        premiums, benefits, expenses: expected amounts. On an anniversary, a claim or a payment
+            in arrears closes the old year, and any other, a maturity too, opens the new one.
+        pv_premiums, pv_benefits, pv_expenses, pv_net_outgo: their values at `duration`, each
+            payment discounted from its own date. The last adds up to `loss_mean`.
+        """
+        return self._stacked(Course.cashflows)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name}: {getattr(self, name)}" for name in RESULTS)
+
+    def _stacked(self, table: Callable[[Course], pl.DataFrame]) -> pl.DataFrame:
+        frames = [table(Course(self._rows, k)) for k in range(self._rows.count)]
+        if not self._rows.shape:
+            return frames[0]
+        return pl.concat(
+            frame.insert_column(0, pl.Series("policy", [k] * frame.height, pl.Int64))
+            for k, frame in enumerate(frames)
+        )

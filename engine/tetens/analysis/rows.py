@@ -1,0 +1,133 @@
+"""A few rows, checked and valued as a batch, and then open to be walked one at a time."""
+
+import copy
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from tetens.analysis.arguments import frame_of, shape_of
+from tetens.analysis.policy_kernel import chances, discounts
+from tetens.basis.basis import Basis
+from tetens.basis.mortality import Mortality
+from tetens.errors import InputError, suggest
+from tetens.io.books import Batch, open_book
+from tetens.kernels import layout as at
+from tetens.kernels.policy import Policy, policy_at
+from tetens.portfolio import naming
+from tetens.portfolio.batches import cells_of, value_batch
+from tetens.portfolio.engine import KERNELS, engine_for
+from tetens.portfolio.faults import find_faults
+from tetens.portfolio.reading import Reading
+from tetens.portfolio.schema import COLUMNS, REQUIRED
+from tetens.portfolio.warnings import count_percentages, row_warnings
+
+
+class Rows:
+    """Kernels check no bounds, so a row that the batch refuses never gets further than here."""
+
+    def __init__(
+        self,
+        reading: Reading,
+        batch: Batch,
+        shape: tuple[int, ...] = (),
+        kernels: Sequence[str] = KERNELS,
+        clock: float | None = None,
+    ) -> None:
+        self.reading, self.batch, self.shape = reading, batch, shape
+        self.count = batch.frame.height
+        clocks = None if clock is None else pl.Series(np.full(self.count, clock))
+        self.valued = value_batch(reading, batch, 1, clocks, kernels)
+        if self.valued.totals.counters[at.REFUSED]:
+            lines = find_faults(reading, batch, self.valued.states)[1].first
+            lone = not shape and batch.origin is None
+            raise InputError("\n".join(lines).removeprefix("row 1: " if lone else ""))
+        self.model = engine_for(reading.basis).model
+        self.cells = cells_of(reading, batch, lambda series: series, self.count)
+        self._columns = self.cells.describe(clocks)
+
+    def amount(self, name: str) -> np.ndarray:
+        return self.valued.amounts[name].reshape(self.shape)
+
+    def policy(self, row: int, duration: float | None = None) -> Policy:
+        """The row, or the same at another duration, which moves to a due date as any does."""
+        block, rows = self.reading.block.copy(), np.array([row], np.int32)
+        p = policy_at(self._columns, rows, block, self.model)
+        if duration is None:
+            return p
+        block[at.DURATION] = duration
+        return policy_at(self._columns[:0], rows, block, self.model)
+
+    def mortality(self, number: int) -> Mortality:
+        return self.reading.basis.mortalities[number]
+
+    def chances(self, p: Policy, starts: Any, years: Any) -> np.ndarray:
+        """The fault, ₜp, ₜq and μ of a life alive at each start, as four arrays."""
+        starts, years = (np.array(x, np.float64) for x in np.broadcast_arrays(starts, years))
+        out = np.empty((starts.size, 4))
+        chances(p, self.model, starts.ravel(), years.ravel(), out)
+        return out.T
+
+    def warnings(self, muted: int = 0) -> list[str]:
+        """The batch's warnings, without the first `muted` kinds of note."""
+        counters = self.valued.totals.counters.copy()
+        counters[:muted] = 0
+        percentages = count_percentages(self.reading, self.batch.frame)
+        return row_warnings(self.reading, counters, percentages)
+
+
+def discount_factors(on: at.Assumptions, own: float, times: np.ndarray) -> np.ndarray:
+    out = np.empty(len(times))
+    discounts(on, own, np.array(times, np.float64), out)
+    return out
+
+
+def variant(basis: Basis, **changes: Any) -> Basis:
+    """The basis for keywords, which carry our names and not a book's."""
+    other = copy.copy(basis)
+    other._columns = {}
+    if changes:
+        other._resolved = dataclasses.replace(basis._resolved, **changes)
+    return other
+
+
+def read_keywords(basis: Basis, columns: Mapping[str, Any]) -> tuple[Reading, Batch, tuple]:
+    """Keywords as a book, with the shape to which they broadcast. None is an empty cell."""
+    chosen_by = {c.column for entry in basis._resolved.mortalities for c in entry.when}
+    for name in columns:
+        if name not in COLUMNS and _key(name) not in {"sex", *map(_key, chosen_by)}:
+            raise InputError(
+                f"there is no column '{name}'; {suggest(name, [*COLUMNS, *chosen_by])}"
+            )
+    known = {_key(name) for name in (*columns, *basis._defaults)}
+    known |= {"issueage"} if "birthdate" in known else set()
+    required = [name for name, column in COLUMNS.items() if column.default == REQUIRED]
+    for name in (*required, *sorted(chosen_by - COLUMNS.keys())):
+        if _key(name) not in known:
+            why = "is needed" if name in required else "chooses the basis's table"
+            flag = "" if name in required else f" (--set {name}=… on the command line)"
+            raise InputError(f"{name} {why}; give {name}=…{flag}")
+    shape = shape_of(columns) if columns else ()
+    if not math.prod(shape):
+        raise InputError("an array is empty; give at least one value")
+    book = open_book(frame_of(columns or {"policy_id": None}, shape))
+    book.name = "the arguments"
+    reading = Reading(book, basis, {}, {}, [])
+    batches = list(book.batches(reading.kinds))
+    frame = pl.concat([batch.frame for batch in batches])
+    unread = {
+        header: pl.concat([_unread(batch, header) for batch in batches])
+        for header in {header for batch in batches for header in batch.unread}
+    }
+    return reading, Batch(frame, unread=unread), shape
+
+
+def _unread(batch: Batch, header: str) -> pl.Series:
+    return batch.unread.get(header, pl.Series([None] * batch.frame.height, dtype=pl.String))
+
+
+def _key(name: str) -> str:
+    return "sex" if naming.key(name) == "gender" else naming.key(name)

@@ -1,0 +1,11 @@
+"""The textbooks' named approximations, for when one is asked for. No valuation uses them."""
+
+from tetens.analysis.approximations import (
+    alpha,
+    beta,
+    claims_acceleration,
+    interpolated_reserve,
+    woolhouse,
+)
+
+__all__ = ["alpha", "beta", "claims_acceleration", "interpolated_reserve", "woolhouse"]

@@ -1,0 +1,160 @@
+"""The working behind one row's value, as plain text."""
+
+import math
+from collections.abc import Iterator
+
+import polars as pl
+
+from tetens.analysis.course import Course
+from tetens.analysis.rows import Rows
+from tetens.basis.basis import Basis
+from tetens.kernels import layout as at
+from tetens.portfolio.schema import AMOUNTS
+from tetens.report.grid import facts, grid, number
+
+_LIKELY = pl.col("survival_probability") >= 1e-8  # the years after these share one line
+_RESERVES = ("net_reserve", "loss_mean", "loss_variance")
+_FLOWS = ("premiums", "benefits", "expenses")
+_PVS = (*(f"pv_{name}" for name in _FLOWS), "pv_net_outgo")
+_KEYS = (
+    "Time is years from issue, at the start of the policy year. Alive and Discount run from the\n"
+    "valuation to that time, and q is for the year. Amounts are expected, for the whole row.\n"
+    "A claim or a payment in arrears closes a year; any other, a maturity too, opens one.",
+    "Each payment is discounted from its own date. Net outgo is benefits + expenses - premiums.",
+    "Reserves are for a policy then in force, just before what falls due. The gross reserve is\n"
+    "loss_mean. The parts of the variance are by Hattendorff's theorem.",
+)
+
+
+def working_text(rows: Rows, basis: Basis) -> str:
+    """For `rows` of one row."""
+    p, results = rows.policy(0), {name: rows.amount(name).item() for name in AMOUNTS}
+    size = p.lives * max(p.sum_assured, *(abs(results[n]) / (p.lives or 1) for n in AMOUNTS[:2]))
+    places = 8 if size < 100 else 4 if size < 10_000 else 2
+    figures = [[n, number(x, 8 if n == "premium_annuity" else places)] for n, x in results.items()]
+    parts = [
+        facts([("Policy", rows.batch.place(0)), *basis.describe()]),
+        grid([["Column", "Value", "Source"], *_columns(rows)], texts=3),
+        facts(list(_reading(rows))),
+        grid([["Batch result", "Value"], *figures]),
+    ]
+    if rows.valued.states[0] == at.VALUED:
+        parts += [*_cashflows(rows, results, places), _reserves(rows, results, places)]
+    else:
+        why = "is not yet issued" if p.duration < 0 else f"ended at time {p.end:g}"
+        parts.append(f"Not in force: the policy {why}, so it has only its two premiums.")
+    return "\n\n".join(parts)
+
+
+def _columns(rows: Rows) -> Iterator[list[str]]:
+    reading, cells, p = rows.reading, rows.cells, rows.policy(0)
+    unstated = {
+        "term": "for life",
+        "premium_term": "for life" if p.premium_end == math.inf else _text(p.premium_end),
+        "premium": "gross_premium",
+        "maturity_benefit": "last amount",
+        "interest_rate": "from the basis",
+    }
+    for name, _ in reading.describe():
+        value, given = cells.filled(name)[0], cells.given.get(name)
+        if given is not None and str(given.cast(pl.String)[0] or "").strip():
+            source = f"column {reading.used[name]}"
+        elif name in ("issue_age", "duration") and _derived(rows, name):
+            source = _derived(rows, name)
+        else:
+            source = "--set or [defaults]" if name in reading.defaults else "default"
+            source += f", as column {reading.used[name]} is empty" if name in reading.used else ""
+        if name in reading.codes:
+            label = reading.labels(name)[int(reading.code(name, value))]
+            source += f", which has '{value}'" if str(value).strip() not in (label, "") else ""
+            value = label
+        if name == "term" and p.end == math.inf and value is not None:
+            source += ", not used by this product"
+        yield [name, unstated.get(name, "") if value is None else _text(value), source]
+
+
+def _derived(rows: Rows, name: str) -> str:
+    """How an age or a duration follows from other columns, if it does."""
+    reading, cells = rows.reading, rows.cells
+    if name not in cells.series or cells.series[name][0] is None:
+        return ""
+    if name == "issue_age":
+        return "from birth_date and issue_date, " + str(reading.basis.age_basis).replace("_", " ")
+    dated = "issue_date" in reading.duration_from and cells.filled("issue_date")[0] is not None
+    months = cells.given.get("duration_months")
+    if dated and (months is None or months[0] is None):
+        return f"from issue_date to the valuation date, {reading.basis.valuation_date}"
+    return "from duration_months"
+
+
+def _reading(rows: Rows) -> Iterator[tuple[str, str]]:
+    p = rows.policy(0)
+    yield "Table", str(rows.mortality(p.mortality))
+    if rows.model.prices_own_lives:
+        yield "Priced on", str(rows.mortality(p.pricing_mortality))
+    yield "Table age", f"{p.age:.10g} at issue, {p.age + p.duration:.10g} at the valuation"
+    stated = rows.cells.filled("duration")[0]
+    moved = f", the due date nearest to {stated:.10g}" if abs(stated - p.duration) > at.SAME else ""
+    yield "Valued at", f"time {p.duration:.10g}{moved}"
+    end = "for life" if p.end == math.inf else f"to {p.end:.10g}"
+    yield "Cover", f"from time {p.deferral:.10g} {end}"
+    charged = Course(rows, 0).charged
+    until = "for life" if p.premium_end == math.inf else f"until time {p.premium_end:.10g}"
+    paid = f"a year {until}" if p.premium_end else "once, at issue"
+    yield "Premium", f"{charged:,.10g} a policy, {paid}"
+
+
+def _cashflows(rows: Rows, results: dict[str, float], places: int) -> Iterator[str]:
+    course, p = Course(rows, 0), rows.policy(0)
+    flows = course.cashflows()
+    if not flows.height:
+        yield "No payments are left."
+        return
+    # Guaranteed payments go on after the last life has died.
+    weighty = pl.col("pv_benefits").abs() > 1e-6 * abs(results["epv_benefits"])
+    count = _count(flows, (_LIKELY | weighty) & (pl.col("time") - p.duration < at.LONGEST))
+    starts = [
+        [str(year), f"{time:.6g}", f"{p.age + time:.6g}", *(number(x, 8) for x in factors)]
+        for year, time, *factors in flows[:count, :5].rows()
+    ]
+    heads = ["Year", "Time", "Age", "Alive", "q", "Discount", "Premiums", "Benefits", "Expenses"]
+    lines = _totalled(starts, flows.select(_FLOWS), places)
+    yield f"Expected cash flows\n{grid([heads, *lines])}\n{_KEYS[0]}"
+
+    heads = ["Year", "Premiums", "Benefits", "Expenses", "Net outgo"]
+    lines = _totalled([start[:1] for start in starts], flows.select(_PVS), places)
+    income = p.lives * course.charged * results["premium_annuity"]
+    batch = [income, results["epv_benefits"], results["epv_expenses"], results["loss_mean"]]
+    lines.append(["Batch", *(number(x, places) for x in batch)])
+    yield f"Present values\n{grid([heads, *lines])}\n{_KEYS[1]}"
+
+
+def _reserves(rows: Rows, results: dict[str, float], places: int) -> str:
+    reserves = Course(rows, 0).reserves(None)
+    starts = [
+        [f"{time:.6g}", *(number(x, places) for x in amounts)]
+        for time, *amounts in reserves[: _count(reserves, _LIKELY), ["time", *_RESERVES]].rows()
+    ]
+    heads = ["Time", "Net reserve", "Gross reserve", "Loss variance", "Variance part"]
+    lines = _totalled(starts, reserves.select("variance_part"), places)
+    lines.append(["Batch", *(number(results[n], places) for n in (*_RESERVES, "loss_variance"))])
+    return f"Reserves\n{grid([heads, *lines])}\n{_KEYS[2]}"
+
+
+def _count(frame: pl.DataFrame, wanted: pl.Expr) -> int:
+    """The rows up to the last that is wanted."""
+    return max(frame.select(wanted.arg_true()).to_series().to_list(), default=0) + 1
+
+
+def _totalled(starts: list[list[str]], amounts: pl.DataFrame, places: int) -> list[list[str]]:
+    """A line for each start with its amounts, one for any later amounts, and the total."""
+    blank, values = [""] * (len(starts[0]) - 1), amounts[: len(starts)].rows()
+    if amounts.height > len(starts):
+        values.append(amounts[len(starts) :].sum().row(0))
+        starts = [*starts, ["later", *blank]]
+    lines = zip([*starts, ["Total", *blank]], [*values, amounts.sum().row(0)], strict=True)
+    return [[*start, *(number(x, places) for x in row)] for start, row in lines]
+
+
+def _text(value: object) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)[:60]

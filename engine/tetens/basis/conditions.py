@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 
 from tetens.io.settings import Section, is_number, plain
 
@@ -26,10 +27,15 @@ class Condition:
             return False
         return any(low <= number <= high for low, high in self.ranges)
 
+    @property
+    def is_span(self) -> bool:
+        """Whether it has a true range and no text, and so can judge only numbers."""
+        return any(low < high for low, high in self.ranges) and not any(self.texts)
+
     def key(self, value: object) -> str:
         """Punctuation is kept, as classes such as A+ and A- differ by it."""
-        if isinstance(value, float) and value.is_integer():
-            value = int(value)
+        if isinstance(value, float | Decimal):
+            value = f"{float(value):.15g}"
         key = "" if value is None else "".join(str(value).casefold().split())
         return _SEXES.get(key, key) if plain(self.column) in ("sex", "gender") else key
 

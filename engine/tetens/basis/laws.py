@@ -94,6 +94,7 @@ _LAWS: dict[str, tuple[tuple[str, ...], Callable[[Section], Terms]]] = {
     "weibull": (("k", "n"), _weibull),
     "lognormal": (("mu", "sigma"), _lognormal),
 }
+PARAMETERS = ("components", *dict.fromkeys(key for keys, _ in _LAWS.values() for key in keys))
 
 NAMED = {
     "sult": Law("Standard Ultimate Life Table", ((1.0, _makeham(0.00022, 2.7e-6, 1.124)),)),

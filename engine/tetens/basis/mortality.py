@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from tetens.basis.conditions import Condition, read_conditions
-from tetens.basis.laws import NAMED, Law, read_law
+from tetens.basis.laws import NAMED, PARAMETERS, Law, read_law
 from tetens.io.rates import ImprovementScale, RateTable, table_from_values
 from tetens.io.scales import read_scale
 from tetens.io.settings import Section
@@ -70,7 +70,9 @@ def _covers(earlier: tuple[Condition, ...], later: tuple[Condition, ...]) -> boo
 def _read_entry(section: Section) -> Mortality:
     sources = ("table", "qx", "lx", "law")
     if not any(key in section for key in sources):
-        section.only(*sources, *_COMMON, *_FILE_KEYS, "first_age", "select_rows", "close")
+        # A misspelt key is the likelier fault.
+        others = (*_COMMON, *_FILE_KEYS, *PARAMETERS, "first_age", "select_rows", "close")
+        section.only(*sources, *others)
     name, source = _read_source(section, section.one_of(*sources))
     fractional = section.choice(
         "fractional", FRACTIONALS, None if isinstance(source, Law) else "udd"

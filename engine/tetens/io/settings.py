@@ -1,6 +1,7 @@
 """Reading the keys of a basis, from TOML or from Python, with errors that say where."""
 
 import math
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from numbers import Real
@@ -18,18 +19,35 @@ def read_toml(path: Path) -> dict[str, Any]:
     data = text.read_head(path, BASIS_BYTES + 1)
     if len(data) > BASIS_BYTES:
         raise InputError(f"{path}: is over the limit of 4 MB for a basis; move its tables to files")
+    _refuse_mixed(data, path)
     content = text.decode(data, str(path)).replace("\r\n", "\n").replace("\r", "\n")
     try:
         return tomllib.loads(content)
     except (ValueError, RecursionError) as error:
-        words = str(error).replace(",", " ").split()
-        number = int(words[words.index("line") + 1]) if "line" in words[-5:] else 0
-        line = content.split("\n")[number - 1][:120].strip() if number else ""
+        place = re.search(r"at line (\d+), column \d+\)$", str(error))
+        number = int(place[1]) if place else content.rstrip().count("\n") + 1
+        line = content.split("\n")[number - 1][:120].strip()
         shown = f": {line}" if line else ""
         raise InputError(f"{path}: is not valid TOML ({error}){shown}; {_cure(line)}") from None
 
 
+def _refuse_mixed(data: bytes, path: Path) -> None:
+    """One stray byte would have UTF-8 text read in a code page, and a `when` would stop fitting."""
+    if text.detect_encoding(data, whole=True) not in ("cp1252", "latin-1"):
+        return
+    content = data.decode("utf-8", "surrogateescape")
+    stray = re.search("[\udc80-\udcff]", content)
+    if stray and re.search("[^\0-\x7f\udc80-\udcff]", content):
+        line = content.count("\n", 0, stray.start()) + 1
+        raise InputError(
+            f"{path}: line {line} is not in UTF-8, and other text is; retype its accented letters "
+            "and save the file as UTF-8"
+        )
+
+
 def _cure(line: str) -> str:
+    if line.startswith("```"):
+        return "remove that line"
     if "\\" in line:
         return "write paths with / in place of \\"
     if any(mark in line for mark in "“”‘’"):
@@ -49,7 +67,9 @@ class Section:
         self.warnings: list[str] = outer.warnings if outer else []
         self.files: list[Path] = outer.files if outer else []
         if not isinstance(values, Mapping):
-            raise self.error(f"is {values!r}, but needs settings of the form name = value")
+            raise InputError(
+                f"{self.name()} is {values!r:.80}, but needs settings of the form name = value"
+            )
         self.values = {str(key): value for key, value in values.items() if value is not None}
 
     def __contains__(self, key: str) -> bool:

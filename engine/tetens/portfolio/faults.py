@@ -64,8 +64,8 @@ _LIFE_FAULTS = {
     ),
     at.INFINITE: (
         (*_CONTRACT, "benefit_growth", "interest_rate"),
-        "the mean or the variance is infinite on {table}, which has no last age; "
-        "give a term, or use higher interest or mortality",
+        "the mean or the variance is infinite on {table}, which has no last age, or too nearly "
+        "so to be summed; give a term, or use higher interest or mortality",
     ),
 }
 
@@ -179,6 +179,8 @@ def _cell_problems(cells: Cells, name: str) -> Iterator[Problem]:
 def _texts(cells: Cells, name: str) -> pl.Series:
     """The cells as the user wrote them."""
     series = cells.given[name] if name in cells.given else cells.filled(name)
+    if series.dtype in (pl.Binary, pl.Duration):  # which Polars will not cast
+        series = pl.Series([None if x is None else str(x) for x in series], dtype=pl.String)
     texts = series.cast(pl.String)
     if series.dtype.is_float():
         texts = texts.str.strip_suffix(".0")

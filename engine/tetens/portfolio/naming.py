@@ -27,6 +27,7 @@ _HINTS = {
     "benefit_growth": "growth escalation indexation",
     "mortality_multiple": "multiple multiplier loading rating",
     "interest_rate": "interest",
+    "term": "term maturity+date expiry end+date maturity+age",
 }
 _DURATIONS = {"duration", "duration_months", "issue_date"}
 
@@ -72,6 +73,8 @@ def match_columns(
     """
     sources: dict[str, str] = {}
     for ours, theirs in stated.items():
+        if not isinstance(theirs, str):
+            raise InputError(f"--column: {ours} = {theirs!r} is not text; give a column's name")
         if theirs and (header := find(theirs, headers, book)):
             sources[ours] = header
         elif theirs:

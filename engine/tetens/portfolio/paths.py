@@ -98,7 +98,10 @@ def _law_path(law: Law, fractional: str | None) -> _Path:
 def _table(entry: Mortality) -> RateTable:
     if isinstance(entry.source, RateTable):
         return entry.source
-    return RateTable(entry.name, 0, tuple(-np.expm1(-_hazards(entry.source, _IMPROVED_LAW_AGES))))
+    hazards = _hazards(entry.source, _IMPROVED_LAW_AGES)
+    # A rate of 1 is never improved, so rounding must not make one.
+    rates = np.where(np.isinf(hazards), 1.0, np.minimum(-np.expm1(-hazards), np.nextafter(1, 0)))
+    return RateTable(entry.name, 0, tuple(rates))
 
 
 def _table_paths(entry: Mortality, table: RateTable, cohorts: range) -> Iterator[_Path]:

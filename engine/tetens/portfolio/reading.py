@@ -1,14 +1,17 @@
 """How one book is read on one basis: where each column comes from, and what its labels mean."""
 
+import dataclasses
 import datetime
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from tetens.basis.basis import Basis, Resolved
+from tetens.basis.basis import Assumptions, Basis, Resolved
+from tetens.basis.conditions import Condition
 from tetens.errors import InputError, suggest
 from tetens.io.books import Book, Kind
 from tetens.kernels import layout as at
@@ -30,6 +33,9 @@ class Reading:
         self.book, self.basis = book.name, basis._resolved
         self._headers, self.text_columns = book.columns, book.text_columns
         self._conditions = {c.column for entry in self.basis.mortalities for c in entry.when}
+        for name in by:
+            if not isinstance(name, str):
+                raise InputError(f"--by: {name!r} is not text; give a column's name")
         self._others = {naming.key(name): name for name in (*by, *sorted(self._conditions))}
         stated = self._named(basis._columns, "[columns]") | self._named(columns, "--column")
         given = self._named(basis._defaults, "[defaults]") | self._named(defaults, "--set")
@@ -41,17 +47,57 @@ class Reading:
         self._check_required()
         self.by = {name: self._locate(name, "--by") for name in by}
         self.when = {name: self._locate(name, "the basis's `when`") for name in self._conditions}
+        self._spell_conditions()
 
-    def reread(self, basis: Resolved, names: Sequence[str]) -> "Reading":
+    def reread(self, basis: Resolved, names: Sequence[str], when: dict[str, str]) -> "Reading":
         """For a frame of columns under our `names`, with no dates or groups, on another basis."""
         other = object.__new__(Reading)
         other.book, other.basis, other._headers = self.book, basis, list(names)
         other.sources, other.codes = {name: name for name in names}, self.codes
         other.defaults = {n: x for n, x in self.defaults.items() if not n.endswith("_date")}
-        other.by, other.when, other.unsupported = {}, self.when, []
+        other.by, other.when, other.unsupported = {}, when, []
         return other
 
+    def _spell_conditions(self) -> None:
+        """Let a `when` on a coded column fit every spelling of its values."""
+
+        def spelt(on: Assumptions) -> Assumptions:
+            entries = (
+                dataclasses.replace(entry, when=tuple(map(self._spelt, entry.when)))
+                for entry in on.mortality
+            )
+            return dataclasses.replace(on, mortality=tuple(entries))
+
+        if any(name in self.codes for name in self.when.values()):
+            valuation, pricing = self.basis.valuation, self.basis.pricing
+            self.basis = dataclasses.replace(
+                self.basis, valuation=spelt(valuation), pricing=pricing and spelt(pricing)
+            )
+
+    def _spelt(self, condition: Condition) -> Condition:
+        name = self.when[condition.column]
+        if name not in self.codes:
+            return condition
+        labels, texts = self.labels(name), list(condition.texts)
+        for value in (*condition.texts, *(low for low, high in condition.ranges if low == high)):
+            # A code from [codes] may be finer than ours, so it fits only itself.
+            if not str(value).strip() or _exact(value) in self.codes[name]:
+                continue
+            if (code := self.code(name, value)) < 0:
+                raise InputError(
+                    f"the basis has when = {{ {condition.column} = {value!r} }}, which no row can "
+                    f"fit; {suggest(value, labels)}"
+                )
+            texts.append(labels[int(code)])
+        spans = [span for span in condition.ranges if span[0] < span[1]]
+        for word, code in COLUMNS[name].codes.items():
+            if word.isdigit() and any(low <= int(word) <= high for low, high in spans):
+                texts.append(labels[int(code)])
+        return dataclasses.replace(condition, texts=tuple(dict.fromkeys(texts)))
+
     def _named(self, given: Mapping[str, Any], where: str) -> dict[str, Any]:
+        if not isinstance(given, Mapping):
+            raise InputError(f"{where}: got {given!r:.80}; give a dict by our columns' names")
         named = {}
         for name, value in given.items():
             other = (
@@ -74,6 +120,7 @@ class Reading:
         codes = {
             n: {naming.key(word): x for word, x in words.items()} for n, words in known.items()
         }
+        codes["product"] |= products
         for column, meanings in stated.items():
             if column not in codes:
                 raise InputError(
@@ -103,11 +150,12 @@ class Reading:
         codes = self.codes[name]
         if _exact(label) in codes:
             return codes[_exact(label)]
-        try:
-            return codes.get(f"{float(str(label)):g}", -math.inf)
-        except ValueError:
-            missing = naming.key(label) in ("na", "null") and naming.key(label) not in codes
-            return self.empty(name) if missing else codes.get(naming.key(label), -math.inf)
+        text, word = str(label).strip(), naming.key(label)
+        if word.isdigit():
+            # Punctuation counts among digits: 1/2 is not 12.
+            spellings = (text, _number(text))
+            return next((codes[x] for x in spellings if x in codes), -math.inf)
+        return codes.get(word, self.empty(name) if word in ("na", "null") else -math.inf)
 
     def empty(self, name: str) -> float:
         """What an empty cell stands for in a kernel's block."""
@@ -119,7 +167,9 @@ class Reading:
     def _read_default(self, name: str, value: Any) -> Any:
         column = COLUMNS.get(name)
         if column is None or name == "policy_id":
-            return value
+            if isinstance(value, str | Real | datetime.date):
+                return value
+            raise InputError(f"the default {name} = {value!r} cannot be used; give one value")
         if name in self.codes:
             code = self.code(name, value) if str(value).strip() else -math.inf
             if code >= 0:
@@ -188,6 +238,7 @@ class Reading:
 
     def _locate(self, name: str, user: str) -> str:
         """The name under which the values of a column in `when` or `by` are found."""
+        name = self._others[naming.key(name)]  # the spelling that its default is kept under
         for ours in (*self.sources, *self.defaults):
             if naming.key(ours) == naming.key(name) and (ours in self.sources or ours in COLUMNS):
                 return ours
@@ -214,7 +265,18 @@ class Reading:
 
     @property
     def kinds(self) -> dict[str, Kind]:
-        return {h: COLUMNS[n].kind if n in COLUMNS else "text" for n, h in self.used.items()}
+        others: dict[str, Kind] = dict.fromkeys(self.spanned, "number")
+        return {
+            header: COLUMNS[name].kind if name in COLUMNS else others.get(name, "text")
+            for name, header in self.used.items()
+        }
+
+    @property
+    def spanned(self) -> set[str]:
+        """The columns that `when` compares with ranges and with no text. They hold numbers."""
+        conditions = [c for entry in self.basis.mortalities for c in entry.when]
+        worded = {self.when[c.column] for c in conditions if any(c.texts)}
+        return {self.when[c.column] for c in conditions if c.is_span} - worded - set(self.codes)
 
     @cached_property
     def block(self) -> np.ndarray:
@@ -246,6 +308,14 @@ class Reading:
     def warnings(self) -> list[str]:
         unused = [header for header in self._headers if header not in self.sources.values()]
         return naming.unused_warnings(unused, [*self.sources, *self.defaults])
+
+
+def _number(text: str) -> str:
+    """12.0 and 012 as 12."""
+    try:
+        return f"{float(text):.15g}"
+    except ValueError:
+        return text
 
 
 def _exact(label: object) -> str:

@@ -23,10 +23,11 @@ EXTRAS = ("fpt_reserve", "zillmer_reserve", "paid_up_sum_assured")
 # Commission on first-year premiums alone, which shows their EPV in `epv_expenses`.
 _MARK = 1 / 1024
 _MARKED = Expenses(first_year=Cost(of_premium=_MARK))
+_DATED = ("duration_months", "birth_date", "issue_date")
 
 
 def check_extras(extra: str | Sequence[str], zillmer: float | None) -> tuple[str, ...]:
-    names = {extra} if isinstance(extra, str) else set(extra)
+    names = set(map(str, extra if isinstance(extra, list | tuple | set) else [extra] * bool(extra)))
     for name in names - set(EXTRAS):
         raise InputError(f"there is no extra column '{name}'; {suggest(name, EXTRAS)}")
     if zillmer is not None and not (is_number(zillmer) and 0 <= zillmer < 1):
@@ -98,7 +99,11 @@ class _Runs:
         self._done: dict[int, Valued] = {}
 
     def number(self, name: str) -> np.ndarray:
-        return self._cells.filled(name).cast(pl.Float64).to_numpy()
+        """As the kernels read it: the default is not rounded to the column's type."""
+        cells, empty = self._cells, self._reading.empty(name)
+        if name not in cells.series:
+            return np.full(cells.rows, empty)
+        return cells.series[name].cast(pl.Float64).fill_null(empty).to_numpy()
 
     def priced(self, time: int) -> Valued:
         """On the pricing basis, at a whole time from issue."""
@@ -122,10 +127,16 @@ class _Runs:
             pricing=dataclasses.replace(self.basis.priced_on, expenses=Expenses()),
         )
         series, rows = dict(self._cells.series), self._cells.rows
+        # A row keeps its table when it is valued at another time.
+        when = dict(self._reading.when)
+        for column, name in when.items():
+            if name in ("premium", "duration", *_DATED):
+                when[column] = f"when {name}"
+                series[when[column]] = self._cells.filled(name)
         duration = pl.Series(self.number("duration"))
         series["premium"] = pl.Series(self._premium)
         series["duration"] = duration if time is None else pl.Series(np.full(rows, float(time)))
-        for name in ("duration_months", "birth_date", "issue_date"):
+        for name in _DATED:
             series.pop(name, None)
-        reading = self._reading.reread(basis, list(series))
+        reading = self._reading.reread(basis, list(series), when)
         return value_batch(reading, Batch(pl.DataFrame(series)), self._threads, duration)

@@ -55,4 +55,6 @@ def _joined(pieces: Sequence[pl.Series]) -> pl.Series:
     if len(types) > 1:
         common = pl.Float64 if all(dtype.is_numeric() for dtype in types) else pl.String
         pieces = [piece.cast(common) for piece in pieces]
-    return pl.concat(pieces, rechunk=True)
+    keys = pl.concat(pieces, rechunk=True)
+    # Groups are told apart by their bits, and 0 and NaN each have several.
+    return keys.set(keys == 0, 0.0).fill_nan(np.nan) if keys.dtype.is_float() else keys

@@ -1,7 +1,8 @@
 """A slow valuation that shares no code with tetens: it lists every way a policy can end."""
 
 from .accuracy import AMOUNTS, assert_close
+from .checks import assert_book
 from .common import Refused
 from .valuation import cashflows, outcomes, value
 
-__all__ = ["AMOUNTS", "Refused", "assert_close", "cashflows", "outcomes", "value"]
+__all__ = ["AMOUNTS", "Refused", "assert_book", "assert_close", "cashflows", "outcomes", "value"]

@@ -51,7 +51,8 @@ class Life:
         self.end = self.law.end - self.age
 
     def from_law(self, spec, multiple, folder):
-        law = laws.scaled(laws.read_law(spec), multiple)
+        # An improved law is a table of its rates, and a multiple scales those.
+        law = laws.scaled(laws.read_law(spec), 1 if "improvement" in spec else multiple)
         if "fractional" not in spec:
             return law
 
@@ -60,7 +61,9 @@ class Life:
             return hazard[:-1], np.where(np.isinf(hazard[1:]), np.inf, np.diff(hazard))
 
         if "improvement" in spec:
-            return self.from_rates(spec, 0, -np.expm1(-year_of(np.arange(150))[1]), 1, folder)
+            hazards = year_of(np.arange(150))[1]
+            rates = np.where(np.isinf(hazards), 1, np.minimum(-np.expm1(-hazards), 1 - 2.0**-53))
+            return self.from_rates(spec, 0, rates, multiple, folder)
         return laws.interpolated(year_of, spec["fractional"], law.last_force, np.ceil(law.end))
 
     def from_rates(self, spec, first, rates, multiple, folder):
@@ -69,12 +72,15 @@ class Life:
         q = np.array(rates, dtype=np.longdouble)
         if q[-1] < 1 and (first + len(q) > 110 or spec.get("close")):
             q = np.append(q, 1)
-        factor = multiple
+        factors = [multiple]
         if "improvement" in spec:
             ages = first + np.arange(len(q))
-            factor *= tables.improvement_factors(spec["improvement"], ages, self.born, folder)
+            improved = tables.improvement_factors(spec["improvement"], ages, self.born, folder)
+            factors.insert(0, improved)
+        for factor in factors:
+            q = np.where(q >= 1, 1, np.minimum(q * factor, 1))
         # Rounded to double precision, so that 0.4 × 2.5 is a rate of 1.
-        q = np.where(q >= 1, 1, np.minimum(q * factor, 1)).astype(float)
+        q = q.astype(float)
         if q.max() == 1:
             q = q[: q.argmax() + 1]
         else:

@@ -11,7 +11,7 @@ from tetens.errors import InputError
 from tetens.kernels import general
 from tetens.kernels import layout as at
 from tetens.kernels.layout import NEAR, SAME
-from tetens.kernels.trace import ACCOUNTS, Trace, no_trace
+from tetens.kernels.trace import ACCOUNTS, PV_PREMIUMS, Trace, no_trace
 from tetens.kernels.walk import Span, Walk, new_scratch
 
 RESERVES = (
@@ -69,7 +69,7 @@ class Course:
         p, flows = self._p, np.zeros((0, ACCOUNTS))
         start = float(math.floor(p.duration + SAME))
         if self._in_force:
-            flows = p.lives * self._traced(p.duration, math.inf, "flows", start)
+            flows = p.lives * self._flows(start)
         years = start + 1 + np.arange(len(flows))
         times = np.maximum(years - 1, p.duration)
         faults, kept, died, _ = self._rows.chances(p, times, np.clip(p.end, times, years) - times)
@@ -82,6 +82,18 @@ class Course:
         )
         named = {"policy_year": years.astype(np.int64)} | dict(zip(CASHFLOWS, columns, strict=True))
         return pl.DataFrame(named, nan_to_null=True)
+
+    def _flows(self, start: float) -> np.ndarray:
+        """Under a law with no last age the amounts may never die out, though their PVs do."""
+        p, years = self._p, 2 * at.LONGEST + 1
+        benefits, expenses, annuity = self._epvs(self._walk(p.duration))
+        whole = np.array([self.charged * annuity, benefits, expenses])
+        while True:
+            flows = self._traced(p.duration, start + years, "flows", start)
+            missing = np.abs(flows[:, PV_PREMIUMS:].sum(axis=0) - whole)
+            if len(flows) < years or all(missing <= 1e-12 * (np.abs(whole) + p.sum_assured)):
+                return flows
+            years *= 2
 
     def _anniversaries(self) -> np.ndarray:
         """Now, and each later anniversary and the end, while a life can be alive."""
@@ -172,4 +184,4 @@ class Course:
 def _check(fault: int) -> None:
     """The batch has valued the row, so only a walk that goes further than it did can fail."""
     if fault:
-        raise InputError("the policy's payments never die out on this basis; give it a term")
+        raise InputError("the policy's later payments are too large to list; give it a term")

@@ -164,8 +164,10 @@ class Lives:
         some = np.array(True)
         if years is not None:
             years = numbers("years", years, 0, at.LONGEST)
-            years = np.floor(years + at.SAME) if curtate else years
+            years = np.asarray(np.floor(years + at.SAME)) if curtate else years
             some = years > 0
+            if len(brief := years[some & (years < at.NEAR)]):
+                raise InputError(f"years is {brief[0]:g}; give 0, or {at.NEAR:g} or more")
             annuity["term"] = np.where(some, years, at.NEAR)
         rows = Rows(*self.read(age, duration, annuity), ("walk",), clock)
         return some * rows.amount("epv_benefits"), some * rows.amount("loss_variance")

@@ -9,7 +9,7 @@ import time
 import pytest
 
 from tetens import __version__
-from tetens.cli import main
+from tetens.cli import console, main
 
 TETENS = [sys.executable, "-m", "tetens"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and pipes")
@@ -90,3 +90,12 @@ def test_a_broken_pipe_is_quiet():
     done = subprocess.run([*TETENS, "--help"], stdout=writer, stderr=subprocess.PIPE, env=buffered)
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_a_signal_waits_until_the_compiler_returns():
+    compiler = {"__name__": "llvmlite.binding", "signal": signal}
+    with pytest.raises(KeyboardInterrupt), console.stop_on_signals():
+        exec("signal.raise_signal(signal.SIGTERM); returned = True", compiler)
+        for _ in range(6000):
+            time.sleep(0.01)
+    assert compiler["returned"]

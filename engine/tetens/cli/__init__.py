@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     console.tolerate_any_text()
     try:
-        with console.stop_on_terminate():
+        with console.stop_on_signals():
             status = _run(argv)
             sys.stdout.flush()
             return status

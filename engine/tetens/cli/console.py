@@ -1,14 +1,18 @@
 """The process's streams and signals."""
 
+import _thread
 import io
 import os
 import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from types import FrameType
 
 from tetens.report.text import SPELL_OUT, printable
+
+_RETRY_SECONDS = 0.01
 
 
 def say(message: str) -> None:
@@ -34,16 +38,24 @@ def discard_output() -> None:
 
 
 @contextmanager
-def stop_on_terminate() -> Iterator[None]:
-    """Treat SIGTERM as Ctrl-C, so that temporary files are removed."""
-    if threading.current_thread() is not threading.main_thread():
+def stop_on_signals() -> Iterator[None]:
+    """Ctrl-C and SIGTERM both raise KeyboardInterrupt, so that temporary files are removed."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    stack.callback(signal.signal, number, signal.signal(number, _stop))
         yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL if before is None else before)
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    # LLVM calls back through ctypes, which would print the exception and carry on compiling.
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").startswith("llvmlite."):
+            threading.Timer(_RETRY_SECONDS, _thread.interrupt_main, [number]).start()
+            return
+        frame = frame.f_back
+    raise KeyboardInterrupt
 
 
 def take_back_interrupts() -> None:

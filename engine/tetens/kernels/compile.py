@@ -72,8 +72,3 @@ def routine(function: F) -> F:
 def inline(function: F) -> F:
     """A routine that is copied into its callers, where constant arguments fold away."""
     return cast(F, numba.njit(**_INNER, forceinline=True)(function))
-
-
-def summing(function: F) -> F:
-    """A routine whose sums may be regrouped into vector lanes."""
-    return cast(F, numba.njit(**{**_INNER, "fastmath": {"contract", "reassoc"}})(function))

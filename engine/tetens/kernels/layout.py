@@ -16,7 +16,7 @@ LONGEST = 150
 # field F of its row i is block[F + i]. The padding keeps the fields out of each other's cache sets.
 ROWS = 256
 STRIDE = ROWS + 8
-FIELDS = 41
+FIELDS = 47
 (
     # Inputs.
     PRODUCT, AGE, SUM, DURATION, DEFERRAL, TERM, PREMIUM_TERM, PREMIUM, COUNT,
@@ -28,7 +28,7 @@ FIELDS = 41
     # What else is totalled.
     LIVES, ASSURED, PAYABLE,
     # Working fields.
-    STATE, NOTES, ODD, SLOT, PRICE_SLOT,
+    STATE, NOTES, ODD, SLOT, PRICE_SLOT, START, ALIVE, DIED, TIMING, LATER_TIMING, YEAR,
 ) = range(0, FIELDS * STRIDE, STRIDE)  # fmt: skip
 RESULTS = 8
 TOTALS = 11

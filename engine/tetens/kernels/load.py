@@ -3,6 +3,7 @@
 import numpy as np
 
 from tetens.kernels.compile import inline, routine
+from tetens.kernels.lanes import LANES, any_of, greatest, read, read_integers, where, write
 from tetens.kernels.layout import (
     BAD_CELL,
     F4,
@@ -12,12 +13,14 @@ from tetens.kernels.layout import (
     I4,
     I8,
     ODD,
+    PENDING,
     RESULTS,
     ROWS,
     STATE,
     STRIDE,
     U1,
     U2,
+    VALUED,
     Array,
     Job,
 )
@@ -49,12 +52,6 @@ def _item(kind: int, data: int, row: int) -> float:
 
 
 @inline
-def _copy(kind: int, data: int, first: int, cells: Array) -> None:
-    for i in range(len(cells)):
-        cells[i] = _item(kind, data, first + i)
-
-
-@inline
 def is_valid(validity: int, bit: int) -> bool:
     return (pointer(validity, np.uint8)[bit >> 3] >> (bit & 7)) & 1 != 0
 
@@ -75,24 +72,28 @@ def _fill_nulls(column: Array, first: int, cells: Array) -> None:
 
 @inline
 def _read(column: Array, rows: Array, cells: Array) -> None:
-    kind, data, first = column.kind, column.data, int64(rows[0])
+    kind, data, first, done = column.kind, column.data, int64(rows[0]), 0
     adjacent = rows[len(rows) - 1] - first == len(rows) - 1
-    codes = pointer(column.codes, np.float64)
-    if adjacent and column.codes and kind == U1:
-        for i in range(len(cells)):
-            cells[i] = codes[pointer(data, np.uint8)[first + i]]
-    elif column.codes:
-        for i in range(len(cells)):
-            cells[i] = codes[int(_item(kind, data, rows[i]))]
-    elif adjacent and kind == F8:
-        _copy(F8, data, first, cells)
-    elif adjacent and kind == I8:
-        _copy(I8, data, first, cells)
+    if column.codes:
+        meanings = pointer(column.codes, np.float64)
+        if adjacent and kind == U1:
+            for i in range(len(cells)):
+                cells[i] = meanings[pointer(data, np.uint8)[first + i]]
+        else:
+            for i in range(len(cells)):
+                cells[i] = meanings[int(_item(kind, data, rows[i]))]
+        return
+    if adjacent and kind in (F8, I8):
+        done = len(cells) // LANES * LANES
+        for i in range(0, done, LANES):
+            x = read(data, first + i) if kind == F8 else read_integers(data, first + i)
+            write(cells, i, greatest(x, -np.inf))
     elif adjacent and kind == I4:
-        _copy(I4, data, first, cells)
-    else:
-        for i in range(len(cells)):
-            cells[i] = _item(kind, data, rows[i])
+        done = len(cells)
+        for i in range(done):
+            cells[i] = _item(I4, data, first + i)
+    for i in range(done, len(cells)):
+        cells[i] = _item(kind, data, rows[i])
     if column.validity and adjacent:
         _fill_nulls(column, first, cells)
     elif column.validity:
@@ -102,26 +103,33 @@ def _read(column: Array, rows: Array, cells: Array) -> None:
 
 
 @routine
-def load(columns: Array, rows: Array, block: Array) -> None:
-    """Fill a block from up to ROWS rows, in rising order. Fields with no column are left alone."""
+def load(columns: Array, rows: Array, block: Array, marks_odd: bool) -> None:
+    """Fill a block from up to ROWS rows, in rising order. Fields with no column are left alone.
+
+    The lanes that follow the last row are marked as pending, so that nothing is made of them.
+    """
     n = len(rows)
-    for i in range(n):
-        block[STATE + i] = 0.0
-        block[ODD + i] = 0.0
+    prefetch(int64(rows.ctypes.data) + 4 * (2 * ROWS - 1))
+    for i in range(0, n, LANES):
+        write(block, STATE + i, VALUED)
+        write(block, ODD + i, 0.0)
+    write(block, STATE + n, PENDING)
     for column in columns:
-        cells = block[column.field : column.field + n]
-        _read(column, rows, cells)
-        low, high, usual, outside = column.low, column.high, column.usual, 0
-        for i in range(n):
-            outside += (cells[i] < low) | (cells[i] > high)
-        if outside:
-            for i in range(n):
-                if (cells[i] < low or cells[i] > high) and block[STATE + i] == 0:
-                    block[STATE + i] = BAD_CELL + column.field // STRIDE
-        if usual != np.inf:
-            for i in range(n):
-                same = (cells[i] == usual) | (cells[i] != cells[i])
-                block[ODD + i] = block[ODD + i] if same else 1.0
+        field, low, high = column.field, column.low, column.high
+        _read(column, rows, block[field : field + n])
+        write(block, field + n, block[field])
+        for i in range(0, n, LANES):
+            x = read(block, field + i)
+            outside = (x < low) | (x > high)
+            if any_of(outside):
+                state = read(block, STATE + i)
+                fault = BAD_CELL + field // STRIDE
+                write(block, STATE + i, where(outside & (state == VALUED), fault, state))
+        if marks_odd and column.usual != np.inf:
+            for i in range(0, n, LANES):
+                x = read(block, field + i)
+                odd = (x != column.usual) & (x == x)
+                write(block, ODD + i, where(odd, 1.0, read(block, ODD + i)))
 
 
 @inline

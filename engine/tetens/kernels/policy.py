@@ -157,7 +157,7 @@ def read_policy(block: Array, i: int, model: Model) -> Policy:
 @kernel
 def policy_at(columns: Array, rows: Array, block: Array, model: Model) -> Policy:
     """The policy in the one row listed, which has been valued and so is sound."""
-    load(columns, rows, block)
+    load(columns, rows, block, False)
     return read_policy(block, 0, model)
 
 

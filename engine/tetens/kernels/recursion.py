@@ -12,9 +12,22 @@ import numpy as np
 from tetens.kernels import layout as at
 from tetens.kernels.compile import inline, kernel, routine
 from tetens.kernels.interest import force_in
-from tetens.kernels.layout import ROWS, SAME, Array, Assumptions, Job, Model
+from tetens.kernels.lanes import (
+    LANES,
+    apart,
+    every,
+    least,
+    places,
+    read,
+    running_product,
+    running_sum,
+    total,
+    where,
+    write,
+)
+from tetens.kernels.layout import ROWS, Array, Assumptions, Job, Model
 from tetens.kernels.load import load
-from tetens.kernels.machine import LANES, int64, pointer
+from tetens.kernels.machine import int64, pointer
 from tetens.kernels.policy import (
     NOTHING,
     Policy,
@@ -39,12 +52,12 @@ from tetens.kernels.survival import (
     year_rates,
 )
 from tetens.kernels.year import (
+    MOST_DEAD,
     Polynomials,
     Year,
-    cell_address,
     cell_of,
-    current_year,
     even_year,
+    exact_year,
     fitted_year,
     is_even,
     lacks,
@@ -53,8 +66,9 @@ from tetens.kernels.year import (
     year_of,
 )
 
-_MOST_YEARS = 2000
-_SPARE = 5  # the row of the nodes array that holds a year at the policy's own interest
+MOST_YEARS = 2000
+_POWER = 7 * LANES  # floats for each power of the later years' polynomials
+_SPARE = 5  # from this row, the nodes array holds a year at the policy's own interest
 
 
 class _Run(NamedTuple):
@@ -64,78 +78,120 @@ class _Run(NamedTuple):
     v: float
     loss: float  # the PV of what a survivor has cost
     square: float  # E[L²] over the deaths
-    cost: float  # the next renewal expense
-    upkeep: float  # the EPV of those so far
-    claims: float  # the EPV of 1 on death, in this stretch
-    stream: float  # the EPV of the stream, in this stretch
+    upkeep: float  # the EPV of the expenses on anniversaries
+    claims: float  # the EPV of 1 on death, in the last stretch
+    stream: float  # the EPV of the stream, in the last stretch
 
 
 class _Evens(NamedTuple):
     """Where to find each later year with even deaths."""
 
     address: int
-    stride: int
-    last: int
+    stride: int  # in bytes, between each eight years and the next
+    last: int  # the eight years that run on
     powers: int
     x: float
 
 
 @inline
-def _step(r: _Run, y: Year, wb: float, wp: float, rise: float, spread: bool) -> _Run:
-    """One more year, with wb paid on death and a stream of wp."""
+def _step(r: _Run, y: Year, wb: float, wp: float, cost: float, spread: bool) -> _Run:
+    """One more year, with wb paid on death, a stream of wp, and a cost at its start."""
     weight, loss, square = r.alive * r.v, r.loss, r.square
     if spread:
-        loss += r.v * r.cost
+        loss += r.v * cost
         first, second = wb * y.b + wp * y.p, wb * wb * y.bb + 2 * wb * wp * y.bp + wp * wp * y.pp
         square += r.alive * (loss * (loss * y.died + 2 * r.v * first) + r.v * r.v * second)
         loss += r.v * wp * y.stream
+    claims, stream = weight * y.b, weight * (y.p + y.alive * y.stream)
     return _Run(
-        r.alive * y.alive,
-        r.v * y.v,
-        loss,
-        square,
-        r.cost * rise,
-        r.upkeep + weight * r.cost,
-        r.claims + weight * y.b,
-        r.stream + weight * (y.p + y.alive * y.stream),
+        r.alive * y.alive, r.v * y.v, loss, square, r.upkeep + weight * cost, claims, stream
     )
 
 
 @inline
-def _even(evens: _Evens, year: int) -> tuple[Year, float]:
+def _even(evens: _Evens, year: int) -> Year:
     """The policy year that is `year` ≥ 1 after the current one."""
-    address = evens.address + evens.stride * (min(year, evens.last) - 1)
-    return fitted_year(address, evens.powers, evens.x)
+    address = evens.address + evens.stride * min((year - 1) // LANES, evens.last)
+    row = pointer(address + 8 * ((year - 1) % LANES), np.float64)
+    v = stream = b = p = bb = bp = pp = 0.0
+    for k in range(0, evens.powers * _POWER, _POWER):
+        v, stream = v * evens.x + row[k], stream * evens.x + row[k + LANES]
+        b, p = b * evens.x + row[k + 2 * LANES], p * evens.x + row[k + 3 * LANES]
+        bb, bp = bb * evens.x + row[k + 4 * LANES], bp * evens.x + row[k + 5 * LANES]
+        pp = pp * evens.x + row[k + 6 * LANES]
+    return Year(1.0, 1.0, v, stream, b, p, bb, bp, pp)
 
 
 @inline
 def _find_evens(
-    timing: int, start: float, on: Assumptions, fits: Polynomials, own: float, nodes: Array
+    timing: int, start: float, curve_years: int, fits: Polynomials, own: float, nodes: Array
 ) -> _Evens:
     if own == own:
         y = even_year(0.0, 1.0, timing, (own, own, 0.0), nodes)
-        rise = math.exp(on.costs.inflation)
-        for lane, value in enumerate((y.v, y.stream, y.b, y.p, y.bb, y.bp, y.pp, rise)):
-            nodes[_SPARE, lane] = value
-        return _Evens(int64(nodes[_SPARE].ctypes.data), 0, 1, 1, 0.0)
-    cell, x = cell_of(start)
-    powers, row = fits.powers[timing, 1], 8 * LANES
-    address = cell_address(fits, timing, cell, len(on.forces)) + row * fits.powers[timing, 0]
+        for k, value in enumerate((y.v, y.stream, y.b, y.p, y.bb, y.bp, y.pp)):
+            write(nodes, LANES * (_SPARE + k), value)
+        return _Evens(int64(nodes.ctypes.data) + 8 * LANES * _SPARE, 0, 0, 1, 0.0)
+    (cell, x), powers, last = cell_of(start), fits.later_powers[timing], (curve_years + 6) // LANES
+    stride = 8 * _POWER * powers
     used = 1 if cell >= 12 else powers  # on the first day of a month there is only the constant
-    return _Evens(address + row * (powers - used), row * powers, len(on.forces), used, x)
+    address = fits.later[timing] + stride * (last + 1) * cell + 8 * _POWER * (powers - used)
+    return _Evens(address, stride, last, used, x)
 
 
 @inline
 def _level_years(
-    r: _Run, rates: int, multiple: float, evens: _Evens, years: range, wb: float, wp: float,
-    spread: bool,
+    r: _Run, rates: int, multiple: float, evens: _Evens, rises: Array, first: int, stop: int,
+    wb: float, wp: float, cost: float, spread: bool,
 ) -> _Run:  # fmt: skip
-    """The hot loop. `rates` is the address of the current year's rate."""
-    for year in years:
-        even, rise = _even(evens, year)
-        q = multiple * pointer(rates, np.float64)[year]
-        r = _step(r, scaled(even, q if q < 1 else 1.0, 1.0), wb, wp, rise, spread)
-    return r
+    """The hot loop: `_step` for eight years at a time, from `first` to before `stop`.
+
+    Years count from the current one, whose rate is at the address `rates`. `cost` is that on the
+    next anniversary.
+    """
+    alive, v, loss = every(r.alive), every(r.v), every(r.loss)
+    square = upkeep = claims = stream = every(0.0)
+    for eight in range((first - 1) // LANES, (stop + LANES - 2) // LANES):
+        year = places() + (LANES * eight + 1)
+        within = (year >= first) & (year < stop)
+        at_power = evens.address + evens.stride * min(eight, evens.last)
+        step, c, b, p = read(at_power, 0), read(at_power, 8), read(at_power, 16), read(at_power, 24)
+        bb, bp, pp = read(at_power, 32), read(at_power, 40), read(at_power, 48)
+        for _ in range(1, evens.powers):
+            at_power, x = at_power + 8 * _POWER, evens.x
+            step, c = step * x + read(at_power, 0), c * x + read(at_power, 8)
+            b, p, bb = (
+                b * x + read(at_power, 16),
+                p * x + read(at_power, 24),
+                bb * x + read(at_power, 32),
+            )
+            bp, pp = bp * x + read(at_power, 40), pp * x + read(at_power, 48)
+        q = where(within, least(multiple * read(rates, LANES * eight + 1), 1.0), 0.0)
+        c, rise = where(within, c, 0.0), where(within, read(rises, LANES * eight), 0.0)
+        lived, all_lived = running_product(1 - q)
+        discounted, all_discounted = running_product(where(within, step, 1.0))
+        lived, discounted = alive * lived, v * discounted
+        weight = lived * discounted
+        upkeep += weight * rise
+        claims += weight * q * b
+        stream += weight * (c + q * (p - c))
+        if spread:
+            due = discounted * cost * rise
+            before, all_spent = running_sum(due + discounted * wp * c)
+            spent = loss + before + due
+            second = wb * wb * bb + 2 * wb * wp * bp + wp * wp * pp
+            cross = 2 * spent * (wb * b + wp * p) + discounted * second
+            square += lived * q * (spent * spent + discounted * cross)
+            loss += all_spent
+        alive, v = alive * all_lived, v * all_discounted
+    return _Run(
+        apart(alive)[0],
+        apart(v)[0],
+        apart(loss)[0],
+        r.square + total(square) if spread else 0.0,
+        r.upkeep + cost * total(upkeep),
+        total(claims),
+        total(stream),
+    )
 
 
 @inline
@@ -161,6 +217,36 @@ def _across_birthday(life: Life, age: float, whole: Year, before: Year) -> Year:
 
 
 @routine
+def _rare_year(
+    life: Life, age: float, timing: int, even: Year, before: Year, split: bool,
+    forces: tuple[float, float, float], nodes: Array,
+) -> Year:  # fmt: skip
+    """A later year that the hot loop does not take."""
+    if _is_by_rate(life, age, timing):
+        q, lives = year_rates(life, int(age))
+        return scaled(even, q - lives * math.expm1(-life.extra) if life.extra else q, 1.0)
+    if split:
+        return _across_birthday(life, age, even, before)
+    return year_of(life, age, 0.0, 1.0, timing, forces, nodes)
+
+
+@inline
+def _is_by_rate(life: Life, age: float, timing: int) -> bool:
+    """Whether a year's rate says all. With annual timing, the time of death does not matter."""
+    return is_even(life, age) | ((timing <= 1) & is_whole(age))
+
+
+@routine
+def _guaranteed(p: Policy, evens: _Evens, current: Year, now: int, first: int, stop: int) -> float:
+    """The PV at its start of an annuity of the row's amount, certain for these years."""
+    v, value = 1.0, 0.0
+    for year in range(first, stop):
+        even = current if year == now else _even(evens, year - now)
+        value, v = value + v * amount_at(p, year) * even.stream, v * even.v
+    return value
+
+
+@inline
 def _project(
     p: Policy, product: Array, life: Life, on: Assumptions, fits: Polynomials, time: float,
     premium: float, spread: bool, nodes: Array,
@@ -168,107 +254,102 @@ def _project(
     """The EPVs at a time and, if `spread`, the variance. A variance of NaN passes the row on."""
     c, size, own, timings = on.costs, p.sum_assured, p.interest, timings_of(p, product)
     claim, renewal = c.claim + c.claim_of_sum * size, c.renewal + c.renewal_of_sum * size
-    now, start = int(time), time - int(time)
-    growth = max(c.inflation if renewal else 0.0, math.log1p(p.growth) if p.growth > 0 else 0.0)
-    if p.age + p.end > life.limit or (
-        p.end == np.inf and is_unbounded(life, growth - force_in(on, own, len(on.forces)))
-    ):
+    now, start, growth = int(time), time - int(time), 0.0
+    if life.term_count:
+        growth = max(c.inflation, math.log1p(p.growth), 0.0)
+        if p.end == np.inf and is_unbounded(life, growth - force_in(on, own, len(on.forces))):
+            return NOTHING, np.nan
+    if p.age + p.end > life.limit:
         return NOTHING, np.nan
-    last = now + _MOST_YEARS if life.term_count else math.ceil(life.stop - p.age)
+    last = now + MOST_YEARS if life.term_count else life.stop - int(p.age)
     last, deferral = int(min(p.end, last)), int(p.deferral)
     paid_up = int(min(p.premium_end, last))
-    sure_end = int(min(p.deferral + p.guarantee, p.end)) if product.pays else 0
+    sure_end = int(min(p.deferral + p.guarantee, p.end)) * product.pays
     level = (p.growth == 0) & (p.step == 0)
     tabled = (life.extra == 0) & ((life.term_count == 0) | (life.multiple == 1))
     flat = (own == own) | (len(on.forces) == 1)
     split = (life.shape == at.UDD) & (life.extra == 0) & flat & (not is_whole(p.age))
 
+    timing = timings[0] if now < paid_up else timings[1]
+    q = min(life.multiple * pointer(life.rates, np.float64)[min(int(p.age) + now, life.stop)], 1.0)
+    if is_even(life, p.age) & tabled & (own != own) & (start * q < MOST_DEAD):
+        y, rise = fitted_year(fits, timing, start, q)
+    else:
+        y, rise = exact_year(
+            life, p.age + now, start, timing, force_in(on, own, 0), c.inflation, nodes
+        )
     due = (c.first + c.first_of_sum * size if now == 0 else renewal) if start == 0 else 0.0
-    r = _Run(1.0, 1.0, 0.0, 0.0, due, 0.0, 0.0, 0.0)
+    r, cost = _Run(1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0), renewal * rise
     annuity = 1.0 * ((time == 0) & (p.premium_end == 0))
     benefits, expenses, commission = 0.0, 0.0, annuity * c.first_of_premium
-    evens, known = _Evens(0, 0, 0, 0, 0.0), -1
-    y = before = Year(1.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    year = now
+    evens, known, before, year = _Evens(0, 0, 0, 0, 0.0), -1, y, now
     while year < last and r.alive > 0:
         covered, paying = year >= deferral, year < paid_up
         timing = timings[0] if paying else timings[1]
         if timing != known:
-            evens, known = _find_evens(timing, start, on, fits, own, nodes), timing
+            evens, known = _find_evens(timing, start, len(on.forces), fits, own, nodes), timing
             if split:
                 force, birthday = force_in(on, own, 0), np.ceil(p.age) - p.age
                 before = even_year(0.0, birthday, timing, (force, force, 0.0), nodes)
-        rise = 1.0
-        if year == now:
-            y, rise = current_year(life, p.age + now, start, timing, on, fits, own, nodes)
 
         # A guarantee is bought whole on reaching its start, and then no longer hangs on the life.
-        sure = covered and year < sure_end
+        sure = covered & (year < sure_end)
         if sure and year == max(now, deferral):
-            v, certain = r.v, 0.0
-            for k in range(year, sure_end):
-                even = y if k == now else _even(evens, k - now)[0]
-                certain, v = (
-                    certain + v * product.annuity * amount_at(p, k) * even.stream,
-                    v * even.v,
-                )
+            certain = r.v * product.annuity * _guaranteed(p, evens, y, now, year, sure_end)
             benefits += r.alive * certain
-            r = _Run(r.alive, r.v, r.loss + certain, r.square, r.cost, r.upkeep, 0.0, 0.0)
+            r = _Run(r.alive, r.v, r.loss + certain, r.square, r.upkeep, 0.0, 0.0)
 
-        amount = amount_at(p, year) if covered else 0.0
+        amount = amount_at(p, year) * covered
         share = c.first_of_premium if year == 0 else c.renewal_of_premium
-        payment = 0.0 if sure else product.annuity * amount
-        death_cost = claim if covered and product.death != 0 else 0.0
-        wb = product.death * amount + death_cost
-        wp = payment - (premium * (1 - share) if paying else 0.0)
-        # With annual timing, when in the year a life dies does not matter.
-        by_rate = is_even(life, p.age) | ((timing <= 1) & is_whole(p.age))
-        stop = year + 1
+        payment = product.annuity * amount * (not sure)
+        death_cost = claim * (covered & (product.death != 0))
+        wb, wp = product.death * amount + death_cost, payment - premium * (1 - share) * paying
+        stop, age = year + 1, p.age + year
         if year == now:
-            r = _step(r, y, wb, wp, 1.0, spread)
-            r = _Run(r.alive, r.v, r.loss, r.square, renewal * rise, r.upkeep, r.claims, r.stream)
-        elif by_rate & tabled & (level | (not covered)) & (p.age + year < life.stop):
+            r = _step(r, y, wb, wp, due, spread)
+        elif _is_by_rate(life, age, timing) & tabled & (level | (not covered)) & (age < life.stop):
             stop = min(last, life.stop - int(p.age))
             for change in (deferral, paid_up, sure_end):
-                stop = change if year < change < stop else stop
-            rates, years = life.rates + 8 * (int(p.age) + now), range(year - now, stop - now)
-            if spread:
-                r = _level_years(r, rates, life.multiple, evens, years, wb, wp, True)
-            else:
-                r = _level_years(r, rates, life.multiple, evens, years, wb, wp, False)
+                stop = change if (year < change) & (change < stop) else stop
+            rates = life.rates + 8 * (int(p.age) + now)
+            r = _level_years(
+                r,
+                rates,
+                life.multiple,
+                evens,
+                fits.rises,
+                year - now,
+                stop - now,
+                wb,
+                wp,
+                cost,
+                spread,
+            )
         else:
-            y, rise = _even(evens, year - now)
-            if by_rate:
-                q, lives = year_rates(life, int(p.age) + year)
-                y = scaled(y, q - lives * math.expm1(-life.extra) if life.extra else q, 1.0)
-            elif split:
-                y = _across_birthday(life, p.age + year, y, before)
-            else:
-                forces = (force_in(on, own, year - now - 1), force_in(on, own, year - now), start)
-                y = year_of(life, p.age + year, 0.0, 1.0, timing, forces, nodes)
-            r = _step(r, y, wb, wp, rise, spread)
+            forces = (force_in(on, own, year - now - 1), force_in(on, own, year - now), start)
+            later = _rare_year(
+                life, age, timing, _even(evens, year - now), before, split, forces, nodes
+            )
+            r = _step(r, later, wb, wp, cost * fits.rises[year - now - 1], spread)
         benefits += product.death * amount * r.claims + payment * r.stream
         expenses += death_cost * r.claims
-        if paying:
-            annuity, commission = annuity + r.stream, commission + share * r.stream
-        r, year = _Run(r.alive, r.v, r.loss, r.square, r.cost, r.upkeep, 0.0, 0.0), stop
+        annuity, commission = annuity + paying * r.stream, commission + paying * share * r.stream
+        year = stop
         if life.term_count and r.alive < 1e-9 and is_negligible(r.alive, r.v, year, growth):
             break
 
-    loss = r.loss
-    if year == p.end:
-        maturity, claimed = maturity_of(p, product, amount_at(p, p.end - 0.5))
-        benefits += r.alive * r.v * maturity
-        expenses += r.alive * r.v * claim * claimed
-        loss += r.v * (maturity + claim * claimed)
-    elif r.alive > SAME and not is_negligible(r.alive, r.v, year, growth):
+    if life.term_count and year < p.end and not is_negligible(r.alive, r.v, year, growth):
         return NOTHING, np.nan
-    values = Values(benefits, expenses + r.upkeep, annuity, commission, 0.0)
+    maturity, claimed = maturity_of(p, product, amount_at(p, year - 0.5))
+    v = r.v * (year == p.end)
+    benefits += r.alive * v * maturity
+    expenses += r.alive * v * claim * claimed + r.upkeep
+    values = Values(benefits, expenses, annuity, commission, 0.0)
     if not spread:
         return values, 0.0
     # A single premium is certain, and was left out of the run.
-    mean = benefits + values.expenses - premium * (annuity - commission) * (p.premium_end > 0)
-    square = r.square + r.alive * loss * loss
+    mean = benefits + expenses - premium * (annuity - commission) * (p.premium_end > 0)
+    square = r.square + r.alive * (r.loss + v * (maturity + claim * claimed)) ** 2
     variance = square - mean * mean
     if not is_precise(p, variance, square):
         return NOTHING, np.nan
@@ -283,7 +364,7 @@ def value_by_recursion(
     block = job.block
     for first in range(0, len(rows), ROWS):
         some = rows[first : first + ROWS]
-        load(job.columns, some, block)
+        load(job.columns, some, block, False)
         for i in range(len(some)):
             if block[at.STATE + i] != at.VALUED:
                 continue
@@ -295,7 +376,7 @@ def value_by_recursion(
             life = life_of(p, model, p.pricing_mortality)
             if fault_at(life, model.peaks, p.age) != at.VALUED:
                 continue
-            if lacks(valuing.addresses, valuing.wanted, timings_of(p, product)):
+            if lacks(valuing.current, valuing.wanted, timings_of(p, product)):
                 return first
             values, variance = _project(
                 p, product, life, model.pricing, pricing, 0.0, 0.0, False, nodes

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tetens.kernels.compile import inline, routine, summing
+from tetens.kernels.compile import inline, routine
+from tetens.kernels.lanes import LANES, every, read, total, where, write
 from tetens.kernels.layout import (
     BENEFITS,
     ENDED_ROWS,
@@ -28,25 +29,29 @@ from tetens.kernels.layout import (
 from tetens.kernels.machine import int64, pointer
 
 
-@summing
-def _total(cells: Array, states: Array) -> float:
-    total = 0.0
-    for i in range(len(cells)):
-        x = cells[i]
-        total += x if states[i] == VALUED else 0.0
-    return total
+@inline
+def _total(block: Array, field: int, n: int, all_valued: bool) -> float:
+    """Over the valued rows. Two sums run side by side, so that neither waits for the other."""
+    first = second = every(0.0)
+    if all_valued and n == ROWS:
+        for i in range(0, ROWS, 2 * LANES):
+            first, second = first + read(block, field + i), second + read(block, field + LANES + i)
+        return total(first + second)
+    for i in range(0, n, LANES):
+        first += where(read(block, STATE + i) == VALUED, read(block, field + i), 0.0)
+    return total(first)
 
 
 @inline
 def _write(cells: Array, rows: Array, address: int) -> None:
     """A pending row is written too: the kernel that values it writes it again."""
-    out, first = pointer(address, np.float64), int64(rows[0])
+    first, done = int64(rows[0]), 0
     if rows[len(rows) - 1] - first == len(rows) - 1:
-        for i in range(len(cells)):
-            out[first + i] = cells[i]
-    else:
-        for i in range(len(cells)):
-            out[rows[i]] = cells[i]
+        done = len(cells) // LANES * LANES
+        for i in range(0, done, LANES):
+            write(address, first + i, read(cells, i))
+    for i in range(done, len(cells)):
+        pointer(address, np.float64)[rows[i]] = cells[i]
 
 
 @inline
@@ -82,10 +87,10 @@ def _note_exceptions(job: Job, rows: Array) -> None:
 @routine
 def store(job: Job, rows: Array) -> None:
     block, n = job.block, len(rows)
-    states = block[STATE : STATE + n]
-    valued = 0
-    for i in range(n):
-        valued += states[i] == VALUED
+    counts = every(0.0)
+    for i in range(0, n, LANES):
+        counts += where(read(block, STATE + i) == VALUED, 1.0, 0.0)
+    valued = total(counts)
     grouped = len(job.totals) > 1
     for k in range(TOTALS):
         cells = block[BENEFITS + k * STRIDE : BENEFITS + k * STRIDE + n]
@@ -94,12 +99,12 @@ def store(job: Job, rows: Array) -> None:
                 continue
             _write(cells, rows, job.outputs[k])
         if not grouped:
-            job.totals[0, 1, k] += _total(cells, states)
+            job.totals[0, 1, k] += _total(block, BENEFITS + k * STRIDE, n, valued == n)
     if grouped:
         _add_by_group(block, n, job.totals)
     else:
         job.totals[0, 1, IN_FORCE_ROWS] += valued
-    notes = int(_total(block[NOTES : NOTES + n], states))
+    notes = int(_total(block, NOTES, n, valued == n))
     for kind in range(NOTE_KINDS):
         job.counters[kind] += (notes >> (NOTE_BITS * kind)) & ((1 << NOTE_BITS) - 1)
     if valued < n:

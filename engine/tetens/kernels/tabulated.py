@@ -11,8 +11,22 @@ import numpy as np
 
 from tetens.kernels import layout as at
 from tetens.kernels.compile import inline, kernel
+from tetens.kernels.lanes import (
+    LANES,
+    Lanes,
+    Mask,
+    any_of,
+    floor,
+    four_at,
+    greatest,
+    one_at,
+    read,
+    where,
+    write,
+)
 from tetens.kernels.layout import ROWS, Array, Job
 from tetens.kernels.load import load, load_soon
+from tetens.kernels.machine import int64
 from tetens.kernels.store import store
 
 AGES = at.OLDEST + 1
@@ -20,7 +34,6 @@ LONGEST_TERM = 64
 LIFELONG = LONGEST_TERM + 1
 TERMS = LIFELONG + 1
 MOMENTS = 5  # E B, E Y, Var B, Cov(B, Y), Var Y
-MOST_PRODUCTS = 62
 
 
 class Units(NamedTuple):
@@ -33,8 +46,8 @@ class Units(NamedTuple):
     prices: Array  # the premium for a sum assured of 1
     products: int
     mortalities: int
-    for_life: int  # a bit for each product that ignores the term
-    pays: int  # a bit for each product with an annuity
+    for_life: Array  # the numbers of the products that ignore the term
+    pays: Array  # and of those with an annuity
     has_pricing: bool
     prices_own_lives: bool
 
@@ -70,69 +83,69 @@ def tabulate(
 
 
 @inline
-def _find_slots(block: Array, n: int, units: Units) -> None:
-    nowhere, products = float(len(units.prices) - 1), float(units.products)
-    for i in range(n, n + 7):  # rows are gathered eight at a time
-        block[at.SLOT + i] = block[at.PRICE_SLOT + i] = nowhere
-    for i in range(n):
-        age, duration, term = block[at.AGE + i], block[at.DURATION + i], block[at.TERM + i]
-        sound = (block[at.STATE + i] == at.VALUED) & (block[at.ODD + i] == 0)
-        product = block[at.PRODUCT + i] if sound else 0.0
-        lifelong = ((units.for_life >> int(product)) & 1 != 0) | (term != term)
-        fits = (term == np.floor(term)) & (term >= max(duration, 1.0)) & (term <= LONGEST_TERM)
-        sound &= (lifelong | fits) & (age == np.floor(age)) & (duration == np.floor(duration))
-        sound &= (duration >= 0) & (age + duration < AGES)
-        pays = float((units.pays >> int(product)) & 1)
-        shape = (product + products * pays * block[at.ARREARS + i]) * units.mortalities
-        lives = block[at.MORTALITY + i]
-        priced_on = block[at.PRICING_MORTALITY + i] if units.prices_own_lives else lives
-        now = ((shape + lives) * AGES + age + duration) * TERMS
-        then = ((shape + priced_on) * AGES + age) * TERMS
-        now += LIFELONG if lifelong else term - duration
-        then += LIFELONG if lifelong else term
-        block[at.SLOT + i] = now if sound else nowhere
-        block[at.PRICE_SLOT + i] = then if sound else nowhere
-        block[at.PAYABLE + i] = pays
+def _find_slots(block: Array, i: int, units: Units) -> None:
+    """Put the addresses of eight rows' moments and prices in the block."""
+    age, duration = read(block, at.AGE + i), read(block, at.DURATION + i)
+    sound = (read(block, at.STATE + i) == at.VALUED) & (read(block, at.ODD + i) == 0)
+    product, term = read(block, at.PRODUCT + i), read(block, at.TERM + i)
+    lifelong, pays = (
+        _is_among(product, units.for_life) | (term != term),
+        _is_among(product, units.pays),
+    )
+    fits = (term == floor(term)) & (term >= greatest(duration, 1.0)) & (term <= LONGEST_TERM)
+    sound &= (lifelong | fits) & (age == floor(age)) & (duration == floor(duration))
+    sound &= (duration >= 0) & (age + duration < AGES)
+    shape = product + where(pays, units.products * read(block, at.ARREARS + i), 0.0)
+    lives = read(block, at.MORTALITY + i)
+    priced_on = read(block, at.PRICING_MORTALITY + i) if units.prices_own_lives else lives
+    now = ((shape * units.mortalities + lives) * AGES + age + duration) * TERMS
+    then = ((shape * units.mortalities + priced_on) * AGES + age) * TERMS
+    nowhere = len(units.prices) - 1
+    now = where(sound, now + where(lifelong, LIFELONG, term - duration), nowhere)
+    then = where(sound, then + where(lifelong, LIFELONG, term), nowhere)
+    write(block, at.SLOT + i, int64(units.moments.ctypes.data) + 8 * MOMENTS * now)
+    write(block, at.PRICE_SLOT + i, int64(units.prices.ctypes.data) + 8 * then)
+    write(block, at.PAYABLE + i, where(pays, 1.0, 0.0))
 
 
 @inline
-def _gather(block: Array, i: int, units: Units) -> None:
-    slot = np.uint64(np.int64(block[at.SLOT + i]) * MOMENTS)
-    size, given = block[at.SUM + i], block[at.PREMIUM + i]
-    net = size * units.prices[np.uint64(np.int64(block[at.PRICE_SLOT + i]))]
-    premium = given if given == given else net
-    b, y = units.moments[slot], units.moments[slot + np.uint64(1)]
-    var_b, cov = units.moments[slot + np.uint64(2)], units.moments[slot + np.uint64(3)]
-    var_y = units.moments[slot + np.uint64(4)]
-    block[at.BENEFITS + i] = size * b
-    block[at.ANNUITY + i] = y
-    block[at.NET + i] = net
-    block[at.VARIANCE + i] = size * (size * var_b - 2 * premium * cov) + premium * premium * var_y
+def _is_among(product: Lanes, numbers: Array) -> Mask:
+    found = product == -1
+    for number in numbers:
+        found |= product == number
+    return found
 
 
 @inline
-def _settle(block: Array, n: int, has_pricing: bool) -> None:
-    for i in range(n):
-        count, given, pays = block[at.COUNT + i], block[at.PREMIUM + i], block[at.PAYABLE + i]
-        benefits, net = block[at.BENEFITS + i], block[at.NET + i]
-        new, unpriced = block[at.DURATION + i] == 0, given != given
-        annuity = block[at.ANNUITY + i] + (pays if new else 0.0)
-        reserve = 0.0 if new & (not has_pricing) else benefits - net * annuity
-        variance = count * block[at.VARIANCE + i]
-        block[at.BENEFITS + i] = count * benefits
-        block[at.ANNUITY + i] = annuity
-        block[at.NET + i] = block[at.GROSS + i] = count * net
-        block[at.RESERVE + i] = count * reserve
-        block[at.MEAN + i] = count * (reserve if unpriced else benefits - given * annuity)
-        block[at.VARIANCE + i] = max(variance, 0.0)
-        block[at.LIVES + i] = count
-        block[at.ASSURED + i] = count * block[at.SUM + i] * (1 - pays)
-        block[at.PAYABLE + i] = count * block[at.SUM + i] * pays
-        notes = at.UNPAID_ANNUITY * pays if new else (0.0 if has_pricing else at.REPRICED)
-        block[at.NOTES + i] = notes if unpriced else 0.0
-        state = block[at.STATE + i]
-        missed = (state == at.VALUED) & (not abs(variance + net) < np.inf)
-        block[at.STATE + i] = at.PENDING if missed else state
+def _settle(block: Array, i: int, has_pricing: bool) -> None:
+    slots = read(block, at.SLOT + i)
+    (b, annuity, var_b, cov), var_y = four_at(slots, 0), one_at(slots, 4)
+    size, count = read(block, at.SUM + i), read(block, at.COUNT + i)
+    given, pays = read(block, at.PREMIUM + i), read(block, at.PAYABLE + i)
+    benefits, net = size * b, size * one_at(read(block, at.PRICE_SLOT + i), 0)
+    new, unpriced = read(block, at.DURATION + i) == 0, given != given
+    premium = where(unpriced, net, given)
+    variance = count * (size * (size * var_b - 2 * premium * cov) + premium * premium * var_y)
+    annuity += where(new, pays, 0.0)
+    reserve = benefits - net * annuity
+    # At issue the reserve is 0 by equivalence, and rounding should not say otherwise.
+    reserve = reserve if has_pricing else where(new, 0.0, reserve)
+    write(block, at.BENEFITS + i, count * benefits)
+    write(block, at.ANNUITY + i, annuity)
+    write(block, at.NET + i, count * net)
+    write(block, at.GROSS + i, count * net)
+    write(block, at.RESERVE + i, count * reserve)
+    write(block, at.MEAN + i, count * where(unpriced, reserve, benefits - given * annuity))
+    write(block, at.VARIANCE + i, greatest(variance, 0.0))
+    write(block, at.LIVES + i, count)
+    write(block, at.ASSURED + i, count * size * (1 - pays))
+    write(block, at.PAYABLE + i, count * size * pays)
+    notes = where(new, at.UNPAID_ANNUITY * pays, 0.0 if has_pricing else at.REPRICED)
+    write(block, at.NOTES + i, where(unpriced, notes, 0.0))
+    missed = ~(abs(variance + net) < np.inf)
+    if any_of(missed):
+        state = read(block, at.STATE + i)
+        write(block, at.STATE + i, where(missed & (state == at.VALUED), at.PENDING, state))
 
 
 @kernel
@@ -141,13 +154,11 @@ def value_tabulated(job: Job, rows: Array, units: Units) -> int:
     block = job.block
     for first in range(0, len(rows), ROWS):
         some = rows[first : first + ROWS]
-        n = len(some)
-        load(job.columns, some, block)
-        _find_slots(block, n, units)
-        for eighth in range(0, n, 8):
-            load_soon(job, some[0] + eighth)
-            for i in range(eighth, eighth + 8):
-                _gather(block, i & (ROWS - 1), units)  # the mask shows that it is not negative
-        _settle(block, n, units.has_pricing)
+        load(job.columns, some, block, True)
+        for i in range(0, len(some), LANES):
+            _find_slots(block, i, units)
+        for i in range(0, len(some), LANES):
+            load_soon(job, some[0] + i)
+            _settle(block, i, units.has_pricing)
         store(job, some)
     return len(rows)

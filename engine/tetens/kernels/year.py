@@ -12,17 +12,19 @@ import numpy as np
 
 from tetens.kernels import layout as at
 from tetens.kernels.compile import inline, kernel, routine
-from tetens.kernels.interest import certain, force_in, is_date, next_date
-from tetens.kernels.layout import FREQUENCIES, SAME, Array, Assumptions
-from tetens.kernels.machine import LANES, polynomials
+from tetens.kernels.interest import certain, is_date, next_date
+from tetens.kernels.lanes import LANES, Lanes, apart, read
+from tetens.kernels.layout import FREQUENCIES, SAME, Array
 from tetens.kernels.policy import Policy, is_whole
-from tetens.kernels.survival import Life, deaths_within, next_change, year_rates
+from tetens.kernels.survival import Life, deaths_within, next_change
 
 # A timing is a claim frequency, a stream frequency and whether the stream is in arrears.
 TIMINGS = 50
 # A time of year lies within one of twelve months, or on the first day of one.
 CELLS = 24
 CURVE_POINTS = 12
+# With hardly a life left, dividing by their number would magnify the rounding of a polynomial.
+MOST_DEAD = 0.99
 
 
 class Year(NamedTuple):
@@ -40,10 +42,18 @@ class Year(NamedTuple):
 
 
 class Polynomials(NamedTuple):
-    """A year with even deaths, as polynomials in the time of year of the valuation."""
+    """Policy years with even deaths, as polynomials in the time of year of the valuation.
 
-    addresses: Array  # by timing, of [cell, year, power, LANES]; 0 until it is built
-    powers: Array  # by timing: those used for the current year, and for later years
+    Both tables have the highest power first. The current year's is [cell, power, LANES], of v,
+    stream, b, p, bb, bp, pp and the inflation. The later years' is [cell, eight years, power, the
+    first seven of those, LANES].
+    """
+
+    current: Array  # addresses by timing; 0 until it is built
+    current_powers: int
+    later: Array
+    later_powers: Array  # by timing
+    rises: Array  # the inflation over each number of years
     wanted: Array  # a kernel marks here each timing that it lacks
 
 
@@ -173,17 +183,12 @@ def cell_of(time_of_year: float) -> tuple[int, float]:
 
 
 @inline
-def fitted_year(address: int, powers: int, x: float) -> tuple[Year, float]:
-    """A year with even deaths from its polynomials, and the inflation to its end."""
-    v, stream, b, p, bb, bp, pp, rise = polynomials(address, powers, x)
-    return Year(1.0, 1.0, v, stream, b, p, bb, bp, pp), rise
-
-
-@inline
-def cell_address(fits: Polynomials, timing: int, cell: int, curve_years: int) -> int:
-    """Where a cell's polynomials start: the current year's, then those of each later year."""
-    rows = fits.powers[timing, 0] + curve_years * fits.powers[timing, 1]
-    return fits.addresses[timing] + 8 * LANES * rows * cell
+def polynomial(address: int, stride: int, powers: int, x: float) -> Lanes:
+    """Eight polynomials at x. Each power's coefficients are `stride` floats after the last's."""
+    value = read(address, 0)
+    for power in range(1, powers):
+        value = value * x + read(address, power * stride)
+    return value
 
 
 @inline
@@ -192,23 +197,22 @@ def is_even(life: Life, age: float) -> bool:
     return (life.shape == at.UDD) & (life.extra == 0) & is_whole(age)
 
 
-@inline
-def current_year(
-    life: Life, age: float, start: float, timing: int, on: Assumptions, fits: Polynomials,
-    own: float, nodes: Array,
-) -> tuple[Year, float]:  # fmt: skip
+@routine
+def exact_year(
+    life: Life, age: float, start: float, timing: int, force: float, inflation: float, nodes: Array
+) -> tuple[Year, float]:
     """The rest of the policy year that began at `age`, and the inflation to its end."""
-    if is_even(life, age) & (own != own):
-        q = year_rates(life, int(age))[0]
-        # With hardly a life left, dividing by their number would magnify the fit's rounding.
-        if start * q < 0.99:
-            cell, x = cell_of(start)
-            address = cell_address(fits, timing, cell, len(on.forces))
-            even, rise = fitted_year(address, fits.powers[timing, 0], x)
-            return scaled(even, q / (1 - start * q), 1 - start), rise
-    force = force_in(on, own, 0)
     year = year_of(life, age, start, 1.0, timing, (force, force, start), nodes)
-    return year, math.exp(on.costs.inflation * (1 - start))
+    return year, math.exp(inflation * (1 - start))
+
+
+@inline
+def fitted_year(fits: Polynomials, timing: int, start: float, q: float) -> tuple[Year, float]:
+    """The same when deaths are even at the rate q. It needs start × q below MOST_DEAD."""
+    cell, x = cell_of(start)
+    address = fits.current[timing] + 8 * LANES * fits.current_powers * cell
+    v, stream, b, p, bb, bp, pp, rise = apart(polynomial(address, LANES, fits.current_powers, x))
+    return scaled(Year(1.0, 1.0, v, stream, b, p, bb, bp, pp), q / (1 - start * q), 1 - start), rise
 
 
 @inline

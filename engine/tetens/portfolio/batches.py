@@ -18,10 +18,11 @@ from tetens.portfolio.cells import Cells, check_types
 from tetens.portfolio.engine import KERNELS, engine_for
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import AMOUNTS, COLUMNS
+from tetens.portfolio.tables import aligned
 from tetens.portfolio.totals import Part, Totals
 
 T = TypeVar("T")
-_FEWEST_ROWS, _MOST_ROWS = 1 << 14, 1 << 19  # in one thread's task
+_FEWEST_ROWS, _MOST_ROWS = 1 << 14, 1 << 20  # in one thread's task
 
 
 @dataclass
@@ -67,7 +68,7 @@ def value_batch(
         outputs = [own[name].ctypes.data + 8 * first if name in own else 0 for name in AMOUNTS]
         job = at.Job(
             cells.describe(None if clock is None else clock.slice(first, count)),
-            reading.block.copy(),
+            new_block(reading),
             np.array(outputs, np.int64),
             states[first : first + count],
             np.empty(count + 1, np.int32),
@@ -129,6 +130,12 @@ def _tasks(reading: Reading, frame: pl.DataFrame) -> list[list[tuple[int, int]]]
         [a, *sorted(end for end in ends if a < end < b), b] for a, b in pairwise(edges) if a < b
     )
     return [[(a, b - a) for a, b in pairwise(task)] for task in cuts]
+
+
+def new_block(reading: Reading) -> np.ndarray:
+    block = aligned(len(reading.block))
+    block[:] = reading.block
+    return block
 
 
 @cache

@@ -18,11 +18,11 @@ from tetens.kernels.trace import no_trace
 from tetens.kernels.walk import new_scratch
 from tetens.kernels.year import TIMINGS
 from tetens.portfolio.model import build_model
-from tetens.portfolio.tables import Fits, LifeColumns, new_nodes, unit_tables
+from tetens.portfolio.tables import Fits, LifeColumns, lookup_tables, new_nodes, unit_tables
 
 KERNELS = ("tabulated", "lookup", "recursion", "walk")
 _KEPT = 4
-_RECURSION_ROWS = 32 * ROWS  # between looks at whether to stop
+_RECURSION_ROWS = 64 * ROWS  # between looks at whether to stop
 
 Step = Callable[[np.ndarray], int]  # values the first of some rows, and says how many
 
@@ -40,8 +40,10 @@ class Engine:
         self._pricing_fits = self._fits if self._alike else Fits(pricing)
         self._has_columns = LifeColumns.suit(model)
         if self._has_columns:
-            self._columns = LifeColumns(model, valuing)
-            self._pricing_columns = self._columns if self._alike else LifeColumns(model, pricing)
+            self._columns = LifeColumns(model, valuing, self._fits)
+            self._pricing_columns = (
+                self._columns if self._alike else LifeColumns(model, pricing, self._pricing_fits)
+            )
 
     @cached_property
     def _units(self) -> tabulated.Units | None:
@@ -67,31 +69,27 @@ class Engine:
         if units:
             yield lambda rows: tabulated.value_tabulated(job, rows, units)
 
-        nodes = new_nodes()
-
-        def ready(*tables: Fits | LifeColumns) -> list[np.ndarray]:
-            """Build what a kernel asked for. Each address is shown only if all are there."""
+        def ready(*tables: Fits | LifeColumns) -> np.ndarray:
+            """Build what a kernel asked for, and say which timings all the tables have."""
             with self._lock:
                 for timing in np.flatnonzero(wanted):
                     for table in tables:
                         table.build(int(timing))
-                built = np.all([table.addresses for table in tables], axis=0)
-                return [table.addresses * built for table in tables]
+                return np.all([table.addresses for table in tables], axis=0)
 
         def by_lookup(rows: np.ndarray) -> int:
-            valuing, pricing, fits = ready(self._columns, self._pricing_columns, self._fits)
-            columns = (
-                self._columns.view(valuing, wanted),
-                self._pricing_columns.view(pricing, wanted),
-            )
+            built = ready(self._columns, self._pricing_columns)
+            columns = self._columns.view(built), self._pricing_columns.view(built)
             return lookup.value_by_lookup(
-                job, rows, model, *columns, self._fits.view(fits, wanted), nodes
+                job, rows, model, lookup_tables(model, *columns, self._fits, wanted)
             )
 
         def by_recursion(rows: np.ndarray) -> int:
-            valuing, pricing = ready(self._fits, self._pricing_fits)
-            fits = self._fits.view(valuing, wanted), self._pricing_fits.view(pricing, wanted)
-            return recursion.value_by_recursion(job, rows[:_RECURSION_ROWS], model, *fits, nodes)
+            built = ready(self._fits, self._pricing_fits)
+            fits = self._fits.view(built, wanted), self._pricing_fits.view(built, wanted)
+            return recursion.value_by_recursion(
+                job, rows[:_RECURSION_ROWS], model, *fits, new_nodes()
+            )
 
         if self._has_columns and "lookup" in kernels:
             yield by_lookup

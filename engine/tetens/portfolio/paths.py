@@ -10,6 +10,7 @@ from tetens.basis.laws import Law
 from tetens.basis.mortality import Improvement, Mortality
 from tetens.io.rates import RateTable
 from tetens.kernels import layout as at
+from tetens.kernels.lanes import LANES
 from tetens.kernels.laws import yearly_hazards
 
 _SHAPES = {
@@ -62,7 +63,8 @@ class Paths:
         self.terms = np.array(terms, np.float64).reshape(-1, at.TERM_WIDTH)
         # Each path has one more place, which stands for its end.
         starts = np.cumsum([0, *(len(path.rates) + 1 for path in paths)])
-        self.rates, self.peaks = np.full(starts[-1], at.CERTAIN), np.zeros(starts[-1])
+        size = starts[-1] + LANES  # rates are read eight at a time
+        self.rates, self.peaks = np.full(size, at.CERTAIN), np.zeros(size)
         spans = []
         for start, path in zip(starts, paths, strict=False):
             count = len(path.rates)

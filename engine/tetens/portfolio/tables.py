@@ -1,24 +1,26 @@
 """What the kernels look up, worked out from a model. Each timing is built when it is first met."""
 
+import math
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from tetens.kernels import columns, lookup, recursion, tabulated, year
 from tetens.kernels import layout as at
-from tetens.kernels import lookup, tabulated, year
+from tetens.kernels.lanes import LANES
 from tetens.kernels.layout import Assumptions, Model
-from tetens.kernels.machine import LANES
 
 _MOST_UNIT_BYTES = 128 << 20
 _MOST_POSITIONS = 200_000
 
 
 def new_nodes() -> np.ndarray:
-    return np.zeros((6, 8))
+    return aligned(12, LANES)
 
 
-def _aligned(*shape: int) -> np.ndarray:
+def aligned(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     spare = np.zeros(size + 8)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + size].reshape(shape)
@@ -48,11 +50,11 @@ def _is_flat(model: Model) -> bool:
 
 def unit_tables(model: Model) -> tabulated.Units | None:
     """The unit moments, if the basis is simple enough for them."""
-    products, entries = model.products[: tabulated.MOST_PRODUCTS + 1], model.mortalities
+    products, entries = model.products, model.mortalities
     shape = (2 * len(products), len(entries), tabulated.AGES, tabulated.TERMS)
     size = int(np.prod(shape))
     costly = any(model.valuation.costs) or any(model.pricing.costs)
-    too_big = len(products) > tabulated.MOST_PRODUCTS or 48 * size > _MOST_UNIT_BYTES
+    too_big = 48 * size > _MOST_UNIT_BYTES
     if costly or too_big or not _is_flat(model) or len(model.paths) > len(entries):
         return None
 
@@ -78,12 +80,12 @@ def unit_tables(model: Model) -> tabulated.Units | None:
     for lives in np.flatnonzero(entries["selects"]):
         prices[:-1].reshape(shape)[:, lives] = valued[:-1].reshape(*shape, -1)[:, lives] = np.nan
 
-    def bits(chosen: np.ndarray) -> int:
-        return sum(1 << int(k) for k in np.flatnonzero(chosen))
+    def numbers(chosen: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(chosen & (products["regular"] != 0)).astype(np.float64)
 
     return tabulated.Units(
         *(valued.ravel(), prices, len(products), len(entries)),
-        *(bits(products["term_use"] == at.FOR_LIFE), bits(products["pays"])),
+        *(numbers(products["term_use"] == at.FOR_LIFE), numbers(products["pays"] != 0)),
         *(model.has_pricing, model.prices_own_lives),
     )
 
@@ -93,11 +95,17 @@ class Fits:
 
     def __init__(self, on: Assumptions) -> None:
         self._on, self._held = on, list[np.ndarray]()
-        self.addresses = np.zeros(year.TIMINGS, np.int64)
-        self._powers = np.ones((year.TIMINGS, 2), np.int64)
+        self.addresses, self._later = np.zeros((2, year.TIMINGS), np.int64)
+        self._later_powers = np.ones(year.TIMINGS, np.int64)
+        # Enough to reach rounding error over a month. All timings share it, as they share a loop.
+        pace = max(2 * abs(on.forces[0]), abs(on.costs.inflation))
+        self.current_powers = 6 if pace <= 0.15 else 8 if pace <= 1.5 else year.CURVE_POINTS
+        with np.errstate(over="ignore"):
+            self._rises = np.exp(on.costs.inflation * np.arange(recursion.MOST_YEARS + 2 * LANES))
 
-    def view(self, addresses: np.ndarray, wanted: np.ndarray) -> year.Polynomials:
-        return year.Polynomials(addresses, self._powers, wanted)
+    def view(self, built: np.ndarray, wanted: np.ndarray) -> year.Polynomials:
+        later = (self._later, self._later_powers, self._rises)
+        return year.Polynomials(self.addresses * built, self.current_powers, *later, wanted)
 
     def build(self, timing: int) -> None:
         if self.addresses[timing]:
@@ -110,54 +118,95 @@ class Fits:
         months = samples[: len(within)].reshape(12, len(points), -1, LANES)
         to_series = np.linalg.inv(chebyshev.chebvander(points, len(points) - 1))
         series, first_days = np.einsum("kp,mpyl->mykl", to_series, months), samples[len(within) :]
-        parts = []
-        for which, (years, negligible) in enumerate(((slice(1), 3e-15), (slice(1, None), 3e-14))):
-            sizes = np.abs(series[:, years]).max(axis=(0, 1, 3)) / max(np.abs(samples).max(), 1)
-            count = self._powers[timing, which] = 1 + np.flatnonzero(sizes > negligible).max(
-                initial=0
-            )
-            to_powers = np.zeros((count, count))
-            for k in range(count):
-                to_powers[: k + 1, k] = chebyshev.cheb2poly(np.eye(k + 1)[k])
-            inside = np.einsum("jk,mykl->myjl", to_powers[::-1], series[:, years, :count])
-            constant = np.zeros_like(inside)
-            constant[:, :, -1] = first_days[:, years]
-            parts.append(np.concatenate([inside, constant]).reshape(year.CELLS, -1))
-        table = _aligned(year.CELLS, sum(part.shape[1] for part in parts))
-        table[:] = np.hstack(parts)
-        self._held.append(table)
-        self.addresses[timing] = table.ctypes.data
+        sizes = np.abs(series[:, 1:]).max(axis=(0, 1, 3)) / max(np.abs(samples).max(), 1)
+        powers = self._later_powers[timing] = 1 + np.flatnonzero(sizes > 3e-14).max(initial=0)
+        # Later years go in eights, up to one that is wholly past the end of the curve.
+        years = np.minimum(np.arange((len(on.forces) + 14) // LANES * LANES) + 1, len(on.forces))
+        later = _in_powers(series[:, years, :powers], first_days[:, years])[..., :7]
+        later = later.reshape(year.CELLS, -1, LANES, powers, 7).transpose(0, 1, 3, 4, 2)
+        current = _in_powers(series[:, :1, : self.current_powers], first_days[:, :1])
+        for addresses, values in ((self._later, later), (self.addresses, current)):
+            self._held.append(table := aligned(*values.shape))
+            table[:] = values
+            addresses[timing] = table.ctypes.data
+
+
+def _in_powers(series: np.ndarray, first_days: np.ndarray) -> np.ndarray:
+    """[cell, year, power, quantity] from each month's Chebyshev series and its first day's values."""
+    count = series.shape[2]
+    to_powers = np.zeros((count, count))
+    for k in range(count):
+        to_powers[: k + 1, k] = chebyshev.cheb2poly(np.eye(k + 1)[k])
+    inside = np.einsum("jk,mykl->myjl", to_powers[::-1], series)
+    constant = np.zeros_like(inside)
+    constant[:, :, -1] = first_days
+    return np.concatenate([inside, constant])
 
 
 class LifeColumns:
     """The whole-of-life columns for a flat rate. See kernels.lookup."""
 
-    def __init__(self, model: Model, on: Assumptions) -> None:
-        self._model, self._on, self._held = model, on, list[np.ndarray]()
-        self.addresses, self._years = np.zeros((2, year.TIMINGS), np.int64)
-        self._streams = np.zeros(year.TIMINGS)
+    def __init__(self, model: Model, on: Assumptions, fits: Fits) -> None:
+        self._model, self._on, self._fits, self._held = model, on, fits, list[np.ndarray]()
+        self._timings = np.zeros((year.TIMINGS, 4))
+        self.addresses = self._timings[:, 0]
         n = np.arange(model.paths["stop"].max() + 2)
         with np.errstate(over="ignore", invalid="ignore"):
             v, rise = np.exp(-on.forces[0] * n), np.exp(on.costs.inflation * n)
             sums = [np.append(0, np.cumsum(terms[:-1])) for terms in (v, v * rise)]
-        self._powers, self._reach = np.column_stack([v, rise, *sums]), reach(model, on)
+        self._powers, self._lives = np.column_stack([v, rise, *sums]), _lives(model, on)
 
     @staticmethod
     def suit(model: Model) -> bool:
         return _is_flat(model) and len(model.rates) <= _MOST_POSITIONS
 
-    def view(self, addresses: np.ndarray, wanted: np.ndarray) -> lookup.Columns:
-        return lookup.Columns(
-            addresses, self._years, self._streams, wanted, self._powers, self._reach
-        )
+    def view(self, built: np.ndarray) -> lookup.Columns:
+        return lookup.Columns(self._lives, self._timings * built[:, None], self._powers)
 
     def build(self, timing: int) -> None:
         if self.addresses[timing]:
             return
+        self._fits.build(timing)
         positions = len(self._model.rates)
-        columns, years = _aligned(positions, lookup.WIDTH), np.zeros((positions, lookup.YEAR_WIDTH))
-        self._streams[timing] = lookup.build_columns(
-            self._model, self._on, timing, new_nodes(), columns, years
+        table, years = aligned(positions, columns.WIDTH), np.zeros((positions, columns.YEAR_WIDTH))
+        stream = columns.build_columns(self._model, self._on, timing, new_nodes(), table, years)
+        self._held += [table, years]
+        self._timings[timing] = (
+            table.ctypes.data,
+            self._fits.addresses[timing],
+            years.ctypes.data,
+            stream,
         )
-        self._held += [columns, years]
-        self._years[timing], self.addresses[timing] = years.ctypes.data, columns.ctypes.data
+
+
+def _lives(model: Model, on: Assumptions) -> np.ndarray:
+    cohort, age = np.indices((max(model.mortalities["cohorts"].max(), 1), lookup.AGES))
+    ends, found = reach(model, on), []
+    for entry in model.mortalities:
+        row = age - entry["first_select"] if entry["selects"] else 0 * age
+        known = (row >= 0) & (row < max(entry["selects"], 1))
+        number = row * entry["cohorts"] + cohort if entry["cohorts"] else row
+        number = entry["first_path"] + number * known
+        path = model.paths[number]
+        until = np.minimum(path["end"], path["stop"]) - age
+        known &= (age >= path["first"]) & (until > 0)
+        coded = number if entry["shape"] == at.UDD else -1 - number
+        parts = (path["origin"] + age, until, ends[number] - age, coded)
+        found.append(np.where(known[..., None], np.stack(parts, axis=-1), 0.0))
+    return np.concatenate(found).reshape(-1, 4)
+
+
+def lookup_tables(
+    model: Model, valuing: lookup.Columns, pricing: lookup.Columns, fits: Fits, wanted: np.ndarray
+) -> lookup.Lookup:
+    kinds, entry = model.products, model.mortalities[model.mortalities["cohorts"].argmax()]
+    products = np.empty((len(kinds), 8))
+    for k, name in enumerate(("death", "maturity", "annuity", "regular", "pays", "matures")):
+        products[:, k] = kinds[name]
+    products[:, 6], products[:, 7] = (
+        kinds["term_use"] == at.REQUIRED,
+        kinds["term_use"] == at.FOR_LIFE,
+    )
+    cohorts = (int(entry["first_cohort"]), max(int(entry["cohorts"]), 1))
+    space = (aligned(at.STRIDE, LANES), new_nodes())
+    return lookup.Lookup(valuing, pricing, products, *cohorts, fits.current_powers, wanted, *space)

@@ -1,0 +1,122 @@
+"""Sharing a book's batches among the workers of a Dask cluster.
+
+Each worker reads its own part of the book, writes its own part of the results, and returns only
+its ledger. A task that runs twice, after a worker has died, writes the same part again.
+"""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from tetens._version import VERSION
+from tetens.errors import InputError
+from tetens.io.books import Book, Part
+from tetens.io.results import TABLE_SUFFIXES, Appender
+from tetens.io.results.outputs import suffix_of
+from tetens.portfolio.ledger import Ledger, Processed, Request, process
+
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def connect(workers: int | None, scheduler: object) -> Iterator[Any]:
+    """A client of a new local cluster, of the scheduler at an address, or the one given."""
+    if workers is not None and scheduler is not None:
+        raise InputError("give either workers or a scheduler, not both")
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"workers is {workers!r}; give a whole number of 1 or more")
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise InputError("a cluster needs Dask; install tetens with its dask extra") from None
+    if isinstance(scheduler, Client):
+        yield scheduler
+    elif scheduler is not None:
+        try:
+            client = Client(str(scheduler), timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {scheduler} ({error}); check the address") from None
+        with client:
+            yield client
+    else:
+        # Dask always serves a health page. This keeps it on loopback, with no dashboard behind it.
+        private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        with (
+            LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs=private,
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            yield client
+
+
+def part_path(folder: Path, number: int) -> Path:
+    return folder / f"part-{number:06d}{suffix_of(folder, TABLE_SUFFIXES)}"
+
+
+def process_on_cluster(
+    client: Any, book: Book, request: Request, folder: Path | None, keep: bool
+) -> Iterator[tuple[Processed, int, float]]:
+    """Each part's outcome in order, with the rows and the share done so far.
+
+    With a `folder`, the workers write the policies there. Only if `keep` do they send them back.
+    """
+    from distributed import KilledWorker
+
+    parts = book.parts(request.reading.kinds)
+    rows = sum(part.rows for part in parts)
+    if folder:
+        folder.mkdir()
+    # As a task's result, the request is sent once to each worker, and outlives any of them.
+    shared = client.submit(_checked, request, VERSION, pure=False)
+    futures = [
+        client.submit(_process_part, shared, part, folder and part_path(folder, k), keep, pure=False)
+        for k, part in enumerate(parts)
+    ]
+    try:
+        for k, part in enumerate(parts):
+            done, futures[k] = futures[k].result(), None
+            refused = done.ledger.faults and not request.rejects
+            if folder and not refused and not part_path(folder, k).exists():
+                raise InputError(f"the workers do not share {folder.parent}; write to a folder that all can reach")
+            yield done, part.first_row + part.rows, (part.first_row + part.rows) / max(rows, 1)
+    except KilledWorker as error:
+        raise InputError(f"workers keep dying on one part ({error}); give each 1 GB of memory") from None
+    finally:
+        client.cancel([future for future in futures if future is not None])
+    for unfinished in folder.glob(".*") if folder else ():
+        unfinished.unlink(missing_ok=True)
+
+
+def _checked(request: Request, version: str) -> Request:
+    if version != VERSION:
+        raise InputError(f"a worker has tetens {VERSION}, not {version}; install the same on all")
+    return request
+
+
+def _process_part(request: Request, part: Part, path: Path | None, keep: bool) -> Processed:
+    ledger, kept, refused = Ledger(), list[pl.DataFrame](), list[pl.DataFrame]()
+    attempt = path and path.with_name(f".{os.urandom(4).hex()}-{path.name}")
+    with Appender(attempt) if attempt else nullcontext() as table:
+        for batch in part.batches():
+            done = process(request, batch)
+            ledger.add(done.ledger)
+            if table:
+                table.write(done.policies)
+            kept.append(done.policies if keep else done.policies.clear())
+            refused += [] if done.rejects is None else [done.rejects]
+    if attempt and path:
+        attempt.replace(path)
+    return Processed(pl.concat(kept), pl.concat(refused) if refused else None, ledger)

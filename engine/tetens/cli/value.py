@@ -17,6 +17,8 @@ _FLAGS: dict[str, tuple[dict, str]] = {
     "--percentile": (_MANY | {"metavar": "P", "type": float, "dest": "percentiles"},
                      "a fund percentile; may be repeated (default: 0.95 and 0.995)"),
     "--rejects": (_FILE, "set bad rows aside with their reasons, and value the rest"),
+    "--cashflows": (_FILE, "write the expected cash flows by period and group"),
+    "--cashflow-period": ({"choices": ("year", "month")}, "their period (default: year)"),
     "--extra": (_MANY | {"metavar": "COLUMN"},
                 "add fpt_reserve or paid_up_sum_assured; may be repeated"),
     "--zillmer": ({"metavar": "RATE", "type": float},
@@ -24,6 +26,9 @@ _FLAGS: dict[str, tuple[dict, str]] = {
     "--record": (_FILE, "write the run record as .json"),
     "--threads": ({"metavar": "N", "type": options.whole_number(1)},
                   "threads for the kernels (default: one for each core)"),
+    "--workers": ({"metavar": "N", "type": options.whole_number(1)},
+                  "run on a local Dask cluster of N processes; --out is then a folder of parts"),
+    "--scheduler": ({"metavar": "ADDRESS"}, "run on your own Dask cluster"),
 }
 # fmt: on
 

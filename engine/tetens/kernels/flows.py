@@ -14,7 +14,20 @@ from tetens.kernels import layout as at
 from tetens.kernels.compile import inline, kernel, routine
 from tetens.kernels.general import price, project
 from tetens.kernels.interest import force_in
-from tetens.kernels.lanes import LANES, Lanes, Mask, every, floor, least, places, read, running_product, total, where, write
+from tetens.kernels.lanes import (
+    LANES,
+    Lanes,
+    Mask,
+    every,
+    floor,
+    least,
+    places,
+    read,
+    running_product,
+    total,
+    where,
+    write,
+)
 from tetens.kernels.layout import FREQUENCIES, ROWS, SAME, Array, Assumptions, Model
 from tetens.kernels.load import load
 from tetens.kernels.policy import Policy, amount_at, is_regular, is_whole, maturity_of, read_policy
@@ -261,7 +274,10 @@ def add_walked_flows(
     load(flows.columns, rows, flows.block, False)
     for i in range(len(rows)):
         p = read_policy(flows.block, i, model)
-        premium, span = price(p, model, scratch, untraced)[1][2], Span(p.duration, np.inf, p.duration)
+        premium, span = (
+            price(p, model, scratch, untraced)[1][2],
+            Span(p.duration, np.inf, p.duration),
+        )
         own = sums[int(flows.block[at.GROUP + i])]
         trace = Trace(own, flows.per_year, p.duration, p.lives, untraced.outcomes, untraced.used)
         if project(p, model, span, premium, scratch, trace).fault:

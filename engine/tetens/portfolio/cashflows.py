@@ -31,7 +31,9 @@ def periods_a_year(period: str) -> int:
     return PERIODS[period]
 
 
-def project_batch(reading: Reading, batch: Batch, valued: Valued, per_year: int, threads: int) -> Totals:
+def project_batch(
+    reading: Reading, batch: Batch, valued: Valued, per_year: int, threads: int
+) -> Totals:
     """The flows of the valued rows, as totals whose sums are [group, period × account]."""
     model = engine_for(reading.basis).model
     mild = bool(model.valuation.forces.min() >= -0.1 and model.valuation.forces.max() <= 0.5)
@@ -69,14 +71,18 @@ def project_batch(reading: Reading, batch: Batch, valued: Valued, per_year: int,
     return totals
 
 
-def _walked(job: flows.Flows, rows: np.ndarray, model: at.Model, periods: int, stop: threading.Event) -> np.ndarray:
+def _walked(
+    job: flows.Flows, rows: np.ndarray, model: at.Model, periods: int, stop: threading.Event
+) -> np.ndarray:
     """If a life outlasts the periods, as on a law with no last age, start again with more."""
     scratch, untraced = new_scratch(), trace.no_trace()
     sums = np.zeros((len(job.sums), periods, trace.ACCOUNTS))
     for start in range(0, len(rows), at.ROWS):
         if stop.is_set():
             break
-        needed = flows.add_walked_flows(job, rows[start : start + at.ROWS], model, scratch, sums, untraced)
+        needed = flows.add_walked_flows(
+            job, rows[start : start + at.ROWS], model, scratch, sums, untraced
+        )
         if not 0 <= needed <= _MOST_YEARS * job.per_year:
             raise InputError(
                 f"some cash flows run for more than {_MOST_YEARS:,} years, as their mortality has "
@@ -85,7 +91,9 @@ def _walked(job: flows.Flows, rows: np.ndarray, model: at.Model, periods: int, s
         if needed > periods:
             _check_size(len(sums), needed * 3 // 2)
             return _walked(job, rows, model, needed * 3 // 2, stop)
-    outgo = sums[..., trace.PV_BENEFITS] + sums[..., trace.PV_EXPENSES] - sums[..., trace.PV_PREMIUMS]
+    outgo = (
+        sums[..., trace.PV_BENEFITS] + sums[..., trace.PV_EXPENSES] - sums[..., trace.PV_PREMIUMS]
+    )
     return np.dstack([sums[..., : trace.PV_PREMIUMS], outgo])
 
 
@@ -100,7 +108,10 @@ def _check_size(groups: int, periods: int) -> None:
 def cashflow_table(reading: Reading, parts: Sequence[Part], per_year: int) -> pl.DataFrame:
     """A row for each group and period, up to the group's last payment."""
     groups = sorted_groups(reading, parts)
-    keys, sums = groups.keys, groups.sums.reshape(len(groups.sums), groups.sums.shape[1] // flows.FLOWS, flows.FLOWS)
+    keys, sums = (
+        groups.keys,
+        groups.sums.reshape(len(groups.sums), groups.sums.shape[1] // flows.FLOWS, flows.FLOWS),
+    )
     # A law's last survivors pay amounts that are lost in the rounding of any total.
     left = np.abs(sums)[:, ::-1].cumsum(axis=1)[:, ::-1]
     group, period = np.nonzero((left > 1e-17 * left[:, :1]).any(axis=2))

@@ -27,7 +27,8 @@ _ANY = math.inf
 
 def check_types(reading: Reading, frame: pl.DataFrame) -> None:
     for header in reading.unsupported:
-        if (frame.get_column(header).cast(pl.String) != "").any():
+        cells = frame.get_column(header)
+        if (cells != "").any() if cells.dtype == pl.String else cells.null_count() < len(cells):
             raise InputError(
                 f"{reading.book}: column '{header}' describes a second life, and this version "
                 "values single lives only; leave those rows out"
@@ -109,9 +110,18 @@ class Cells:
         series = self.series[name]
         if default is None or not series.null_count():
             return series
-        if isinstance(default, str):
-            return series.cast(pl.String).fill_null(default)
-        return series.fill_null(str(default) if series.dtype == pl.String else default)
+        if isinstance(default, str) or series.dtype in (pl.String, pl.Categorical, pl.Enum):
+            return series.cast(pl.String).fill_null(str(default))
+        return series.fill_null(default)
+
+    def number(self, name: str) -> np.ndarray:
+        return self.filled(name).cast(pl.Float64).to_numpy()
+
+    def coded(self, name: str) -> np.ndarray:
+        if name not in self.series:
+            return np.full(self.rows, self.reading.empty(name))
+        codes, meanings = self._labels(name)
+        return np.array(meanings)[codes]
 
     @cached_property
     def groups(self) -> tuple[np.ndarray, list[pl.Series]] | None:
@@ -188,6 +198,9 @@ class Cells:
             row = {
                 n: self._spellings(reading.when[n], v) for n, v in zip(names, values, strict=True)
             }
+            if any(reading.when[n] in reading.spanned and not _is_number(row[n][0]) for n in names):
+                chosen.append(-math.inf)  # a range cannot judge it, so it fits no table
+                continue
             fitting = (
                 number
                 for number, entry in enumerate(entries)
@@ -211,18 +224,23 @@ class Cells:
         )
         if not bounds or any(text for c in conditions for text in c.texts):
             return series
-        numbers = series.cast(pl.Float64, strict=False) if series.dtype != pl.Enum else series
-        if (
-            numbers.dtype != pl.Float64
-            or series.dtype == pl.Categorical
-            or numbers.null_count() > series.null_count()
-        ):
+        if series.dtype == pl.Float32:
+            series = series.cast(pl.String).cast(pl.Float64)  # 0.1 as it was written
+        if not series.dtype.is_numeric():
             return series
+        numbers = series.cast(pl.Float64)
         edges = np.array([x for b in bounds for x in (b, np.nextafter(b, np.inf))])
         standing_for = np.array([-np.inf, *edges, np.nan])
         places = np.searchsorted(np.append(edges, np.nan), numbers.to_numpy(), side="right")
         banded = pl.Series(standing_for[places])
         return banded.set(series.is_null(), None) if series.null_count() else banded
+
+
+def _is_number(value: Any) -> bool:
+    try:
+        return value is None or not math.isnan(float(value))
+    except (TypeError, ValueError):
+        return False
 
 
 def _labelled(columns: list[pl.Series]) -> tuple[np.ndarray, list[list[Any]]]:

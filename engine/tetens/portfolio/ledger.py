@@ -12,7 +12,9 @@ import polars as pl
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
 from tetens.portfolio.batches import Valued, cells_of, value_batch
+from tetens.portfolio.cashflows import ACCOUNTS, project_batch
 from tetens.portfolio.faults import Faults, find_faults
+from tetens.portfolio.profile import Profile, profile_batch
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.reserves import EXTRAS, extra_columns
 from tetens.portfolio.schema import COLUMNS, RESULTS
@@ -29,6 +31,8 @@ class Request:
     extra: tuple[str, ...] = ()
     zillmer: float = 0.0
     rejects: bool = False
+    per_year: int = 0  # periods of cash flows, if they are wanted
+    profile: bool = False
 
 
 @dataclass
@@ -36,12 +40,16 @@ class Ledger:
     totals: Totals = field(default_factory=Totals)
     faults: Faults = field(default_factory=Faults)
     percentages: Counter[str] = field(default_factory=Counter)
+    flows: Totals = field(default_factory=Totals)
+    profile: Profile = field(default_factory=Profile)
 
     def add(self, other: "Ledger") -> None:
         """`other` is of later rows."""
         self.totals.add(other.totals)
         self.faults.add(other.faults)
         self.percentages += other.percentages
+        self.flows.add(other.flows)
+        self.profile.add(other.profile)
 
 
 @dataclass
@@ -67,12 +75,17 @@ def process(request: Request, batch: Batch) -> Processed:
         added.append(pl.Series("in_force", valued.states == at.VALUED))
     if request.extra:
         added += _extras(request, batch, valued, ledger)
+    if request.per_year and (request.rejects or not ledger.faults):
+        ledger.flows = project_batch(reading, batch, valued, request.per_year, request.threads)
+    if request.profile:
+        ledger.profile = profile_batch(reading, batch, valued)
     if not rows:
         keys = [
             cells_of(reading, batch, lambda s: s, 0).filled(name) for name in reading.by.values()
         ]
         width = at.TOTALS_WIDTH + len(request.extra)
         ledger.totals.parts.append(Part(keys, np.zeros((0, width))))
+        ledger.flows.parts.append(Part(keys, np.zeros((0, len(ACCOUNTS)))))
     policies = _making_room(batch.frame, request.extra).hstack(added)
     if ledger.faults:
         policies = policies.filter(valued.states <= at.NOT_IN_FORCE)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -42,7 +42,9 @@ def connect(workers: int | None, scheduler: object) -> Iterator[Any]:
         try:
             client = Client(str(scheduler), timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(f"no Dask scheduler answers at {scheduler} ({error}); check the address") from None
+            raise InputError(
+                f"no Dask scheduler answers at {scheduler} ({error}); check the address"
+            ) from None
         with client:
             yield client
     else:
@@ -68,7 +70,7 @@ def part_path(folder: Path, number: int) -> Path:
 
 def process_on_cluster(
     client: Any, book: Book, request: Request, folder: Path | None, keep: bool
-) -> Iterator[tuple[Processed, int, float]]:
+) -> Generator[tuple[Processed, int, float | None], None, None]:
     """Each part's outcome in order, with the rows and the share done so far.
 
     With a `folder`, the workers write the policies there. Only if `keep` do they send them back.
@@ -82,7 +84,9 @@ def process_on_cluster(
     # As a task's result, the request is sent once to each worker, and outlives any of them.
     shared = client.submit(_checked, request, VERSION, pure=False)
     futures = [
-        client.submit(_process_part, shared, part, folder and part_path(folder, k), keep, pure=False)
+        client.submit(
+            _process_part, shared, part, folder and part_path(folder, k), keep, pure=False
+        )
         for k, part in enumerate(parts)
     ]
     try:
@@ -90,10 +94,14 @@ def process_on_cluster(
             done, futures[k] = futures[k].result(), None
             refused = done.ledger.faults and not request.rejects
             if folder and not refused and not part_path(folder, k).exists():
-                raise InputError(f"the workers do not share {folder.parent}; write to a folder that all can reach")
+                raise InputError(
+                    f"the workers do not share {folder.parent}; write to a folder that all can reach"
+                )
             yield done, part.first_row + part.rows, (part.first_row + part.rows) / max(rows, 1)
     except KilledWorker as error:
-        raise InputError(f"workers keep dying on one part ({error}); give each 1 GB of memory") from None
+        raise InputError(
+            f"workers keep dying on one part ({error}); give each 1 GB of memory"
+        ) from None
     finally:
         client.cancel([future for future in futures if future is not None])
     for unfinished in folder.glob(".*") if folder else ():

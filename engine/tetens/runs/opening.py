@@ -1,6 +1,6 @@
 """The start of every run: the book opened, and read on the basis."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tetens.basis.basis import Basis
@@ -18,6 +18,9 @@ def open_reading(
     defaults: Mapping[str, object] | None = None,
     input: Mapping[str, Any] | None = None,
 ) -> tuple[Book, Reading]:
+    for name, given in (("columns", columns), ("defaults", defaults), ("input", input)):
+        if not isinstance(given or {}, Mapping):
+            raise InputError(f"{name} is {given!r}; give a dict")
     options: dict[str, Any] = {
         **basis._input,
         **{k: x for k, x in (input or {}).items() if x is not None},
@@ -34,5 +37,9 @@ def open_reading(
         ReadOptions(**options),
         lambda header: naming.is_ours(header) or naming.key(header) in stated,
     )
-    names = list(dict.fromkeys([by] if isinstance(by, str) else by or ()))
+    names = list(
+        dict.fromkeys(
+            [by] if isinstance(by, str) or not isinstance(by or (), Iterable) else by or ()
+        )
+    )
     return book, Reading(book, basis, columns or {}, defaults or {}, names)

@@ -1,33 +1,26 @@
-"""Valuing a book, from its source to its result files."""
+"""Valuing a book, from its source to its result."""
 
-import json
-import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
-from tetens.io.books import Book, open_book
-from tetens.io.hashes import hash_files
-from tetens.io.results import TABLE_SUFFIXES, Appender, Outputs, write_batches
+from tetens.io.books import Book
 from tetens.portfolio.batches import default_threads
-from tetens.portfolio.ledger import Ledger, Request, clashes, process
-from tetens.portfolio.record import METADATA_KEY, run_record
-from tetens.portfolio.reserves import EXTRAS, check_extras
+from tetens.portfolio.cashflows import cashflow_table, periods_a_year
+from tetens.portfolio.ledger import Ledger, Processed, Request, clashes, process
+from tetens.portfolio.record import run_record
+from tetens.portfolio.reserves import check_extras
 from tetens.portfolio.result import Result
-from tetens.portfolio.schema import AMOUNTS
 from tetens.portfolio.summary import check_percentiles, summarise
 from tetens.portfolio.warnings import ValuationWarning, row_warnings
+from tetens.runs.cluster import connect, process_on_cluster
+from tetens.runs.files import File, RunFiles, read_results
 from tetens.runs.opening import open_reading
-
-File = str | os.PathLike[str]
-Progress = Callable[[int, float | None], None]
 
 
 def value(
@@ -44,10 +37,14 @@ def value(
     out: File | None = None,
     summary: File | None = None,
     rejects: File | bool = False,
+    cashflows: File | bool = False,
+    cashflow_period: str = "year",
     record: File | None = None,
     keep_policies: bool = True,
     threads: int | None = None,
-    progress: Progress | None = None,
+    workers: int | None = None,
+    scheduler: object = None,
+    progress: Callable[[int, float | None], None] | None = None,
 ) -> Result:
     """Value a book of policies: EPVs, premiums, reserves, the loss variance and fund percentiles.
 
@@ -59,105 +56,88 @@ def value(
     out: stream the rows to this file in bounded memory. `keep_policies=False` keeps only totals.
     summary, record: also write these to files. Files appear together, and only on success.
     rejects: set bad rows aside, in a file or (True) in `Result.rejects`, and value the rest.
+    cashflows: expected flows by "year" or "month" in `Result.cashflows`, and in a file if given.
+    workers, scheduler: run on a new local Dask cluster, or on that of an address or a `Client`.
     progress: called after each batch with the rows so far and the share done, if that is known.
     """
     basis, percentiles = as_basis(basis), check_percentiles(percentiles)
     if threads is not None and (not isinstance(threads, int) or threads < 1):
         raise InputError(f"threads is {threads!r}; give a whole number of 1 or more")
+    clustered = workers is not None or scheduler is not None
     book, reading = open_reading(policies, basis, by, columns, defaults, input)
-    extras = check_extras(extra, zillmer)
-    request = Request(reading, threads or default_threads(), extras, zillmer or 0.0, bool(rejects))
-    sources = [*book.files, *basis._files]
-    sources += (
-        [Path(policies)]
-        if isinstance(policies, str | os.PathLike) and Path(policies).is_dir()
-        else []
+    request = Request(
+        reading,
+        threads or (1 if clustered else default_threads()),
+        check_extras(extra, zillmer),
+        zillmer or 0.0,
+        bool(rejects),
+        periods_a_year(cashflow_period) * bool(cashflows),
     )
+    targets = {
+        "out": out,
+        "summary": summary,
+        "rejects": rejects,
+        "cashflows": cashflows,
+        "record": record,
+    }
+    keep = keep_policies and not out
+    kept, refused, ledger = list[pl.DataFrame](), list[pl.DataFrame](), Ledger()
 
-    with Outputs(sources) as outputs, ExitStack() as stack:
-        paths = {
-            name: outputs.reserve(Path(target), suffixes)
-            for name, target, suffixes in (
-                ("out", out, TABLE_SUFFIXES),
-                ("summary", summary, (*TABLE_SUFFIXES, ".json")),
-                ("rejects", rejects, TABLE_SUFFIXES),
-                ("record", record, (".json",)),
-            )
-            if target and target is not True
-        }
-        hashes = _hashing(book, stack, soon=bool(paths))
-        table = stack.enter_context(Appender(paths["out"])) if out else None
-        aside = stack.enter_context(Appender(paths["rejects"])) if "rejects" in paths else None
-        kept, refused, ledger = list[pl.DataFrame](), list[pl.DataFrame](), Ledger()
-        keep = table.write if table else kept.append if keep_policies else None
-        for share in _run(book, request, ledger, keep, aside.write if aside else refused.append):
+    with ExitStack() as stack:
+        files = RunFiles(stack, book, basis, targets, clustered)
+        take = files.writer("out") or (kept.append if keep else None)
+        set_aside = files.writer("rejects") or refused.append
+        if clustered:
+            client = stack.enter_context(connect(workers, scheduler))
+            steps = process_on_cluster(client, book, request, files.folder, keep)
+        else:
+            steps = _process_here(book, request, all_columns=bool(take or rejects))
+        # After a fault the rest of the book is still checked, so that all faults are counted.
+        for done, rows, share in stack.enter_context(closing(steps)):
+            ledger.add(done.ledger)
+            if take and (rejects or not ledger.faults):
+                take(done.policies)
+            if done.rejects is not None:
+                set_aside(done.rejects)
             if progress:
-                progress(*share)
+                progress(rows, share)
         if ledger.faults and not rejects:
             raise ledger.faults.error(book.name)
 
-        totals = summarise(reading, ledger.totals.parts, percentiles, extras)
+        totals = summarise(reading, ledger.totals.parts, percentiles, request.extra)
         said = [*basis._warnings, *_warnings(book, request, ledger)]
         options = {
             "by": [*reading.by],
             "percentiles": percentiles,
-            "extra": extras,
+            "extra": request.extra,
             "zillmer": zillmer,
         }
         result = Result(
-            *(
-                totals,
-                basis,
-                said,
-                book.notes,
-                _joined(refused) if refused else None,
-                None,
-                reading,
-            ),
-            lambda: _read_back(Path(out)) if out else _joined(kept),
-            lambda: run_record(basis, reading, totals, hashes(), options, said),
+            summary=totals,
+            basis=basis,
+            warnings=said,
+            notes=book.notes,
+            rejects=_joined(refused) if refused else None,
+            cashflows=cashflow_table(reading, ledger.flows.parts, request.per_year)
+            if cashflows
+            else None,
+            _reading=reading,
+            _policies=lambda: read_results(Path(out)) if out else _joined(kept),
+            _record=lambda: run_record(basis, reading, totals, files.hashes(), options, said),
         )
-        metadata = {METADATA_KEY: json.dumps(result.record)} if paths else {}
-        for writer in filter(None, (table, aside)):
-            writer.close(metadata)
-        if summary:
-            _write_table(paths["summary"], totals, metadata)
-        if record:
-            paths["record"].write_text(json.dumps(result.record, indent=1) + "\n", encoding="utf-8")
+        files.finish(result, done.policies)
     for message in said:
         warnings.warn(message, ValuationWarning, stacklevel=2)
     return result
 
 
-def _run(
-    book: Book,
-    request: Request,
-    ledger: Ledger,
-    keep: Callable[[pl.DataFrame], None] | None,
-    set_aside: Callable[[pl.DataFrame], None],
-) -> Iterator[tuple[int, float | None]]:
-    """Value each batch. After a fault the rest are still checked, so that all are counted."""
+def _process_here(
+    book: Book, request: Request, all_columns: bool
+) -> Generator[tuple[Processed, int, float | None], None, None]:
     reading = request.reading
-    only = (
-        None if keep or request.rejects else {*reading.used.values(), *reading.unsupported} or None
-    )
-    for batch in book.batches(reading.kinds, only):
-        done = process(request, batch)
-        ledger.add(done.ledger)
-        if keep and (request.rejects or not ledger.faults):
-            keep(done.policies)
-        if done.rejects is not None:
-            set_aside(done.rejects)
-        yield batch.first_row + batch.frame.height, batch.progress
-
-
-def _hashing(book: Book, stack: ExitStack, soon: bool) -> Callable[[], list[dict[str, Any]]]:
-    """The hashes of the book's files, worked out beside the run if they are sure to be needed."""
-    if soon and book.files:
-        pool = ThreadPoolExecutor(1)
-        stack.callback(pool.shutdown, wait=False)
-        return pool.submit(hash_files, book.files).result
-    return lambda: hash_files(book.files)
+    needed = {*reading.used.values(), *reading.unsupported}
+    for batch in book.batches(reading.kinds, None if all_columns or not needed else needed):
+        yield process(request, batch), batch.first_row + batch.frame.height, batch.progress
 
 
 def _warnings(book: Book, request: Request, ledger: Ledger) -> list[str]:
@@ -174,19 +154,3 @@ def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
     if not frames:
         raise InputError("the policies were not kept; leave out keep_policies=False, or give out=")
     return frames[0] if len(frames) == 1 else pl.concat(frames, rechunk=False)
-
-
-def _read_back(path: Path) -> pl.DataFrame:
-    book = open_book(path)
-    numbers: Any = {name: "number" for name in (*AMOUNTS, *EXTRAS) if name in book.columns}
-    frame = _joined([batch.frame for batch in book.batches(numbers)])
-    if frame["in_force"].dtype == pl.String:
-        return frame.with_columns(pl.col("in_force").str.to_lowercase() == "true")
-    return frame
-
-
-def _write_table(path: Path, frame: pl.DataFrame, metadata: Mapping[str, str]) -> None:
-    if path.suffix.lower() == ".json":
-        frame.write_json(path)
-    else:
-        write_batches(path, [frame], lambda: metadata)

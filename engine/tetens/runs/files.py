@@ -1,0 +1,99 @@
+"""The files that a run writes. They appear together, and only if the run succeeds."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from tetens.basis.basis import Basis
+from tetens.io.books import Book, open_book
+from tetens.io.hashes import hash_files
+from tetens.io.results import TABLE_SUFFIXES, Appender, Outputs, write_batches
+from tetens.portfolio.record import METADATA_KEY
+from tetens.portfolio.reserves import EXTRAS
+from tetens.portfolio.result import Result
+from tetens.portfolio.schema import AMOUNTS
+from tetens.runs.cluster import part_path
+
+File = str | os.PathLike[str]
+
+_SMALL_TABLE = (*TABLE_SUFFIXES, ".json")
+_SUFFIXES = {
+    "out": TABLE_SUFFIXES,
+    "summary": _SMALL_TABLE,
+    "rejects": TABLE_SUFFIXES,
+    "cashflows": _SMALL_TABLE,
+    "record": (".json",),
+}
+
+
+class RunFiles:
+    """`targets` are by the name of their option. With `in_parts`, the policies' is a folder."""
+
+    def __init__(
+        self, stack: ExitStack, book: Book, basis: Basis, targets: Mapping[str, File | bool | None],
+        in_parts: bool,
+    ) -> None:  # fmt: skip
+        inputs = [*book.files, *basis._files]
+        inputs += [Path(book.name)] if book.files and Path(book.name).is_dir() else []
+        outputs = stack.enter_context(Outputs(inputs))
+        self._paths = {
+            name: outputs.reserve(Path(target), _SUFFIXES[name])
+            for name, target in targets.items()
+            if target and target is not True
+        }
+        self.folder = self._paths.get("out") if in_parts else None
+        streamed = {"rejects"} if in_parts else {"out", "rejects"}
+        self._tables = {
+            name: stack.enter_context(Appender(path))
+            for name, path in self._paths.items()
+            if name in streamed
+        }
+        self.hashes: Callable[[], list[dict[str, Any]]] = lambda: hash_files(book.files)
+        if self._paths and book.files:
+            # The record will need them, so they are worked out beside the run.
+            pool = ThreadPoolExecutor(1)
+            stack.callback(pool.shutdown, wait=False)
+            self.hashes = pool.submit(hash_files, book.files).result
+
+    def writer(self, name: str) -> Callable[[pl.DataFrame], None] | None:
+        """What takes the batches of a table that is streamed to a file."""
+        return self._tables[name].write if name in self._tables else None
+
+    def finish(self, result: Result, last_batch: pl.DataFrame) -> None:
+        """Write what needs the whole run."""
+        if not self._paths:
+            return
+        metadata = {METADATA_KEY: json.dumps(result.record)}
+        for table in self._tables.values():
+            table.close(metadata)
+        if self.folder and self.folder.suffix.lower() == ".parquet":
+            # The workers finish before the record is known, so it has a last part to itself.
+            last = part_path(self.folder, len(list(self.folder.iterdir())))
+            write_batches(last, [last_batch.clear()], lambda: metadata)
+        for name, frame in (("summary", result.summary), ("cashflows", result.cashflows)):
+            if name in self._paths and frame is not None:
+                _write_table(self._paths[name], frame, metadata)
+        if path := self._paths.get("record"):
+            path.write_text(json.dumps(result.record, indent=1) + "\n", encoding="utf-8")
+
+
+def _write_table(path: Path, frame: pl.DataFrame, metadata: Mapping[str, str]) -> None:
+    if path.suffix.lower() == ".json":
+        frame.write_json(path)
+    else:
+        write_batches(path, [frame], lambda: metadata)
+
+
+def read_results(path: Path) -> pl.DataFrame:
+    book = open_book(path)
+    numbers: Any = {name: "number" for name in (*AMOUNTS, *EXTRAS) if name in book.columns}
+    frame = pl.concat([batch.frame for batch in book.batches(numbers)], rechunk=False)
+    if frame["in_force"].dtype == pl.String:
+        return frame.with_columns(pl.col("in_force").str.to_lowercase() == "true")
+    return frame

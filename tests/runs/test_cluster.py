@@ -1,0 +1,131 @@
+"""Runs on a real scheduler and worker processes, all on loopback."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import polars as pl
+import pytest
+from distributed import Client, LocalCluster
+from polars.testing import assert_frame_equal
+
+import tetens
+from tetens.cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::tetens.ValuationWarning")
+FILES, ROWS = 24, 5000
+
+
+@pytest.fixture(scope="module")
+def client():
+    private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs=private,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def book(tmp_path):
+    rng, folder = np.random.default_rng(0), tmp_path / "book"
+    folder.mkdir()
+    for k in range(FILES):
+        columns = {
+            "policy_id": np.arange(ROWS) + k * ROWS,
+            "product": rng.choice(["term", "endowment", "annuity"], ROWS),
+            "issue_age": rng.integers(20, 60, ROWS),
+            "sum_assured": rng.uniform(1e3, 1e6, ROWS),
+            "term": rng.integers(10, 30, ROWS),
+            "duration": rng.integers(0, 10, ROWS),
+        }
+        pl.DataFrame(columns).write_parquet(folder / f"{k:02d}.parquet")
+    return folder
+
+
+def spoil(book):
+    for name in ("03.parquet", "17.parquet"):
+        frame = pl.read_parquet(book / name)
+        frame[7, "issue_age"] = -1
+        frame.write_parquet(book / name)
+
+
+def assert_same(result, expected):
+    assert_frame_equal(result.policies, expected.policies, check_exact=True)
+    assert_frame_equal(result.summary, expected.summary, rel_tol=1e-12, abs_tol=0)
+
+
+def test_workers_need_none_of_the_basis_files(client, book, tmp_path):
+    table = tmp_path / "table.csv"
+    table.write_text("age,qx\n" + "".join(f"{x},{0.001 * 1.05**x}\n" for x in range(111)))
+    basis = tetens.Basis(interest=0.03, mortality=table)
+    table.unlink()
+    out = tmp_path / "results.parquet"
+    result = tetens.value(book, basis, "product", out=out, cashflows=True, scheduler=client)
+    expected = tetens.value(book, basis, "product", cashflows=True)
+    assert_same(result, expected)
+    assert_frame_equal(result.cashflows, expected.cashflows, rel_tol=1e-11)
+    assert_frame_equal(pl.read_parquet(out), expected.policies, check_exact=True)
+    record = json.loads(pl.read_parquet_metadata(max(out.iterdir()))["tetens"])
+    assert record["rows"]["in"] == FILES * ROWS
+
+
+def test_a_frame_comes_back_in_order(client, book):
+    frame = pl.read_parquet(book)
+    assert_same(tetens.value(frame, scheduler=client), tetens.value(frame))
+
+
+def test_bad_rows_get_the_same_message_and_leave_nothing(client, book, tmp_path):
+    spoil(book)
+    with pytest.raises(tetens.InputError, match="2 rows cannot") as here:
+        tetens.value(book)
+    with pytest.raises(tetens.InputError) as there:
+        tetens.value(book, out=tmp_path / "results.parquet", scheduler=client.scheduler.address)
+    assert str(there.value) == str(here.value)
+    assert [path.name for path in tmp_path.iterdir()] == ["book"]
+
+
+def test_rejects_come_back_in_order(client, book, tmp_path):
+    spoil(book)
+    result = tetens.value(book, out=tmp_path / "results.csv", rejects=True, scheduler=client)
+    assert result.rejects["reject_row"].to_list() == [3 * ROWS + 8, 17 * ROWS + 8]
+    assert result.policies.height == FILES * ROWS - 2
+
+
+def test_every_row_is_there_once_after_a_worker_is_killed(client, book, tmp_path):
+    before = set(client.run(os.getpid).values())
+    killed = []
+
+    def kill(rows, share):
+        if not killed:
+            killed.append(min(before))
+            os.kill(killed[0], 9)
+
+    result = tetens.value(
+        book, by="product", out=tmp_path / "r.parquet", scheduler=client, progress=kill
+    )
+    assert_same(result, tetens.value(book, by="product"))
+    assert not list((tmp_path / "r.parquet").glob(".*"))
+    client.wait_for_workers(2)
+    assert killed[0] not in client.run(os.getpid).values()
+
+
+def test_the_command_starts_its_own_cluster(book, tmp_path):
+    out = tmp_path / "summary.csv"
+    command = [sys.executable, "-m", "tetens", "value", book, "--workers", "2", "--summary", out]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert run.returncode == 0, run.stderr
+    assert_frame_equal(pl.read_csv(out), tetens.value(book).summary, rel_tol=1e-12)
+
+
+def test_workers_and_a_scheduler_together_are_refused(book, capsys):
+    assert main(["value", str(book), "--workers", "2", "--scheduler", "tcp://127.0.0.1:1"]) == 2
+    assert "not both" in capsys.readouterr().err

@@ -2,7 +2,7 @@
 
 import sys
 
-from tetens.cli import main
+from tetens.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(script())

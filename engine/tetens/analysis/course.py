@@ -5,12 +5,12 @@ import math
 import numpy as np
 import polars as pl
 
-from tetens.analysis.policy_kernel import guaranteed
 from tetens.analysis.rows import Rows, discount_factors
 from tetens.errors import InputError
 from tetens.kernels import general
 from tetens.kernels import layout as at
 from tetens.kernels.layout import NEAR, SAME
+from tetens.kernels.probes import guaranteed
 from tetens.kernels.trace import ACCOUNTS, PV_PREMIUMS, Trace, no_trace
 from tetens.kernels.walk import Span, Walk, new_scratch
 

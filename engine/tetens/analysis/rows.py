@@ -10,13 +10,13 @@ import numpy as np
 import polars as pl
 
 from tetens.analysis.arguments import frame_of, shape_of
-from tetens.analysis.policy_kernel import chances, discounts
 from tetens.basis.basis import Basis
 from tetens.basis.mortality import Mortality
 from tetens.errors import InputError, suggest
 from tetens.io.books import Batch, open_book
 from tetens.kernels import layout as at
 from tetens.kernels.policy import Policy, policy_at
+from tetens.kernels.probes import chances, discounts
 from tetens.portfolio import naming
 from tetens.portfolio.batches import cells_of, value_batch
 from tetens.portfolio.engine import KERNELS, engine_for

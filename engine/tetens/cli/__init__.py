@@ -5,6 +5,7 @@ imports the engine inside `run`, so that `--help` stays quick.
 """
 
 import argparse
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -48,6 +49,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         console.discard_output()
         return _BROKEN_PIPE
+
+
+def script() -> int:
+    """`main` for a process of its own, which need not collect the modules that it imports."""
+    gc.set_threshold(100_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def _run(argv: Sequence[str] | None) -> int:

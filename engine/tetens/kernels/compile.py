@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -52,13 +53,36 @@ def _cache_folder() -> Path | None:
 _CACHE = _cache_folder()
 
 
+class _Loader:
+    """A target context as a cached kernel needs it.
+
+    Before each load numba refreshes its context, which imports all that it can compile, and SciPy.
+    That takes longer than a small run, and our kernels link to none of it.
+    """
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def refresh(self) -> None:
+        pass
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+
+class _Cache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        loaded = super().load_overload(sig, _Loader(target_context))
+        return loaded and loaded._replace(target_context=target_context)
+
+
 def kernel(function: F) -> F:
     """A function that Python calls. It is compiled on first use and cached on disk."""
     compiled = numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
     if _CACHE is not None and not numba.config.DISABLE_JIT:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
         try:
-            compiled.enable_caching()
+            compiled._cache = _Cache(function)
         finally:
             numba.config.CACHE_DIR = usual
     return cast(F, compiled)

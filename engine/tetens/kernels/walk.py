@@ -171,7 +171,7 @@ def _claim(
 
 
 @routine
-def _guarantee(
+def guarantee_value(
     p: Policy, leg: Array, schedules: Array, on: Assumptions, span: Span, t: float, alive: float,
     trace: Trace,
 ) -> float:  # fmt: skip
@@ -254,7 +254,7 @@ def walk(
                     annuity += annuity_due(p, leg, schedules, t)
                 starts = abs(t - leg.start) < SAME or (t == span.now and leg.start < t)
                 if starts and p.guarantee > 0 and not ending:
-                    sure += _guarantee(p, leg, schedules, on, span, t, alive, trace)
+                    sure += guarantee_value(p, leg, schedules, on, span, t, alive, trace)
         due = NOTHING if ending else _due(p, legs, schedules, on, t, span.origin)
         if tracing:
             record(trace, BENEFITS, t, p.arrears != 0, alive * annuity, alive * v * annuity)

@@ -132,7 +132,7 @@ class Fits:
 
 
 def _in_powers(series: np.ndarray, first_days: np.ndarray) -> np.ndarray:
-    """[cell, year, power, quantity] from each month's Chebyshev series and its first day's values."""
+    """[cell, year, power, quantity], from each month's Chebyshev series and its first day."""
     count = series.shape[2]
     to_powers = np.zeros((count, count))
     for k in range(count):

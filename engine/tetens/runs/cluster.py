@@ -95,7 +95,7 @@ def process_on_cluster(
             refused = done.ledger.faults and not request.rejects
             if folder and not refused and not part_path(folder, k).exists():
                 raise InputError(
-                    f"the workers do not share {folder.parent}; write to a folder that all can reach"
+                    f"the workers do not share {folder.parent}; write where all can reach"
                 )
             yield done, part.first_row + part.rows, (part.first_row + part.rows) / max(rows, 1)
     except KilledWorker as error:

@@ -18,8 +18,12 @@ class TextWriter:
         plain = suffix.removesuffix(".gz")
         self._delimiter = {".csv": ",", ".tsv": "\t"}.get(plain)
         self._first = True
-        # The lowest level packs figures nearly as small, several times as fast.
-        self._file: Any = path.open("wb") if plain == suffix else gzip.GzipFile(path, "wb", 1)
+        self._raw = path.open("wb")
+        self._file: Any = self._raw
+        if plain != suffix:
+            # The lowest level packs figures nearly as small, several times as fast. With no name
+            # or time in it, the same rows give the same bytes.
+            self._file = gzip.GzipFile("", "wb", 1, self._raw, mtime=0)
 
     def write(self, frame: pl.DataFrame) -> None:
         columns = [_writable(column, self._delimiter is not None) for column in frame]
@@ -32,7 +36,8 @@ class TextWriter:
         self._first = False
 
     def close(self, metadata: Mapping[str, str]) -> None:
-        self._file.close()
+        with self._raw:
+            self._file.close()
 
 
 def _writable(column: pl.Series, flat: bool) -> pl.Series:

@@ -9,7 +9,7 @@ from tetens.kernels.layout import SAME, Array, Assumptions, Model
 from tetens.kernels.policy import Policy
 from tetens.kernels.survival import Life, fault_at, life_of, next_change, piece_at, survive
 from tetens.kernels.trace import Trace
-from tetens.kernels.walk import Scratch, Span, _guarantee
+from tetens.kernels.walk import Scratch, Span, guarantee_value
 
 
 @routine
@@ -53,5 +53,5 @@ def guaranteed(p: Policy, model: Model, span: Span, scratch: Scratch, untraced: 
     for leg in scratch.legs[: product.last_leg - product.first_leg]:
         if leg.on == at.ON_ANNUITY and leg.due and p.guarantee > 0 and leg.start < span.now - SAME:
             on = model.valuation
-            total += _guarantee(p, leg, model.schedules, on, span, span.now, 1.0, untraced)
+            total += guarantee_value(p, leg, model.schedules, on, span, span.now, 1.0, untraced)
     return total

@@ -271,6 +271,17 @@ def read_integers(context: Any, address: Any, index: Any) -> Any:
 
 
 @intrinsic
+def read_bytes(context: Any, address: Any) -> Any:
+    """Eight unsigned bytes, as floats."""
+
+    def lower(context: Any, builder: Any, form: Any, values: Any) -> Any:
+        start = builder.inttoptr(values[0], ir.VectorType(ir.IntType(8), LANES).as_pointer())
+        return builder.uitofp(builder.load(start, align=1), _FLOATS)
+
+    return _lanes(types.int64), lower
+
+
+@intrinsic
 def write(context: Any, target: Any, index: Any, x: Any) -> Any:
     def lower(context: Any, builder: Any, form: Any, values: Any) -> Any:
         start = _start(context, builder, target, *values[:2])

@@ -14,9 +14,9 @@ LONGEST = 150
 
 # Rows are worked in blocks that stay in the processor's cache. A block is one flat array, and
 # field F of its row i is block[F + i]. The padding keeps the fields out of each other's cache sets.
-ROWS = 256
+ROWS = 128
 STRIDE = ROWS + 8
-FIELDS = 47
+FIELDS = 56
 (
     # Inputs.
     PRODUCT, AGE, SUM, DURATION, DEFERRAL, TERM, PREMIUM_TERM, PREMIUM, COUNT,
@@ -28,7 +28,10 @@ FIELDS = 47
     # What else is totalled.
     LIVES, ASSURED, PAYABLE,
     # Working fields.
-    STATE, NOTES, ODD, SLOT, PRICE_SLOT, START, ALIVE, DIED, TIMING, LATER_TIMING, YEAR,
+    STATE, NOTES, ODD, SLOT, PRICE_SLOT,
+    # Those of the kernels for level contracts. See `level`.
+    NOW, END, PAID_UP, STOP, PRICE_STOP, TIMING, LATER_TIMING, DEATH, PAYMENT, PAYS, FINAL, CLAIMED,
+    YEAR, ALIVE, DIED,
 ) = range(0, FIELDS * STRIDE, STRIDE)  # fmt: skip
 RESULTS = 8
 TOTALS = 11
@@ -67,9 +70,9 @@ def _record(whole: str, real: str) -> np.dtype:
 
 
 # An input column. `data`, `validity` and `codes` are addresses, the last two 0 if unused: `codes`
-# is a table that turns each item into its value. `empty` stands in for a null. The unit tables
+# is a table of `labels` values, one for each item. `empty` stands in for a null. The unit tables
 # apply only where the value is `usual`, or whatever it is if that is infinite.
-COLUMN = _record("field kind width data validity first_bit codes", "empty low high usual")
+COLUMN = _record("field kind width data validity first_bit codes labels", "empty low high usual")
 
 REQUIRED, OPTIONAL, FOR_LIFE = range(3)
 # A regular product pays fixed shares of the row's amount: on death, at the end, or as an annuity.

@@ -3,7 +3,18 @@
 import numpy as np
 
 from tetens.kernels.compile import inline, routine
-from tetens.kernels.lanes import LANES, any_of, greatest, read, read_integers, where, write
+from tetens.kernels.lanes import (
+    LANES,
+    Mask,
+    any_of,
+    every,
+    greatest,
+    read,
+    read_bytes,
+    read_integers,
+    where,
+    write,
+)
 from tetens.kernels.layout import (
     BAD_CELL,
     F4,
@@ -71,35 +82,48 @@ def _fill_nulls(column: Array, first: int, cells: Array) -> None:
 
 
 @inline
-def _read(column: Array, rows: Array, cells: Array) -> None:
-    kind, data, first, done = column.kind, column.data, int64(rows[0]), 0
-    adjacent = rows[len(rows) - 1] - first == len(rows) - 1
-    if column.codes:
-        meanings = pointer(column.codes, np.float64)
-        if adjacent and kind == U1:
-            for i in range(len(cells)):
-                cells[i] = meanings[pointer(data, np.uint8)[first + i]]
+def _read_lanes(column: Array, first: int, cells: Array) -> Mask:
+    """A whole block of a common type. Says in which lanes a value was outside its range."""
+    kind, data, low, high = column.kind, column.data, column.low, column.high
+    meanings, labels = pointer(column.codes, np.float64), column.labels
+    outside = every(0.0) != 0
+    for i in range(0, ROWS, LANES):
+        if kind == F8:
+            x = greatest(read(data, first + i), -np.inf)
+        elif kind == I8:
+            x = read_integers(data, first + i)
         else:
-            for i in range(len(cells)):
-                cells[i] = meanings[int(_item(kind, data, rows[i]))]
-        return
-    if adjacent and kind in (F8, I8):
-        done = len(cells) // LANES * LANES
-        for i in range(0, done, LANES):
-            x = read(data, first + i) if kind == F8 else read_integers(data, first + i)
-            write(cells, i, greatest(x, -np.inf))
+            x = codes = read_bytes(data + first + i)
+            for code in range(labels):
+                x = where(codes == code, meanings[code], x)
+        write(cells, i, x)
+        outside |= (x < low) | (x > high)
+    return outside
+
+
+@inline
+def _read(column: Array, rows: Array, cells: Array) -> bool:
+    """Returns true if the cells are already known to be within their range."""
+    kind, data, first, clean = column.kind, column.data, int64(rows[0]), False
+    adjacent = rows[len(rows) - 1] - first == len(rows) - 1
+    if adjacent and len(rows) == ROWS and kind in (F8, I8, U1) and column.labels <= LANES:
+        clean = not any_of(_read_lanes(column, first, cells))
+    elif column.codes:
+        for i in range(len(cells)):
+            cells[i] = pointer(column.codes, np.float64)[int(_item(kind, data, rows[i]))]
     elif adjacent and kind == I4:
-        done = len(cells)
-        for i in range(done):
+        for i in range(len(cells)):
             cells[i] = _item(I4, data, first + i)
-    for i in range(done, len(cells)):
-        cells[i] = _item(kind, data, rows[i])
+    else:
+        for i in range(len(cells)):
+            cells[i] = _item(kind, data, rows[i])
     if column.validity and adjacent:
         _fill_nulls(column, first, cells)
     elif column.validity:
         for i in range(len(cells)):
             if not is_valid(column.validity, column.first_bit + rows[i]):
                 cells[i] = column.empty
+    return clean and not (column.validity and column.empty < column.low)
 
 
 @routine
@@ -116,9 +140,9 @@ def load(columns: Array, rows: Array, block: Array, marks_odd: bool) -> None:
     write(block, STATE + n, PENDING)
     for column in columns:
         field, low, high = column.field, column.low, column.high
-        _read(column, rows, block[field : field + n])
+        clean = _read(column, rows, block[field : field + n])
         write(block, field + n, block[field])
-        for i in range(0, n, LANES):
+        for i in range(0, 0 if clean else n, LANES):
             x = read(block, field + i)
             outside = (x < low) | (x > high)
             if any_of(outside):

@@ -188,7 +188,7 @@ def amount_at(p: Policy, t: float) -> float:
     if (p.growth == 0) & (p.step == 0):
         return p.sum_assured
     year = max(np.floor(t - p.deferral + SAME), 0.0)
-    return p.sum_assured * (1 + p.growth) ** year + p.step * year
+    return p.sum_assured * (1 + p.growth) ** int(min(year, 60_000)) + p.step * year
 
 
 @inline

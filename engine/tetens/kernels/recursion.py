@@ -5,29 +5,15 @@ work within a year comes ready-made from `year`, so each year costs a few multip
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from tetens.kernels import layout as at
 from tetens.kernels.compile import inline, kernel, routine
 from tetens.kernels.interest import force_in
-from tetens.kernels.lanes import (
-    LANES,
-    apart,
-    every,
-    least,
-    places,
-    read,
-    running_product,
-    running_sum,
-    total,
-    where,
-    write,
-)
 from tetens.kernels.layout import ROWS, Array, Assumptions, Job, Model
 from tetens.kernels.load import load
-from tetens.kernels.machine import int64, pointer
+from tetens.kernels.machine import pointer
 from tetens.kernels.policy import (
     NOTHING,
     Policy,
@@ -42,6 +28,7 @@ from tetens.kernels.policy import (
     read_policy,
     settle,
 )
+from tetens.kernels.steps import Evens, Run, even_at, find_evens, level_years, step
 from tetens.kernels.store import store
 from tetens.kernels.survival import (
     Life,
@@ -55,7 +42,6 @@ from tetens.kernels.year import (
     MOST_DEAD,
     Polynomials,
     Year,
-    cell_of,
     even_year,
     exact_year,
     fitted_year,
@@ -67,131 +53,6 @@ from tetens.kernels.year import (
 )
 
 MOST_YEARS = 2000
-_POWER = 7 * LANES  # floats for each power of the later years' polynomials
-_SPARE = 5  # from this row, the nodes array holds a year at the policy's own interest
-
-
-class _Run(NamedTuple):
-    """Where a survivor stands, and sums over the years so far."""
-
-    alive: float
-    v: float
-    loss: float  # the PV of what a survivor has cost
-    square: float  # E[L²] over the deaths
-    upkeep: float  # the EPV of the expenses on anniversaries
-    claims: float  # the EPV of 1 on death, in the last stretch
-    stream: float  # the EPV of the stream, in the last stretch
-
-
-class _Evens(NamedTuple):
-    """Where to find each later year with even deaths."""
-
-    address: int
-    stride: int  # in bytes, between each eight years and the next
-    last: int  # the eight years that run on
-    powers: int
-    x: float
-
-
-@inline
-def _step(r: _Run, y: Year, wb: float, wp: float, cost: float, spread: bool) -> _Run:
-    """One more year, with wb paid on death, a stream of wp, and a cost at its start."""
-    weight, loss, square = r.alive * r.v, r.loss, r.square
-    if spread:
-        loss += r.v * cost
-        first, second = wb * y.b + wp * y.p, wb * wb * y.bb + 2 * wb * wp * y.bp + wp * wp * y.pp
-        square += r.alive * (loss * (loss * y.died + 2 * r.v * first) + r.v * r.v * second)
-        loss += r.v * wp * y.stream
-    claims, stream = weight * y.b, weight * (y.p + y.alive * y.stream)
-    return _Run(
-        r.alive * y.alive, r.v * y.v, loss, square, r.upkeep + weight * cost, claims, stream
-    )
-
-
-@inline
-def _even(evens: _Evens, year: int) -> Year:
-    """The policy year that is `year` ≥ 1 after the current one."""
-    address = evens.address + evens.stride * min((year - 1) // LANES, evens.last)
-    row = pointer(address + 8 * ((year - 1) % LANES), np.float64)
-    v = stream = b = p = bb = bp = pp = 0.0
-    for k in range(0, evens.powers * _POWER, _POWER):
-        v, stream = v * evens.x + row[k], stream * evens.x + row[k + LANES]
-        b, p = b * evens.x + row[k + 2 * LANES], p * evens.x + row[k + 3 * LANES]
-        bb, bp = bb * evens.x + row[k + 4 * LANES], bp * evens.x + row[k + 5 * LANES]
-        pp = pp * evens.x + row[k + 6 * LANES]
-    return Year(1.0, 1.0, v, stream, b, p, bb, bp, pp)
-
-
-@inline
-def _find_evens(
-    timing: int, start: float, curve_years: int, fits: Polynomials, own: float, nodes: Array
-) -> _Evens:
-    if own == own:
-        y = even_year(0.0, 1.0, timing, (own, own, 0.0), nodes)
-        for k, value in enumerate((y.v, y.stream, y.b, y.p, y.bb, y.bp, y.pp)):
-            write(nodes, LANES * (_SPARE + k), value)
-        return _Evens(int64(nodes.ctypes.data) + 8 * LANES * _SPARE, 0, 0, 1, 0.0)
-    (cell, x), powers, last = cell_of(start), fits.later_powers[timing], (curve_years + 6) // LANES
-    stride = 8 * _POWER * powers
-    used = 1 if cell >= 12 else powers  # on the first day of a month there is only the constant
-    address = fits.later[timing] + stride * (last + 1) * cell + 8 * _POWER * (powers - used)
-    return _Evens(address, stride, last, used, x)
-
-
-@inline
-def _level_years(
-    r: _Run, rates: int, multiple: float, evens: _Evens, rises: Array, first: int, stop: int,
-    wb: float, wp: float, cost: float, spread: bool,
-) -> _Run:  # fmt: skip
-    """The hot loop: `_step` for eight years at a time, from `first` to before `stop`.
-
-    Years count from the current one, whose rate is at the address `rates`. `cost` is that on the
-    next anniversary.
-    """
-    alive, v, loss = every(r.alive), every(r.v), every(r.loss)
-    square = upkeep = claims = stream = every(0.0)
-    for eight in range((first - 1) // LANES, (stop + LANES - 2) // LANES):
-        year = places() + (LANES * eight + 1)
-        within = (year >= first) & (year < stop)
-        at_power = evens.address + evens.stride * min(eight, evens.last)
-        step, c, b, p = read(at_power, 0), read(at_power, 8), read(at_power, 16), read(at_power, 24)
-        bb, bp, pp = read(at_power, 32), read(at_power, 40), read(at_power, 48)
-        for _ in range(1, evens.powers):
-            at_power, x = at_power + 8 * _POWER, evens.x
-            step, c = step * x + read(at_power, 0), c * x + read(at_power, 8)
-            b, p, bb = (
-                b * x + read(at_power, 16),
-                p * x + read(at_power, 24),
-                bb * x + read(at_power, 32),
-            )
-            bp, pp = bp * x + read(at_power, 40), pp * x + read(at_power, 48)
-        q = where(within, least(multiple * read(rates, LANES * eight + 1), 1.0), 0.0)
-        c, rise = where(within, c, 0.0), where(within, read(rises, LANES * eight), 0.0)
-        lived, all_lived = running_product(1 - q)
-        discounted, all_discounted = running_product(where(within, step, 1.0))
-        lived, discounted = alive * lived, v * discounted
-        weight = lived * discounted
-        upkeep += weight * rise
-        claims += weight * q * b
-        stream += weight * (c + q * (p - c))
-        if spread:
-            due = discounted * cost * rise
-            before, all_spent = running_sum(due + discounted * wp * c)
-            spent = loss + before + due
-            second = wb * wb * bb + 2 * wb * wp * bp + wp * wp * pp
-            cross = 2 * spent * (wb * b + wp * p) + discounted * second
-            square += lived * q * (spent * spent + discounted * cross)
-            loss += all_spent
-        alive, v = alive * all_lived, v * all_discounted
-    return _Run(
-        apart(alive)[0],
-        apart(v)[0],
-        apart(loss)[0],
-        r.square + total(square) if spread else 0.0,
-        r.upkeep + cost * total(upkeep),
-        total(claims),
-        total(stream),
-    )
 
 
 @inline
@@ -237,11 +98,11 @@ def _is_by_rate(life: Life, age: float, timing: int) -> bool:
 
 
 @routine
-def _guaranteed(p: Policy, evens: _Evens, current: Year, now: int, first: int, stop: int) -> float:
+def _guaranteed(p: Policy, evens: Evens, current: Year, now: int, first: int, stop: int) -> float:
     """The PV at its start of an annuity of the row's amount, certain for these years."""
     v, value = 1.0, 0.0
     for year in range(first, stop):
-        even = current if year == now else _even(evens, year - now)
+        even = current if year == now else even_at(evens, year - now)
         value, v = value + v * amount_at(p, year) * even.stream, v * even.v
     return value
 
@@ -279,15 +140,15 @@ def _project(
             life, p.age + now, start, timing, force_in(on, own, 0), c.inflation, nodes
         )
     due = (c.first + c.first_of_sum * size if now == 0 else renewal) if start == 0 else 0.0
-    r, cost = _Run(1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0), renewal * rise
+    r, cost = Run(1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0), renewal * rise
     annuity = 1.0 * ((time == 0) & (p.premium_end == 0))
     benefits, expenses, commission = 0.0, 0.0, annuity * c.first_of_premium
-    evens, known, before, year = _Evens(0, 0, 0, 0, 0.0), -1, y, now
+    evens, known, before, year = Evens(0, 0, 0, 0, 0.0), -1, y, now
     while year < last and r.alive > 0:
         covered, paying = year >= deferral, year < paid_up
         timing = timings[0] if paying else timings[1]
         if timing != known:
-            evens, known = _find_evens(timing, start, len(on.forces), fits, own, nodes), timing
+            evens, known = find_evens(timing, start, len(on.forces), fits, own, nodes), timing
             if split:
                 force, birthday = force_in(on, own, 0), np.ceil(p.age) - p.age
                 before = even_year(0.0, birthday, timing, (force, force, 0.0), nodes)
@@ -297,7 +158,7 @@ def _project(
         if sure and year == max(now, deferral):
             certain = r.v * product.annuity * _guaranteed(p, evens, y, now, year, sure_end)
             benefits += r.alive * certain
-            r = _Run(r.alive, r.v, r.loss + certain, r.square, r.upkeep, 0.0, 0.0)
+            r = Run(r.alive, r.v, r.loss + certain, r.square, r.upkeep, 0.0, 0.0)
 
         amount = amount_at(p, year) * covered
         share = c.first_of_premium if year == 0 else c.renewal_of_premium
@@ -306,13 +167,13 @@ def _project(
         wb, wp = product.death * amount + death_cost, payment - premium * (1 - share) * paying
         stop, age = year + 1, p.age + year
         if year == now:
-            r = _step(r, y, wb, wp, due, spread)
+            r = step(r, y, wb, wp, due, spread)
         elif _is_by_rate(life, age, timing) & tabled & (level | (not covered)) & (age < life.stop):
             stop = min(last, life.stop - int(p.age))
             for change in (deferral, paid_up, sure_end):
                 stop = change if (year < change) & (change < stop) else stop
             rates = life.rates + 8 * (int(p.age) + now)
-            r = _level_years(
+            r = level_years(
                 r,
                 rates,
                 life.multiple,
@@ -328,9 +189,9 @@ def _project(
         else:
             forces = (force_in(on, own, year - now - 1), force_in(on, own, year - now), start)
             later = _rare_year(
-                life, age, timing, _even(evens, year - now), before, split, forces, nodes
+                life, age, timing, even_at(evens, year - now), before, split, forces, nodes
             )
-            r = _step(r, later, wb, wp, cost * fits.rises[year - now - 1], spread)
+            r = step(r, later, wb, wp, cost * fits.rises[year - now - 1], spread)
         benefits += product.death * amount * r.claims + payment * r.stream
         expenses += death_cost * r.claims
         annuity, commission = annuity + paying * r.stream, commission + paying * share * r.stream

@@ -43,6 +43,18 @@ def _total(block: Array, field: int, n: int, all_valued: bool) -> float:
 
 
 @inline
+def _write_and_total(block: Array, field: int, address: int) -> float:
+    """A whole block of adjacent valued rows, in one pass."""
+    first = second = every(0.0)
+    for i in range(0, ROWS, 2 * LANES):
+        x, y = read(block, field + i), read(block, field + LANES + i)
+        write(address, i, x)
+        write(address, LANES + i, y)
+        first, second = first + x, second + y
+    return total(first + second)
+
+
+@inline
 def _write(cells: Array, rows: Array, address: int) -> None:
     """A pending row is written too: the kernel that values it writes it again."""
     first, done = int64(rows[0]), 0
@@ -91,15 +103,20 @@ def store(job: Job, rows: Array) -> None:
     for i in range(0, n, LANES):
         counts += where(read(block, STATE + i) == VALUED, 1.0, 0.0)
     valued = total(counts)
-    grouped = len(job.totals) > 1
+    grouped, first = len(job.totals) > 1, int64(rows[0])
+    whole = valued == ROWS and rows[n - 1] - first == n - 1
     for k in range(TOTALS):
-        cells = block[BENEFITS + k * STRIDE : BENEFITS + k * STRIDE + n]
-        if k < RESULTS:
-            if not job.outputs[k]:
-                continue
-            _write(cells, rows, job.outputs[k])
+        field = BENEFITS + k * STRIDE
+        if k < RESULTS and not job.outputs[k]:
+            continue
+        if k < RESULTS and whole:
+            added = _write_and_total(block, field, job.outputs[k] + 8 * first)
+        else:
+            if k < RESULTS:
+                _write(block[field : field + n], rows, job.outputs[k])
+            added = 0.0 if grouped else _total(block, field, n, valued == n)
         if not grouped:
-            job.totals[0, 1, k] += _total(block, BENEFITS + k * STRIDE, n, valued == n)
+            job.totals[0, 1, k] += added
     if grouped:
         _add_by_group(block, n, job.totals)
     else:

@@ -26,7 +26,7 @@ from tetens.kernels.lanes import (
 )
 from tetens.kernels.layout import ROWS, Array, Job
 from tetens.kernels.load import load, load_soon
-from tetens.kernels.machine import int64
+from tetens.kernels.machine import int64, prefetch
 from tetens.kernels.store import store
 
 AGES = at.OLDEST + 1
@@ -157,6 +157,9 @@ def value_tabulated(job: Job, rows: Array, units: Units) -> int:
         load(job.columns, some, block, True)
         for i in range(0, len(some), LANES):
             _find_slots(block, i, units)
+        # The book streams through the cache and pushes the table out, so call for it early.
+        for i in range(len(some)):
+            prefetch(int(block[at.SLOT + i]) + 16)
         for i in range(0, len(some), LANES):
             load_soon(job, some[0] + i)
             _settle(block, i, units.has_pricing)

@@ -164,7 +164,7 @@ class Cells:
             series = series.cast(pl.Float64)
         kind = _NUMBERS[series.dtype.base_type()]
         self._held.append(held := Buffers(series, _BYTES[kind]))
-        return (field, kind, _BYTES[kind], held.data, held.validity, held.first_bit, 0, *rules)
+        return (field, kind, _BYTES[kind], held.data, held.validity, held.first_bit, 0, 0, *rules)
 
     def _coded(
         self, field: int, codes: np.ndarray, meanings: Sequence[float] | None, *rules: float
@@ -180,6 +180,7 @@ class Cells:
             0,
             0,
             address * bool(meanings),
+            len(table),
             0,
             *rules,
         )

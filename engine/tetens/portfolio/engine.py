@@ -12,15 +12,22 @@ from functools import cached_property
 import numpy as np
 
 from tetens.basis.basis import Resolved
-from tetens.kernels import general, lookup, recursion, tabulated
-from tetens.kernels.layout import PASSED_ON, ROWS, Job
+from tetens.kernels import general, lookup, recursion, sweep, tabulated
+from tetens.kernels.layout import PASSED_ON, ROWS, UDD, Job
 from tetens.kernels.trace import no_trace
 from tetens.kernels.walk import new_scratch
 from tetens.kernels.year import TIMINGS
 from tetens.portfolio.model import build_model
-from tetens.portfolio.tables import Fits, LifeColumns, lookup_tables, new_nodes, unit_tables
+from tetens.portfolio.tables import (
+    Fits,
+    LifeColumns,
+    level_tables,
+    new_nodes,
+    row_space,
+    unit_tables,
+)
 
-KERNELS = ("tabulated", "lookup", "recursion", "walk")
+KERNELS = ("tabulated", "lookup", "sweep", "recursion", "walk")
 _KEPT = 4
 _RECURSION_ROWS = 64 * ROWS  # between looks at whether to stop
 
@@ -39,11 +46,11 @@ class Engine:
         self._fits = Fits(valuing)
         self._pricing_fits = self._fits if self._alike else Fits(pricing)
         self._has_columns = LifeColumns.suit(model)
-        if self._has_columns:
-            self._columns = LifeColumns(model, valuing, self._fits)
-            self._pricing_columns = (
-                self._columns if self._alike else LifeColumns(model, pricing, self._pricing_fits)
-            )
+        entries = model.mortalities
+        self._has_even_table = bool(((entries["shape"] == UDD) & (entries["terms"] == 0)).any())
+        self._columns = self._pricing_columns = LifeColumns(model, valuing, self._fits)
+        if not self._alike:
+            self._pricing_columns = LifeColumns(model, pricing, self._pricing_fits)
 
     @cached_property
     def _units(self) -> tabulated.Units | None:
@@ -79,10 +86,15 @@ class Engine:
 
         def by_lookup(rows: np.ndarray) -> int:
             built = ready(self._columns, self._pricing_columns)
-            columns = self._columns.view(built), self._pricing_columns.view(built)
-            return lookup.value_by_lookup(
-                job, rows, model, lookup_tables(model, *columns, self._fits, wanted)
-            )
+            views = self._columns.view(built), self._pricing_columns.view(built)
+            return lookup.value_by_lookup(job, rows, model, level_tables(model, *views, wanted))
+
+        def by_sweep(rows: np.ndarray) -> int:
+            built = ready(self._fits, self._pricing_fits)
+            views = self._columns.view_for_sweep(built), self._pricing_columns.view_for_sweep(built)
+            fits = self._fits.view(built, wanted), self._pricing_fits.view(built, wanted)
+            tables = level_tables(model, *views, wanted)
+            return sweep.value_by_sweep(job, rows, model, tables, *fits, row_space())
 
         def by_recursion(rows: np.ndarray) -> int:
             built = ready(self._fits, self._pricing_fits)
@@ -93,6 +105,8 @@ class Engine:
 
         if self._has_columns and "lookup" in kernels:
             yield by_lookup
+        if self._has_even_table and "sweep" in kernels:
+            yield by_sweep
         if "recursion" in kernels:
             yield by_recursion
         if "walk" in kernels:

@@ -1,11 +1,13 @@
 """What the kernels look up, worked out from a model. Each timing is built when it is first met."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from tetens.kernels import columns, lookup, recursion, tabulated, year
+from tetens.kernels import columns, level, recursion, tabulated, year
 from tetens.kernels import layout as at
 from tetens.kernels.lanes import LANES
 from tetens.kernels.layout import Assumptions, Model
@@ -154,14 +156,32 @@ class LifeColumns:
         with np.errstate(over="ignore", invalid="ignore"):
             v, rise = np.exp(-on.forces[0] * n), np.exp(on.costs.inflation * n)
             sums = [np.append(0, np.cumsum(terms[:-1])) for terms in (v, v * rise)]
-        self._powers, self._lives = np.column_stack([v, rise, *sums]), _lives(model, on)
+        self._powers = np.column_stack([v, rise, *sums])
 
     @staticmethod
     def suit(model: Model) -> bool:
         return _is_flat(model) and len(model.rates) <= _MOST_POSITIONS
 
-    def view(self, built: np.ndarray) -> lookup.Columns:
-        return lookup.Columns(self._lives, self._timings * built[:, None], self._powers)
+    @cached_property
+    def _lives(self) -> np.ndarray:
+        return _lives(self._model, reach(self._model, self._on), lambda entry: True)
+
+    @cached_property
+    def _even_lives(self) -> np.ndarray:
+        limits = self._model.paths["limit"]
+        return _lives(
+            self._model, limits, lambda entry: entry["shape"] == at.UDD and not entry["terms"]
+        )
+
+    def view(self, built: np.ndarray) -> level.Directory:
+        timings = self._timings * built[:, None]
+        return level.Directory(self._lives, timings, self._fits.current_powers, self._powers)
+
+    def view_for_sweep(self, built: np.ndarray) -> level.Directory:
+        """With only the tables that have even deaths, and none of the columns."""
+        timings = np.zeros_like(self._timings)
+        timings[:, 0] = self._fits.addresses * built
+        return level.Directory(self._even_lives, timings, self._fits.current_powers, self._powers)
 
     def build(self, timing: int) -> None:
         if self.addresses[timing]:
@@ -172,19 +192,19 @@ class LifeColumns:
         stream = columns.build_columns(self._model, self._on, timing, new_nodes(), table, years)
         self._held += [table, years]
         self._timings[timing] = (
-            table.ctypes.data,
             self._fits.addresses[timing],
+            table.ctypes.data,
             years.ctypes.data,
             stream,
         )
 
 
-def _lives(model: Model, on: Assumptions) -> np.ndarray:
-    cohort, age = np.indices((max(model.mortalities["cohorts"].max(), 1), lookup.AGES))
-    ends, found = reach(model, on), []
+def _lives(model: Model, ends: np.ndarray, suits: Callable[[np.void], bool]) -> np.ndarray:
+    cohort, age = np.indices((max(model.mortalities["cohorts"].max(), 1), level.AGES))
+    found = []
     for entry in model.mortalities:
         row = age - entry["first_select"] if entry["selects"] else 0 * age
-        known = (row >= 0) & (row < max(entry["selects"], 1))
+        known = (row >= 0) & (row < max(entry["selects"], 1)) & suits(entry)
         number = row * entry["cohorts"] + cohort if entry["cohorts"] else row
         number = entry["first_path"] + number * known
         path = model.paths[number]
@@ -196,9 +216,9 @@ def _lives(model: Model, on: Assumptions) -> np.ndarray:
     return np.concatenate(found).reshape(-1, 4)
 
 
-def lookup_tables(
-    model: Model, valuing: lookup.Columns, pricing: lookup.Columns, fits: Fits, wanted: np.ndarray
-) -> lookup.Lookup:
+def level_tables(
+    model: Model, valuing: level.Directory, pricing: level.Directory, wanted: np.ndarray
+) -> level.Tables:
     kinds, entry = model.products, model.mortalities[model.mortalities["cohorts"].argmax()]
     products = np.empty((len(kinds), 8))
     for k, name in enumerate(("death", "maturity", "annuity", "regular", "pays", "matures")):
@@ -208,5 +228,8 @@ def lookup_tables(
         kinds["term_use"] == at.FOR_LIFE,
     )
     cohorts = (int(entry["first_cohort"]), max(int(entry["cohorts"]), 1))
-    space = (aligned(at.STRIDE, LANES), new_nodes())
-    return lookup.Lookup(valuing, pricing, products, *cohorts, fits.current_powers, wanted, *space)
+    return level.Tables(valuing, pricing, products, *cohorts, wanted, row_space(), new_nodes())
+
+
+def row_space() -> np.ndarray:
+    return aligned(at.STRIDE, LANES)

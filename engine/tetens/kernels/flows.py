@@ -245,7 +245,7 @@ def add_regular_flows(flows: Flows, rows: Array, model: Model, mild: bool) -> in
     block, passed = flows.block, 0
     for first in range(0, len(rows), ROWS):
         some = rows[first : first + ROWS]
-        load(flows.columns, some, block, False)
+        load(flows.columns, some, block, 0)
         for i, row in enumerate(some):
             p = read_policy(block, i, model)
             if p.lives == 0:
@@ -271,7 +271,7 @@ def add_walked_flows(
     flows: Flows, rows: Array, model: Model, scratch: Scratch, sums: Array, untraced: Trace
 ) -> int:
     """Add one block's flows to sums[group, period, account], and return the periods it needed."""
-    load(flows.columns, rows, flows.block, False)
+    load(flows.columns, rows, flows.block, 0)
     for i in range(len(rows)):
         p = read_policy(flows.block, i, model)
         premium, span = (

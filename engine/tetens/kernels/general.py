@@ -96,7 +96,7 @@ def project(
 def value_by_walk(job: Job, rows: Array, model: Model, scratch: Scratch, untraced: Trace) -> int:
     """Value one block of rows, so that a long run can be stopped, and return how many that is."""
     block, some = job.block, rows[:ROWS]
-    load(job.columns, some, block, False)
+    load(job.columns, some, block, 0)
     for i in range(len(some)):
         if block[at.STATE + i] != at.VALUED:
             continue

@@ -11,6 +11,7 @@ SAME = 1e-11  # years: dates closer than this differ only by rounding
 NEAR = 1e-4  # years: a duration this close to a due date is on it
 OLDEST = 130
 LONGEST = 150
+LARGEST = 1e100  # amount or count
 
 # Rows are worked in blocks that stay in the processor's cache. A block is one flat array, and
 # field F of its row i is block[F + i]. The padding keeps the fields out of each other's cache sets.

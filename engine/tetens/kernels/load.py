@@ -16,7 +16,10 @@ from tetens.kernels.lanes import (
     write,
 )
 from tetens.kernels.layout import (
+    AGE,
     BAD_CELL,
+    COUNT,
+    DURATION,
     F4,
     F8,
     I1,
@@ -25,10 +28,13 @@ from tetens.kernels.layout import (
     I8,
     ODD,
     PENDING,
+    PREMIUM,
     RESULTS,
     ROWS,
     STATE,
     STRIDE,
+    SUM,
+    TERM,
     U1,
     U2,
     VALUED,
@@ -36,6 +42,16 @@ from tetens.kernels.layout import (
     Job,
 )
 from tetens.kernels.machine import int64, pointer, prefetch, word_at
+
+# Options: mark the rows that are not for the unit tables; leave out columns that are read in place.
+MARK_ODD, SKIP_PLAIN = 1, 2
+
+
+@inline
+def is_plain(column: Array) -> bool:
+    """Whether it is a column that the unit tables can read, and check, where it lies."""
+    numbers = column.kind in (F8, I8) and not column.validity and not column.codes
+    return numbers and column.field in (AGE, SUM, DURATION, TERM, PREMIUM, COUNT)
 
 
 @inline
@@ -87,6 +103,8 @@ def _read_lanes(column: Array, first: int, cells: Array) -> Mask:
     kind, data, low, high = column.kind, column.data, column.low, column.high
     meanings, labels = pointer(column.codes, np.float64), column.labels
     outside = every(0.0) != 0
+    for line in range(0, ROWS, 64):
+        prefetch(data + column.width * (first + 2 * ROWS) + line)
     for i in range(0, ROWS, LANES):
         if kind == F8:
             x = greatest(read(data, first + i), -np.inf)
@@ -95,7 +113,7 @@ def _read_lanes(column: Array, first: int, cells: Array) -> Mask:
         else:
             x = codes = read_bytes(data + first + i)
             for code in range(labels):
-                x = where(codes == code, meanings[code], x)
+                x, codes = where(codes == 0, meanings[code], x), codes - 1
         write(cells, i, x)
         outside |= (x < low) | (x > high)
     return outside
@@ -127,18 +145,21 @@ def _read(column: Array, rows: Array, cells: Array) -> bool:
 
 
 @routine
-def load(columns: Array, rows: Array, block: Array, marks_odd: bool) -> None:
+def load(columns: Array, rows: Array, block: Array, options: int) -> None:
     """Fill a block from up to ROWS rows, in rising order. Fields with no column are left alone.
 
     The lanes that follow the last row are marked as pending, so that nothing is made of them.
     """
     n = len(rows)
-    prefetch(int64(rows.ctypes.data) + 4 * (2 * ROWS - 1))
+    prefetch(int64(rows.ctypes.data) + 4 * (4 * ROWS - 1))
+    prefetch(int64(rows.ctypes.data) + 4 * (4 * ROWS))
     for i in range(0, n, LANES):
         write(block, STATE + i, VALUED)
         write(block, ODD + i, 0.0)
     write(block, STATE + n, PENDING)
     for column in columns:
+        if options & SKIP_PLAIN and is_plain(column):
+            continue
         field, low, high = column.field, column.low, column.high
         clean = _read(column, rows, block[field : field + n])
         write(block, field + n, block[field])
@@ -149,7 +170,7 @@ def load(columns: Array, rows: Array, block: Array, marks_odd: bool) -> None:
                 state = read(block, STATE + i)
                 fault = BAD_CELL + field // STRIDE
                 write(block, STATE + i, where(outside & (state == VALUED), fault, state))
-        if marks_odd and column.usual != np.inf:
+        if options & MARK_ODD and column.usual != np.inf:
             for i in range(0, n, LANES):
                 x = read(block, field + i)
                 odd = (x != column.usual) & (x == x)

@@ -4,6 +4,8 @@ On a stretch of years with level amounts the loss is w · (b, p, u), less the pa
 stretch, so a contract is a few stretches joined backwards. See `columns` for b, p and u.
 """
 
+import numpy as np
+
 from tetens.kernels import layout as at
 from tetens.kernels.columns import PER_D, PP, WIDTH, B
 from tetens.kernels.compile import inline, kernel
@@ -35,8 +37,10 @@ from tetens.kernels.level import (
     settle,
 )
 from tetens.kernels.load import load, load_soon
-from tetens.kernels.machine import int64
+from tetens.kernels.machine import int64, prefetch
 from tetens.kernels.store import store
+
+_CACHED_AGES = 1000  # columns longer than this, as for select tables, fall out of the cache
 
 
 @inline
@@ -132,15 +136,28 @@ def _later(block: Array, i: int, tables: Tables, a: Amounts) -> Later:
     return Later(benefits, expenses, premiums, variance, terms)
 
 
+@inline
+def _fetch_soon(block: Array, i: int, directory: Directory) -> None:
+    """Call for a row's columns at issue, at the next anniversary and at the end."""
+    columns, here = directory.timings[int(block[at.TIMING + i]), 1], block[at.SLOT + i]
+    for years in (0.0, np.floor(block[at.NOW + i]) + 1, block[at.STOP + i]):
+        address = int(columns + 8 * WIDTH * (here + years))
+        prefetch(address)
+        prefetch(address + 64)
+
+
 @kernel
 def value_by_lookup(job: Job, rows: Array, model: Model, tables: Tables) -> int:
     """Value the rows up to the first block that lacks a table, and return how many that is."""
     block = job.block
     for first in range(0, len(rows), ROWS):
         some = rows[first : first + ROWS]
-        load(job.columns, some, block, False)
+        load(job.columns, some, block, 0)
         if not prepare(block, len(some), model, tables, False):
             return first
+        if len(model.rates) > _CACHED_AGES:
+            for i in range(len(some)):
+                _fetch_soon(block, i, tables.valuing)
         for i in range(0, len(some), LANES):
             if any_of(read(block, at.STATE + i) == at.VALUED):
                 _price(block, i, tables.pricing, model.pricing.costs)

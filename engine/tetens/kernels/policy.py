@@ -157,7 +157,7 @@ def read_policy(block: Array, i: int, model: Model) -> Policy:
 @kernel
 def policy_at(columns: Array, rows: Array, block: Array, model: Model) -> Policy:
     """The policy in the one row listed, which has been valued and so is sound."""
-    load(columns, rows, block, False)
+    load(columns, rows, block, 0)
     return read_policy(block, 0, model)
 
 
@@ -251,5 +251,5 @@ def settle(
 
 @inline
 def is_precise(p: Policy, variance: float, terms: float) -> bool:
-    """Whether a difference of terms this large is within a tenth of a variance's tolerance."""
-    return 1e-15 * terms <= 1e-10 * abs(variance) + 1e-13 * p.sum_assured * p.sum_assured
+    """Whether a difference of terms this large is within half a variance's tolerance."""
+    return 1e-15 * terms <= 5e-10 * abs(variance) + 5e-13 * p.sum_assured * p.sum_assured

@@ -225,7 +225,7 @@ def value_by_recursion(
     block = job.block
     for first in range(0, len(rows), ROWS):
         some = rows[first : first + ROWS]
-        load(job.columns, some, block, False)
+        load(job.columns, some, block, 0)
         for i in range(len(some)):
             if block[at.STATE + i] != at.VALUED:
                 continue

@@ -121,8 +121,13 @@ def store(job: Job, rows: Array) -> None:
         _add_by_group(block, n, job.totals)
     else:
         job.totals[0, 1, IN_FORCE_ROWS] += valued
-    notes = int(_total(block, NOTES, n, valued == n))
+    account_for(job, rows, valued, _total(block, NOTES, n, valued == n))
+
+
+@inline
+def account_for(job: Job, rows: Array, valued: float, notes: float) -> None:
+    """Count a block's notes, and deal with its rows that were not valued."""
     for kind in range(NOTE_KINDS):
-        job.counters[kind] += (notes >> (NOTE_BITS * kind)) & ((1 << NOTE_BITS) - 1)
-    if valued < n:
+        job.counters[kind] += (int(notes) >> (NOTE_BITS * kind)) & ((1 << NOTE_BITS) - 1)
+    if valued < len(rows):
         _note_exceptions(job, rows)

@@ -121,7 +121,7 @@ def value_by_sweep(
     block = job.block
     for first in range(0, len(rows), ROWS):
         some = rows[first : first + ROWS]
-        load(job.columns, some, block, False)
+        load(job.columns, some, block, 0)
         if not prepare(block, len(some), model, tables, True):
             return first
         for i in range(len(some)):

@@ -10,24 +10,26 @@ from typing import NamedTuple
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, kernel
+from tetens.kernels.compile import inline, kernel, routine
 from tetens.kernels.lanes import (
     LANES,
     Lanes,
     Mask,
-    any_of,
+    every,
     floor,
     four_at,
     greatest,
     one_at,
     read,
+    read_integers,
+    total,
     where,
     write,
 )
 from tetens.kernels.layout import ROWS, Array, Job
-from tetens.kernels.load import load, load_soon
+from tetens.kernels.load import MARK_ODD, SKIP_PLAIN, is_plain, load
 from tetens.kernels.machine import int64, prefetch
-from tetens.kernels.store import store
+from tetens.kernels.store import account_for, store
 
 AGES = at.OLDEST + 1
 LONGEST_TERM = 64
@@ -82,30 +84,28 @@ def tabulate(
                     out[age, LIFELONG if lifelong else end - age, k] = moment
 
 
+class _Source(NamedTuple):
+    """Where a field's values are: in their own column, or else in the block."""
+
+    address: int
+    moves: int  # 1 if the address is that of the column's first row
+    whole: bool  # they are integers
+
+
 @inline
-def _find_slots(block: Array, i: int, units: Units) -> None:
-    """Put the addresses of eight rows' moments and prices in the block."""
-    age, duration = read(block, at.AGE + i), read(block, at.DURATION + i)
-    sound = (read(block, at.STATE + i) == at.VALUED) & (read(block, at.ODD + i) == 0)
-    product, term = read(block, at.PRODUCT + i), read(block, at.TERM + i)
-    lifelong, pays = (
-        _is_among(product, units.for_life) | (term != term),
-        _is_among(product, units.pays),
-    )
-    fits = (term == floor(term)) & (term >= greatest(duration, 1.0)) & (term <= LONGEST_TERM)
-    sound &= (lifelong | fits) & (age == floor(age)) & (duration == floor(duration))
-    sound &= (duration >= 0) & (age + duration < AGES)
-    shape = product + where(pays, units.products * read(block, at.ARREARS + i), 0.0)
-    lives = read(block, at.MORTALITY + i)
-    priced_on = read(block, at.PRICING_MORTALITY + i) if units.prices_own_lives else lives
-    now = ((shape * units.mortalities + lives) * AGES + age + duration) * TERMS
-    then = ((shape * units.mortalities + priced_on) * AGES + age) * TERMS
-    nowhere = len(units.prices) - 1
-    now = where(sound, now + where(lifelong, LIFELONG, term - duration), nowhere)
-    then = where(sound, then + where(lifelong, LIFELONG, term), nowhere)
-    write(block, at.SLOT + i, int64(units.moments.ctypes.data) + 8 * MOMENTS * now)
-    write(block, at.PRICE_SLOT + i, int64(units.prices.ctypes.data) + 8 * then)
-    write(block, at.PAYABLE + i, where(pays, 1.0, 0.0))
+def _source(job: Job, field: int, in_place: bool) -> _Source:
+    for column in job.columns:
+        if in_place and column.field == field and is_plain(column):
+            return _Source(column.data, 1, column.kind == at.I8)
+    return _Source(int64(job.block.ctypes.data) + 8 * field, 0, False)
+
+
+@inline
+def _cells(source: _Source, first: int, i: int) -> Lanes:
+    if source.whole:
+        return read_integers(source.address, first + i)
+    x = read(source.address, source.moves * first + i)
+    return greatest(x, -np.inf) if source.moves else x  # a NaN in a column is not an empty cell
 
 
 @inline
@@ -117,51 +117,139 @@ def _is_among(product: Lanes, numbers: Array) -> Mask:
 
 
 @inline
-def _settle(block: Array, i: int, has_pricing: bool) -> None:
-    slots = read(block, at.SLOT + i)
-    (b, annuity, var_b, cov), var_y = four_at(slots, 0), one_at(slots, 4)
-    size, count = read(block, at.SUM + i), read(block, at.COUNT + i)
-    given, pays = read(block, at.PREMIUM + i), read(block, at.PAYABLE + i)
-    benefits, net = size * b, size * one_at(read(block, at.PRICE_SLOT + i), 0)
-    new, unpriced = read(block, at.DURATION + i) == 0, given != given
-    premium = where(unpriced, net, given)
-    variance = count * (size * (size * var_b - 2 * premium * cov) + premium * premium * var_y)
-    annuity += where(new, pays, 0.0)
-    reserve = benefits - net * annuity
-    # At issue the reserve is 0 by equivalence, and rounding should not say otherwise.
-    reserve = reserve if has_pricing else where(new, 0.0, reserve)
-    write(block, at.BENEFITS + i, count * benefits)
-    write(block, at.ANNUITY + i, annuity)
-    write(block, at.NET + i, count * net)
-    write(block, at.GROSS + i, count * net)
-    write(block, at.RESERVE + i, count * reserve)
-    write(block, at.MEAN + i, count * where(unpriced, reserve, benefits - given * annuity))
-    write(block, at.VARIANCE + i, greatest(variance, 0.0))
-    write(block, at.LIVES + i, count)
-    write(block, at.ASSURED + i, count * size * (1 - pays))
-    write(block, at.PAYABLE + i, count * size * pays)
-    notes = where(new, at.UNPAID_ANNUITY * pays, 0.0 if has_pricing else at.REPRICED)
-    write(block, at.NOTES + i, where(unpriced, notes, 0.0))
-    missed = ~(abs(variance + net) < np.inf)
-    if any_of(missed):
-        state = read(block, at.STATE + i)
-        write(block, at.STATE + i, where(missed & (state == at.VALUED), at.PENDING, state))
+def _is_amount(x: Lanes) -> Mask:
+    return (x >= 0) & (x <= at.LARGEST)
+
+
+@inline
+def _look_up(
+    block: Array, i: int, units: Units, age: Lanes, duration: Lanes, term: Lanes, sound: Mask
+) -> tuple[Lanes, ...]:
+    """The five moments and the price, all NaN for a row that has none; and 1 for an annuity."""
+    product = read(block, at.PRODUCT + i)
+    lifelong, pays = (
+        _is_among(product, units.for_life) | (term != term),
+        _is_among(product, units.pays),
+    )
+    fits = (term == floor(term)) & (term >= greatest(duration, 1.0)) & (term <= LONGEST_TERM)
+    sound &= (lifelong | fits) & (age == floor(age)) & (duration == floor(duration))
+    sound &= (age >= 0) & (duration >= 0) & (age + duration < AGES)
+    shape = product + where(pays, units.products * read(block, at.ARREARS + i), 0.0)
+    issue = (shape * units.mortalities + read(block, at.MORTALITY + i)) * AGES + age
+    now = (issue + duration) * TERMS + where(lifelong, LIFELONG, term - duration)
+    if units.prices_own_lives:
+        issue = (shape * units.mortalities + read(block, at.PRICING_MORTALITY + i)) * AGES + age
+    then, nowhere = issue * TERMS + where(lifelong, LIFELONG, term), len(units.prices) - 1
+    slots = int64(units.moments.ctypes.data) + 8 * MOMENTS * where(sound, now, nowhere)
+    price = one_at(int64(units.prices.ctypes.data) + 8 * where(sound, then, nowhere), 0)
+    b, y, var_b, cov = four_at(slots, 0)
+    return b, y, var_b, cov, one_at(slots, 4), price, where(pays, 1.0, 0.0)
+
+
+@inline
+def _target(job: Job, field: int, first: int, in_place: bool) -> int:
+    """The address for a block's results: in their own column, or else in the block."""
+    column = job.outputs[(field - at.BENEFITS) // at.STRIDE]
+    return column + 8 * first if in_place and column else int64(job.block.ctypes.data) + 8 * field
+
+
+@routine
+def _value_blocks(job: Job, rows: Array, units: Units, in_place: bool) -> None:
+    """`in_place` is for whole blocks of adjacent rows.
+
+    Their columns are then read, and without groups written, in the same loop as the arithmetic,
+    so that neither memory nor the processor waits for the other.
+    """
+    block, direct = job.block, in_place and len(job.totals) == 1
+    ages, terms = _source(job, at.AGE, in_place), _source(job, at.TERM, in_place)
+    durations, sizes = _source(job, at.DURATION, in_place), _source(job, at.SUM, in_place)
+    counts, premiums = _source(job, at.COUNT, in_place), _source(job, at.PREMIUM, in_place)
+    for start in range(0, len(rows), ROWS):
+        some, first = rows[start : start + ROWS], rows[0] + start
+        load(job.columns, some, block, MARK_ODD + SKIP_PLAIN * in_place)
+        to_benefits, to_annuity = (
+            _target(job, at.BENEFITS, first, direct),
+            _target(job, at.ANNUITY, first, direct),
+        )
+        to_net, to_reserve = (
+            _target(job, at.NET, first, direct),
+            _target(job, at.RESERVE, first, direct),
+        )
+        to_mean, to_variance = (
+            _target(job, at.MEAN, first, direct),
+            _target(job, at.VARIANCE, first, direct),
+        )
+        all_benefits = all_net = all_reserves = all_means = all_variances = every(0.0)
+        lives = assured = payable = all_notes = valued = every(0.0)
+        for i in range(0, len(some), LANES):
+            for source in (ages, terms, durations, sizes):
+                prefetch(source.address + 8 * (source.moves * (first + ROWS) + i))
+            size, count = _cells(sizes, first, i), _cells(counts, first, i)
+            duration, given = _cells(durations, first, i), _cells(premiums, first, i)
+            state, new, unpriced = read(block, at.STATE + i), duration == 0, given != given
+            sound = (state == at.VALUED) & (read(block, at.ODD + i) == 0)
+            sound &= _is_amount(size) & _is_amount(count) & (unpriced | _is_amount(given))
+            b, annuity, var_b, cov, var_y, price, pays = _look_up(
+                block, i, units, _cells(ages, first, i), duration, _cells(terms, first, i), sound
+            )
+            benefits, net = size * b, size * price
+            premium = where(unpriced, net, given)
+            variance = count * (
+                size * (size * var_b - 2 * premium * cov) + premium * premium * var_y
+            )
+            found = abs(variance + net) < np.inf
+            annuity += where(new, pays, 0.0)
+            reserve = count * (benefits - net * annuity)
+            # At issue the reserve is 0 by equivalence, and rounding should not say otherwise.
+            reserve = reserve if units.has_pricing else where(new, 0.0, reserve)
+            mean = where(unpriced, reserve, count * (benefits - given * annuity))
+            benefits, net, variance = count * benefits, count * net, greatest(variance, 0.0)
+            notes = where(new, at.UNPAID_ANNUITY * pays, 0.0 if units.has_pricing else at.REPRICED)
+            notes, annuities = where(unpriced, notes, 0.0), count * size * pays
+            write(to_benefits, i, benefits)
+            write(to_annuity, i, annuity)
+            write(to_net, i, net)
+            write(to_reserve, i, reserve)
+            write(to_mean, i, mean)
+            write(to_variance, i, variance)
+            write(block, at.STATE + i, where(~found & (state == at.VALUED), at.PENDING, state))
+            if direct:
+                all_benefits = where(found, all_benefits + benefits, all_benefits)
+                all_net = where(found, all_net + net, all_net)
+                all_reserves = where(found, all_reserves + reserve, all_reserves)
+                all_means = where(found, all_means + mean, all_means)
+                all_variances = where(found, all_variances + variance, all_variances)
+                lives = where(found, lives + count, lives)
+                assured = where(found, assured + count * size * (1 - pays), assured)
+                payable = where(found, payable + annuities, payable)
+                all_notes = where(found, all_notes + notes, all_notes)
+                valued = where(found, valued + 1, valued)
+            else:
+                write(block, at.LIVES + i, count)
+                write(block, at.ASSURED + i, count * size * (1 - pays))
+                write(block, at.PAYABLE + i, annuities)
+                write(block, at.NOTES + i, notes)
+        if not direct:
+            store(job, some)
+            continue
+        for field, sums in (
+            (at.BENEFITS, all_benefits), (at.NET, all_net), (at.RESERVE, all_reserves),
+            (at.MEAN, all_means), (at.VARIANCE, all_variances), (at.LIVES, lives),
+            (at.ASSURED, assured), (at.PAYABLE, payable),
+        ):  # fmt: skip
+            job.totals[0, 1, (field - at.BENEFITS) // at.STRIDE] += total(sums)
+        job.totals[0, 1, at.IN_FORCE_ROWS] += total(valued)
+        account_for(job, some, total(valued), total(all_notes))
 
 
 @kernel
 def value_tabulated(job: Job, rows: Array, units: Units) -> int:
-    """Value the rows, and return how many were dealt with, which is all of them."""
-    block = job.block
-    for first in range(0, len(rows), ROWS):
-        some = rows[first : first + ROWS]
-        load(job.columns, some, block, True)
-        for i in range(0, len(some), LANES):
-            _find_slots(block, i, units)
-        # The book streams through the cache and pushes the table out, so call for it early.
-        for i in range(len(some)):
-            prefetch(int(block[at.SLOT + i]) + 16)
-        for i in range(0, len(some), LANES):
-            load_soon(job, some[0] + i)
-            _settle(block, i, units.has_pricing)
-        store(job, some)
+    """Value the rows, and return how many were dealt with, which is all of them.
+
+    The gross premium is not written: with no expenses it shares the net premium's column.
+    """
+    adjacent = rows[len(rows) - 1] - rows[0] == len(rows) - 1
+    whole = len(rows) // ROWS * ROWS * adjacent
+    for part, in_place in ((rows[:whole], adjacent), (rows[whole:], False)):
+        _value_blocks(job, part, units, in_place)
     return len(rows)

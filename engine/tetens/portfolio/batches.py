@@ -1,5 +1,6 @@
 """Valuing one batch of rows, on threads."""
 
+import mmap
 import os
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -22,7 +23,7 @@ from tetens.portfolio.tables import aligned
 from tetens.portfolio.totals import Part, Totals
 
 T = TypeVar("T")
-_FEWEST_ROWS, _MOST_ROWS = 1 << 14, 1 << 20  # in one thread's task
+_FEWEST_ROWS, _MOST_ROWS = 1 << 14, 4_000_000  # in one thread's task
 
 
 @dataclass
@@ -58,9 +59,9 @@ def value_batch(
     """`clock` is each row's true duration, where it is being valued at another."""
     check_types(reading, batch.frame)
     engine, rows, twins = engine_for(reading.basis), batch.frame.height, _twins(reading)
-    own = {name: np.empty(rows) for name in AMOUNTS if name not in twins}
-    states = np.zeros(rows, np.uint8)
-    if not _is_usual(reading):
+    own = {name: _new_column(rows, k) for k, name in enumerate(AMOUNTS) if name not in twins}
+    states = _untouched_zeros(rows, np.uint8)
+    if not _is_usual(reading) or "gross_premium" not in twins:
         kernels = [name for name in kernels if name != "tabulated"]
 
     def value(first: int, count: int, stop: threading.Event) -> Totals:
@@ -75,7 +76,7 @@ def value_batch(
             np.zeros((len(cells.groups[1][0]) if cells.groups else 1, 2, at.TOTALS_WIDTH)),
             np.zeros(at.COUNTERS, np.int64),
         )
-        job.states[engine.run(job, row_numbers()[:count], stop, kernels)] = at.PENDING
+        job.states[engine.run(job, row_numbers(count), stop, kernels)] = at.PENDING
         sums = job.totals.sum(axis=1)
         for name, twin in twins.items():
             sums[:, AMOUNTS.index(name)] = sums[:, AMOUNTS.index(twin)] if twin else 0.0
@@ -84,7 +85,7 @@ def value_batch(
     totals = Totals()
     for part in on_threads(reading, batch.frame, threads, value):
         totals.add(part)
-    shared = {name: own[twin] if twin else np.zeros(rows) for name, twin in twins.items()}
+    shared = {name: own[twin] if twin else _untouched_zeros(rows, np.float64) for name, twin in twins.items()}
     return Valued({name: (own | shared)[name] for name in AMOUNTS}, states, totals)
 
 
@@ -116,20 +117,35 @@ def on_threads(
 def _tasks(reading: Reading, frame: pl.DataFrame) -> list[list[tuple[int, int]]]:
     """Runs of rows for threads, in pieces that end with the frame's chunks so that none is copied.
 
-    They do not depend on the number of threads, and so neither does the rounding of the totals.
+    They depend on the machine but not on the number of threads, and so does the totals' rounding.
     """
     rows, ends = frame.height, set[int]()
-    count = min(max(rows // _FEWEST_ROWS, 1), 4)
-    count = max(count, -(-rows // (2 * _MOST_ROWS)) * 2 if rows > _MOST_ROWS else 1)
+    cores = os.cpu_count() or 1
+    count = max(min(rows // _FEWEST_ROWS, 2 * cores), 1)
+    count = max(count, -(-rows // (cores * _MOST_ROWS)) * cores if rows > _MOST_ROWS else 1)
     for header in reading.used.values():
         ends.update(accumulate(frame.get_column(header).chunk_lengths()))
     if len(ends) > rows // _FEWEST_ROWS:
         ends.clear()
-    edges = [rows * k // count for k in range(count + 1)]
+    edges = [rows * k // count // at.ROWS * at.ROWS for k in range(count)] + [rows]
     cuts = (
         [a, *sorted(end for end in ends if a < end < b), b] for a, b in pairwise(edges) if a < b
     )
     return [[(a, b - a) for a, b in pairwise(task)] for task in cuts]
+
+
+def _new_column(rows: int, number: int) -> np.ndarray:
+    """Each starts on its own cache line of a page, or all would compete for the same cache sets."""
+    spare = np.empty(rows + 512)
+    start = (512 * number - spare.ctypes.data) % 4096 // 8
+    return spare[start : start + rows]
+
+
+def _untouched_zeros(rows: int, dtype: type[np.generic]) -> np.ndarray:
+    """Fresh pages cost nothing until they are written, where reused ones must be cleared."""
+    if rows < _FEWEST_ROWS:
+        return np.zeros(rows, dtype)
+    return np.frombuffer(mmap.mmap(-1, rows * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY), dtype)
 
 
 def new_block(reading: Reading) -> np.ndarray:
@@ -138,9 +154,13 @@ def new_block(reading: Reading) -> np.ndarray:
     return block
 
 
+def row_numbers(count: int) -> np.ndarray:
+    return _numbers_below(1 << count.bit_length())[:count]
+
+
 @cache
-def row_numbers() -> np.ndarray:
-    return np.arange(_MOST_ROWS, dtype=np.int32)
+def _numbers_below(stop: int) -> np.ndarray:
+    return np.arange(stop, dtype=np.int32)
 
 
 def _is_usual(reading: Reading) -> bool:

@@ -169,6 +169,8 @@ class Cells:
     def _coded(
         self, field: int, codes: np.ndarray, meanings: Sequence[float] | None, *rules: float
     ) -> tuple[float, ...]:
+        if meanings and list(meanings) == list(range(len(meanings))):
+            meanings = None
         table = np.array(meanings or (), np.float64)
         self._held += [codes, table]
         kind, address = at.NUMBER_TYPES.index(codes.dtype.str[1:]), table.ctypes.data
@@ -249,7 +251,8 @@ def _labelled(columns: list[pl.Series]) -> tuple[np.ndarray, list[list[Any]]]:
     dtype = columns[0].dtype
     if len(columns) == 1 and isinstance(dtype, pl.Enum) and len(dtype.categories) < 255:
         labels, codes = dtype.categories.to_list(), columns[0].to_physical()
-        codes = codes.fill_null(len(labels)) if codes.null_count() else codes
-        return codes.to_numpy(), [[*labels, None]]
+        if codes.null_count():
+            codes, labels = codes.fill_null(len(labels)), [*labels, None]
+        return codes.to_numpy(), [labels]
     numbers, firsts = distinct(columns)
     return numbers, [column.gather(firsts).to_list() for column in columns]

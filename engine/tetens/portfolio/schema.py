@@ -10,7 +10,7 @@ from tetens.kernels import layout as at
 
 EMPTY = math.nan  # a default that the product or the basis supplies
 REQUIRED = -math.inf  # a default that fails the range check
-_HUGE = 1e100
+_HUGE = at.LARGEST
 _ABOVE_MINUS_ONE = -1 + 1e-9
 
 

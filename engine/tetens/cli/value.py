@@ -23,6 +23,7 @@ _FLAGS: dict[str, tuple[dict, str]] = {
                 "add fpt_reserve or paid_up_sum_assured; may be repeated"),
     "--zillmer": ({"metavar": "RATE", "type": float},
                   "add zillmer_reserve, at this share of the sum assured, such as 0.035"),
+    "--report": (_FILE, "write a report with charts, as one .html file that works offline"),
     "--record": (_FILE, "write the run record as .json"),
     "--threads": ({"metavar": "N", "type": options.whole_number(1)},
                   "threads for the kernels (default: one for each core)"),

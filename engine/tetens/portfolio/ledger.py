@@ -14,7 +14,7 @@ from tetens.kernels import layout as at
 from tetens.portfolio.batches import Valued, cells_of, value_batch
 from tetens.portfolio.cashflows import ACCOUNTS, project_batch
 from tetens.portfolio.faults import Faults, find_faults
-from tetens.portfolio.profile import Profile, profile_batch
+from tetens.portfolio.profile import Profile, profile_batch, run_off_batch
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.reserves import EXTRAS, extra_columns
 from tetens.portfolio.schema import COLUMNS, RESULTS
@@ -77,8 +77,10 @@ def process(request: Request, batch: Batch) -> Processed:
         added += _extras(request, batch, valued, ledger)
     if request.per_year and (request.rejects or not ledger.faults):
         ledger.flows = project_batch(reading, batch, valued, request.per_year, request.threads)
-    if request.profile:
+    if request.profile and (request.rejects or not ledger.faults):
         ledger.profile = profile_batch(reading, batch, valued)
+        if not request.per_year:
+            ledger.profile.add(run_off_batch(reading, batch, valued, request.threads))
     if not rows:
         keys = [
             cells_of(reading, batch, lambda s: s, 0).filled(name) for name in reading.by.values()

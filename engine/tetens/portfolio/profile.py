@@ -1,14 +1,18 @@
 """What a report shows of single policies, in a size that does not grow with the book."""
 
+import copy
 from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
+from tetens.errors import InputError
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
 from tetens.portfolio.batches import Valued, cells_of
+from tetens.portfolio.cashflows import project_batch
 from tetens.portfolio.reading import Reading
+from tetens.portfolio.totals import Totals
 
 LARGEST = 10
 AGES = at.OLDEST + 1
@@ -22,10 +26,15 @@ class Profile:
     # The rows with the most variance: row (from 1), policy_id, product, age, count, sum_assured,
     # loss_mean and loss_variance.
     largest: list[dict] = field(default_factory=list)
+    # The whole book's yearly cash flows, where the run has none of its own.
+    flows: Totals = field(default_factory=Totals)
+    endless: bool = False  # some of them run too long to project
 
     def add(self, other: "Profile") -> None:
         if other.by_age is not None:
             self.by_age = other.by_age if self.by_age is None else self.by_age + other.by_age
+        self.flows.add(other.flows)
+        self.endless |= other.endless
         both = self.largest + other.largest
         self.largest = sorted(both, key=lambda row: (-row["loss_variance"], row["row"]))[:LARGEST]
 
@@ -66,3 +75,14 @@ def profile_batch(reading: Reading, batch: Batch, valued: Valued) -> Profile:
         for k, label in zip(ranked, labels, strict=True)
     ]
     return Profile(by_age.reshape(len(MEASURES), len(names), AGES), largest)
+
+
+def run_off_batch(reading: Reading, batch: Batch, valued: Valued, threads: int) -> Profile:
+    """Without groups, the flows are small however many the summary has."""
+    whole = copy.copy(reading)
+    whole.by = {}
+    try:
+        return Profile(flows=project_batch(whole, batch, valued, 1, threads))
+    except InputError:
+        # The values stand, so the report loses only this chart.
+        return Profile(endless=True)

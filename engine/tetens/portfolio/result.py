@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from tetens.basis.basis import Basis
+from tetens.portfolio.profile import Profile
 from tetens.portfolio.reading import Reading
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ class Result:
     rejects: pl.DataFrame | None
     cashflows: pl.DataFrame | None
     _reading: Reading
+    _profile: Profile
+    _display: Callable[[Result], str]  # handed in, as the layout belongs to a higher layer
     _policies: Callable[[], pl.DataFrame]
     _record: Callable[[], dict[str, Any]]
 
@@ -52,6 +55,9 @@ class Result:
     def to_arrow(self) -> pa.Table:
         """`policies` as a PyArrow table."""
         return self.policies.to_arrow()
+
+    def _repr_html_(self) -> str:
+        return self._display(self)
 
     def __repr__(self) -> str:
         lines = [repr(self.basis), repr(self.summary), *(f"Warning: {w}" for w in self.warnings)]

@@ -29,6 +29,7 @@ _SUFFIXES = {
     "rejects": TABLE_SUFFIXES,
     "cashflows": _SMALL_TABLE,
     "record": (".json",),
+    "report": (".html", ".htm"),
 }
 
 
@@ -81,6 +82,10 @@ class RunFiles:
                 _write_table(self._paths[name], frame, metadata)
         if path := self._paths.get("record"):
             path.write_text(json.dumps(result.record, indent=1) + "\n", encoding="utf-8")
+        if path := self._paths.get("report"):
+            from tetens.report.html.page import report_html
+
+            path.write_text(report_html(result), encoding="utf-8", newline="\n")
 
 
 def _write_table(path: Path, frame: pl.DataFrame, metadata: Mapping[str, str]) -> None:

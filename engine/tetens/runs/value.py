@@ -40,6 +40,7 @@ def value(
     cashflows: File | bool = False,
     cashflow_period: str = "year",
     record: File | None = None,
+    report: File | None = None,
     keep_policies: bool = True,
     threads: int | None = None,
     workers: int | None = None,
@@ -55,6 +56,7 @@ def value(
     extra, zillmer: more result columns, and the Zillmer allowance per unit of sum assured.
     out: stream the rows to this file in bounded memory. `keep_policies=False` keeps only totals.
     summary, record: also write these to files. Files appear together, and only on success.
+    report: write one self-contained HTML page with the totals, charts, basis and run record.
     rejects: set bad rows aside, in a file or (True) in `Result.rejects`, and value the rest.
     cashflows: expected flows by "year" or "month" in `Result.cashflows`, and in a file if given.
     workers, scheduler: run on a new local Dask cluster, or on that of an address or a `Client`.
@@ -72,6 +74,7 @@ def value(
         zillmer or 0.0,
         bool(rejects),
         periods_a_year(cashflow_period) * bool(cashflows),
+        profile=bool(report),
     )
     targets = {
         "out": out,
@@ -79,6 +82,7 @@ def value(
         "rejects": rejects,
         "cashflows": cashflows,
         "record": record,
+        "report": report,
     }
     keep = keep_policies and not out
     kept, refused, ledger = list[pl.DataFrame](), list[pl.DataFrame](), Ledger()
@@ -122,6 +126,8 @@ def value(
             if cashflows
             else None,
             _reading=reading,
+            _profile=ledger.profile,
+            _display=_display,
             _policies=lambda: read_results(Path(out)) if out else _joined(kept),
             _record=lambda: run_record(basis, reading, totals, files.hashes(), options, said),
         )
@@ -148,6 +154,12 @@ def _warnings(book: Book, request: Request, ledger: Ledger) -> list[str]:
         count = ledger.faults.kinds.total()
         found.append(f"{count:,} of the rows could not be valued, and are left out of all amounts")
     return found + row_warnings(request.reading, ledger.totals.counters, ledger.percentages)
+
+
+def _display(result: Result) -> str:
+    from tetens.report.html.notebook import notebook_html
+
+    return notebook_html(result)
 
 
 def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:

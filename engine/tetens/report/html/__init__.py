@@ -1,0 +1,1 @@
+"""A valuation as HTML: the report, and the display in a notebook."""

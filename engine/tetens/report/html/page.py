@@ -1,0 +1,52 @@
+"""The report: one HTML file that needs nothing else."""
+
+import base64
+import hashlib
+
+from tetens.portfolio.result import Result
+from tetens.report.html import provenance, totals
+from tetens.report.html.ages import reserve_by_age
+from tetens.report.html.largest import largest_risks
+from tetens.report.html.loss import loss_chart
+from tetens.report.html.markup import Html, label, tag
+from tetens.report.html.runoff import run_off
+from tetens.report.html.style import PAGE
+
+_SECTIONS = (
+    ("loss", "Loss distribution: normal approximation", loss_chart),
+    ("groups", "Totals", totals.group_tables),
+    ("run-off", "Cash-flow run-off", run_off),
+    ("ages", "Reserve by attained age and product", reserve_by_age),
+    ("largest", "Policies with the most variance", largest_risks),
+    ("basis", "Basis", provenance.basis),
+    ("columns", "How the columns were read", provenance.columns),
+    ("run", "Run record", provenance.record),
+)
+
+
+def report_html(result: Result) -> str:
+    """For a result whose run collected a profile."""
+    book, date = label(result._reading.book), result.basis._resolved.valuation_date
+    dated = f" at {date.isoformat()}" if date else ""
+    digest = base64.b64encode(hashlib.sha256(PAGE.encode("utf-8")).digest()).decode("ascii")
+    # Only this style sheet may act, even if some text were to slip through unescaped.
+    policy = f"default-src 'none'; style-src 'sha256-{digest}'; base-uri 'none'; form-action 'none'"
+    head = tag(
+        "head",
+        Html('<meta charset="utf-8">'),
+        Html(f'<meta http-equiv="Content-Security-Policy" content="{policy}">'),
+        Html('<meta name="viewport" content="width=device-width, initial-scale=1">'),
+        tag("title", f"Valuation report{dated}: {book}"),
+        tag("style", Html(PAGE)),
+    )
+    about = tag("p", "Book: ", tag("b", book), " · Basis: ", tag("b", label(result.basis.name)))
+    body = tag(
+        "body",
+        tag("header", tag("h1", f"Valuation report{dated}"), about),
+        totals.headlines(result),
+        totals.reconciliation(result),
+        provenance.warnings(result),
+        *(tag("section", tag("h2", title), draw(result), id=key) for key, title, draw in _SECTIONS),
+        class_="tetens",
+    )
+    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"

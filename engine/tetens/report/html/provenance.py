@@ -1,0 +1,79 @@
+"""What a valuation rests on: its basis, how its book was read, its warnings and its record."""
+
+import json
+from collections.abc import Iterator, Sequence
+from html import escape
+from typing import Any
+
+from tetens.portfolio.result import Result
+from tetens.report.html.markup import Html, facts, join, label, note, prose, tag
+from tetens.report.terminal import _default
+
+_MOST_FILES = 10
+_MOST_LINES = 60
+
+
+def warnings(result: Result) -> Html:
+    said = list(dict.fromkeys(result.warnings))
+    if not said:
+        return Html()
+    items = (tag("li", prose(text)) for text in _capped(said))
+    return tag("div", tag("b", "Warnings"), tag("ul", *items), class_="caution")
+
+
+def basis(result: Result) -> Html:
+    return facts(result.basis.describe())
+
+
+def columns(result: Result) -> Html:
+    sources = result.columns
+    own = [name for name, source in sources.items() if source == f"column {name}"]
+    absent = [name for name, source in sources.items() if source == "default"]
+    lines = [("Under their own names", ", ".join(own))] * bool(own)
+    lines += [(name, source) for name, source in sources.items() if name not in (*own, *absent)]
+    lines += [("Defaults", ", ".join(f"{n} = {_default(n)}" for n in absent))] * bool(absent)
+    return facts([*lines, *(("Notes", x) for x in _capped(list(dict.fromkeys(result.notes))))])
+
+
+def record(result: Result) -> Html:
+    whole = result.record
+    version = f"tetens {whole['tetens_version']}, record format {whole['format_version']}"
+    rows = ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in whole["rows"].items())
+    lines = [
+        ("Versions", version),
+        ("Rows", rows),
+        *_files("Policies", whole["inputs"]["policies"], "given in memory, so there is no hash"),
+        *_files("Basis", whole["inputs"]["basis"], "read from no file"),
+    ]
+    # As text in an element, the JSON needs no script and cannot close one.
+    data = Html(escape(json.dumps(whole), quote=False))
+    return join(
+        [
+            facts(lines),
+            note(
+                "Hashes are SHA-256. The HTML file holds the whole record, with the resolved basis."
+            ),
+            tag(
+                "details",
+                tag("summary", "The whole record, as JSON"),
+                tag("pre", data, id="record"),
+            ),
+        ]
+    )
+
+
+def _files(heading: str, files: list[dict[str, Any]], absent: str) -> Iterator[tuple[str, str]]:
+    if not files:
+        yield heading, absent
+    for file in files[:_MOST_FILES]:
+        yield (
+            heading,
+            join([f"{label(file['file'])}, {file['bytes']:,} bytes", tag("code", file["sha256"])]),
+        )
+    if len(files) > _MOST_FILES:
+        yield heading, f"and {len(files) - _MOST_FILES:,} more, in the whole record"
+
+
+def _capped(lines: Sequence[str]) -> list[str]:
+    more = len(lines) - _MOST_LINES
+    return [*lines[:_MOST_LINES], *[f"and {more:,} more"] * (more > 0)]

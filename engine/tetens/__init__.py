@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tetens.basis.basis import Basis
     from tetens.portfolio.result import Result
     from tetens.portfolio.warnings import ValuationWarning
+    from tetens.runs.lazy import value_lazy
     from tetens.runs.value import value
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "approximations",
     "life_table",
     "value",
+    "value_lazy",
 ]
 
 # Each name is imported on first use, so that `tetens --help` needs neither numba nor Polars.
@@ -41,6 +43,7 @@ _HOMES = {
     "annuity_certain": "analysis.certain",
     "life_table": "analysis.table",
     "value": "runs.value",
+    "value_lazy": "runs.lazy",
 }
 
 

@@ -20,7 +20,7 @@ def add(commands: options.Commands) -> None:
         metavar="FILE",
         type=options.file_name,
         required=True,
-        help="where to write it: .parquet, .arrow, .csv or .jsonl",
+        help="where to write it: .parquet, .arrow, .csv, .jsonl or .xlsx",
     )
     add(
         "--seed",
@@ -34,9 +34,12 @@ def add(commands: options.Commands) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from tetens.io.results import TABLE_SUFFIXES, Appender, Outputs
+    from tetens.io.results.sheets import check_size, is_workbook
     from tetens.portfolio.sample import sample_batches
     from tetens.report.text import printable
 
+    if is_workbook(args.out):
+        check_size(f"{args.out}: the book", args.rows)
     with Outputs([]) as outputs, Bar("Writing") as bar:
         done = 0
         with Appender(outputs.reserve(Path(args.out), TABLE_SUFFIXES)) as table:

@@ -32,7 +32,7 @@ def add(commands: options.Commands) -> None:
         "--out",
         metavar="FILE",
         type=options.file_name,
-        help="write it in full precision instead: .parquet, .arrow, .csv or .jsonl",
+        help="write it in full precision instead: .parquet, .arrow, .csv, .jsonl or .xlsx",
     )
     parser.set_defaults(run=run)
 

@@ -11,7 +11,7 @@ _MANY = {"action": "append"}
 # Each flag that is given goes to `tetens.value` as the keyword of its name, or of its `dest`.
 # fmt: off
 _FLAGS: dict[str, tuple[dict, str]] = {
-    "--out": (_FILE, "write each policy with its results: .parquet, .arrow, .csv or .jsonl"),
+    "--out": (_FILE, "write each policy with its results: .parquet, .arrow, .csv, .jsonl or .xlsx"),
     "--summary": (_FILE, "write the summary, in those formats or .json"),
     "--by": (_MANY | {"metavar": "COLUMN"}, "group the summary; may be repeated"),
     "--percentile": (_MANY | {"metavar": "P", "type": float, "dest": "percentiles"},

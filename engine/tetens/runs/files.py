@@ -11,13 +11,16 @@ from typing import Any
 import polars as pl
 
 from tetens.basis.basis import Basis
+from tetens.errors import InputError
 from tetens.io.books import Book, open_book
 from tetens.io.hashes import hash_files
 from tetens.io.results import TABLE_SUFFIXES, Appender, Outputs, write_batches
+from tetens.io.results.sheets import MOST_ROWS, check_size, is_workbook
 from tetens.portfolio.record import METADATA_KEY
 from tetens.portfolio.reserves import EXTRAS
 from tetens.portfolio.result import Result
-from tetens.portfolio.schema import AMOUNTS
+from tetens.portfolio.schema import AMOUNTS, RESULTS
+from tetens.report.workbook import ResultWorkbook, write_table
 from tetens.runs.cluster import part_path
 
 File = str | os.PathLike[str]
@@ -40,6 +43,14 @@ class RunFiles:
         self, stack: ExitStack, book: Book, basis: Basis, targets: Mapping[str, File | bool | None],
         in_parts: bool,
     ) -> None:  # fmt: skip
+        out = targets.get("out")
+        workbook = (
+            Path(out) if isinstance(out, str | os.PathLike) and is_workbook(Path(out)) else None
+        )
+        if workbook:
+            # The workbook has these as sheets, so naming it for them asks for no other file.
+            sheets = [n for n in ("summary", "cashflows") if _names(targets.get(n), workbook)]
+            targets = {**targets, **dict.fromkeys(sheets, True)}
         inputs = [*book.files, *basis._files]
         inputs += [Path(book.name)] if book.files and Path(book.name).is_dir() else []
         outputs = stack.enter_context(Outputs(inputs))
@@ -49,7 +60,13 @@ class RunFiles:
             if target and target is not True
         }
         self.folder = self._paths.get("out") if in_parts else None
-        streamed = {"rejects"} if in_parts else {"out", "rejects"}
+        self._workbook = None
+        if workbook:
+            _check_fits(book, workbook, in_parts)
+            flows = bool(targets.get("cashflows"))
+            self._workbook = ResultWorkbook(self._paths["out"], cashflows=flows)
+            stack.callback(self._workbook.discard)
+        streamed = {"rejects"} if in_parts or workbook else {"out", "rejects"}
         self._tables = {
             name: stack.enter_context(Appender(path))
             for name, path in self._paths.items()
@@ -64,6 +81,8 @@ class RunFiles:
 
     def writer(self, name: str) -> Callable[[pl.DataFrame], None] | None:
         """What takes the batches of a table that is streamed to a file."""
+        if name == "out" and self._workbook:
+            return self._workbook.write
         return self._tables[name].write if name in self._tables else None
 
     def finish(self, result: Result, last_batch: pl.DataFrame) -> None:
@@ -73,13 +92,15 @@ class RunFiles:
         metadata = {METADATA_KEY: json.dumps(result.record)}
         for table in self._tables.values():
             table.close(metadata)
+        if self._workbook:
+            self._workbook.finish(result)
         if self.folder and self.folder.suffix.lower() == ".parquet":
             # The workers finish before the record is known, so it has a last part to itself.
             last = part_path(self.folder, len(list(self.folder.iterdir())))
             write_batches(last, [last_batch.clear()], lambda: metadata)
         for name, frame in (("summary", result.summary), ("cashflows", result.cashflows)):
             if name in self._paths and frame is not None:
-                _write_table(self._paths[name], frame, metadata)
+                _write_table(self._paths[name], frame, metadata, name)
         if path := self._paths.get("record"):
             path.write_text(json.dumps(result.record, indent=1) + "\n", encoding="utf-8")
         if path := self._paths.get("report"):
@@ -88,8 +109,29 @@ class RunFiles:
             path.write_text(report_html(result), encoding="utf-8", newline="\n")
 
 
-def _write_table(path: Path, frame: pl.DataFrame, metadata: Mapping[str, str]) -> None:
-    if path.suffix.lower() == ".json":
+def _names(target: File | bool | None, path: Path) -> bool:
+    return isinstance(target, str | os.PathLike) and Path(target).resolve() == path.resolve()
+
+
+def _check_fits(book: Book, workbook: Path, in_parts: bool) -> None:
+    """Before any row is valued. A stream's length is not known, so its sheet is checked later."""
+    if in_parts:
+        raise InputError(
+            f"{workbook}: a cluster writes its results in parts, and a workbook is one file; "
+            "leave out --workers and --scheduler, or write .parquet with --summary summary.xlsx"
+        )
+    rows = book.rows or 0
+    if book.rows is None and book.files:
+        for batch in book.batches({}, book.columns[:1]):
+            if (rows := rows + batch.frame.height) > MOST_ROWS:
+                break
+    check_size(f"{workbook}: the book", rows, len({*book.columns, *RESULTS}))
+
+
+def _write_table(path: Path, frame: pl.DataFrame, metadata: Mapping[str, str], name: str) -> None:
+    if is_workbook(path):
+        write_table(path, frame, summary=name == "summary")
+    elif path.suffix.lower() == ".json":
         frame.write_json(path)
     else:
         write_batches(path, [frame], lambda: metadata)
@@ -99,6 +141,8 @@ def read_results(path: Path) -> pl.DataFrame:
     book = open_book(path)
     numbers: Any = {name: "number" for name in (*AMOUNTS, *EXTRAS) if name in book.columns}
     frame = pl.concat([batch.frame for batch in book.batches(numbers)], rechunk=False)
+    # A workbook does not tell 0.0 from 0.
+    frame = frame.cast(dict.fromkeys(numbers, pl.Float64))
     if frame["in_force"].dtype == pl.String:
         return frame.with_columns(pl.col("in_force").str.to_lowercase() == "true")
     return frame

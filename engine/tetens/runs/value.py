@@ -12,6 +12,8 @@ from tetens.errors import InputError
 from tetens.io.books import Book
 from tetens.portfolio.batches import default_threads
 from tetens.portfolio.cashflows import cashflow_table, periods_a_year
+from tetens.portfolio.doubts import doubt_warnings
+from tetens.portfolio.faults import LEFT_OUT
 from tetens.portfolio.ledger import Ledger, Processed, Request, clashes, process
 from tetens.portfolio.record import run_record
 from tetens.portfolio.reserves import check_extras
@@ -109,7 +111,7 @@ def value(
             raise ledger.faults.error(book.name)
 
         totals = summarise(reading, ledger.totals.parts, percentiles, request.extra)
-        said = [*basis._warnings, *_warnings(book, request, ledger)]
+        said = [*basis._warnings, *run_warnings(book, request, ledger)]
         options = {
             "by": [*reading.by],
             "percentiles": percentiles,
@@ -146,13 +148,14 @@ def _process_here(
         yield process(request, batch), batch.first_row + batch.frame.height, batch.progress
 
 
-def _warnings(book: Book, request: Request, ledger: Ledger) -> list[str]:
+def run_warnings(book: Book, request: Request, ledger: Ledger) -> list[str]:
     found = request.reading.warnings()
     for name, new in clashes(book.columns, request.extra).items():
         found += [f"column '{name}' has a result's name, so it comes out as '{new}'"] * bool(new)
     if ledger.faults:
         count = ledger.faults.kinds.total()
-        found.append(f"{count:,} of the rows could not be valued, and are left out of all amounts")
+        found.append(f"{count:,} {LEFT_OUT}")
+    found += doubt_warnings(request.reading, ledger.doubts)
     return found + row_warnings(request.reading, ledger.totals.counters, ledger.percentages)
 
 

@@ -15,6 +15,7 @@ from tetens.io.books.batch import Origin
 from tetens.io.books.options import cure
 from tetens.io.books.sheet_cells import load, load_text, refuse_uncalculated
 from tetens.io.books.source import Chunk, Request, Source
+from tetens.io.results.sheets import POLICIES, RECORD, SUMMARY
 from tetens.io.workbook import find_sheet, open_workbook
 
 if TYPE_CHECKING:
@@ -126,6 +127,8 @@ def _choose(
 ) -> tuple[str, pl.DataFrame]:
     """The sheet that is named, or the only one with anything in it, or with our headers."""
     names = workbook.sheet_names
+    if sheet is None and {SUMMARY, POLICIES, RECORD} <= set(names):
+        sheet = POLICIES  # of an earlier run's results
     if sheet is not None or len(names) == 1:
         sheet = find_sheet(path, names, names[0] if sheet is None else sheet)
         return sheet, load_text(workbook, sheet)

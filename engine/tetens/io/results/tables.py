@@ -11,11 +11,12 @@ import polars as pl
 
 from tetens.errors import InputError
 from tetens.io.results.outputs import suffix_of
+from tetens.io.results.sheets import SheetWriter
 from tetens.io.results.sinks import Sink
 from tetens.io.results.texts import TextWriter
 
 _COLUMNAR = (".parquet", ".arrow", ".ipc", ".feather")
-TABLE_SUFFIXES = (*_COLUMNAR, ".csv", ".tsv", ".csv.gz", ".tsv.gz", ".jsonl", ".ndjson")
+TABLE_SUFFIXES = (*_COLUMNAR, ".csv", ".tsv", ".csv.gz", ".tsv.gz", ".jsonl", ".ndjson", ".xlsx")
 
 
 def write_batches(
@@ -36,14 +37,14 @@ class Appender:
     def __init__(self, path: Path) -> None:
         self._path = Path(path)
         self._suffix = suffix_of(self._path, TABLE_SUFFIXES)
-        self._writer: Sink | TextWriter | None = None
+        self._writer: Sink | TextWriter | SheetWriter | None = None
         self._schema = pl.Schema()
         self._closed = False
 
     def write(self, frame: pl.DataFrame) -> None:
         if self._closed:
             raise ValueError(f"{self._path} is closed")
-        with self._reporting():
+        with reporting(self._path):
             if self._writer is None:
                 self._schema = frame.schema
                 self._writer = self._open()
@@ -53,7 +54,7 @@ class Appender:
 
     def close(self, metadata: Mapping[str, str] | None = None) -> None:
         if not self._closed:
-            with self._reporting():
+            with reporting(self._path):
                 self._writer = self._writer or self._open()
                 self._writer.close(metadata or {})
             self._closed = True
@@ -67,9 +68,14 @@ class Appender:
         elif self._writer is not None:
             # Windows cannot remove an open file. The first error is the one to report.
             with suppress(Exception):
-                self.close()
+                if isinstance(self._writer, SheetWriter):
+                    self._writer.discard()
+                else:
+                    self.close()
 
-    def _open(self) -> Sink | TextWriter:
+    def _open(self) -> Sink | TextWriter | SheetWriter:
+        if self._suffix == ".xlsx":
+            return SheetWriter(self._path)
         if self._suffix not in _COLUMNAR:
             return TextWriter(self._path, self._suffix)
         for name, dtype in self._schema.items():
@@ -77,12 +83,13 @@ class Appender:
                 raise InputError(f"column '{name}' holds Python objects; drop it, or make it text")
         return Sink(self._path, self._schema, parquet=self._suffix == ".parquet")
 
-    @contextmanager
-    def _reporting(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise InputError(
-                f"{self._path}: cannot be written ({error.strerror or error}); "
-                "check the folder, and that its disk has room"
-            ) from None
+
+@contextmanager
+def reporting(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}); "
+            "check the folder, and that its disk has room"
+        ) from None

@@ -40,21 +40,27 @@ class TextWriter:
             self._file.close()
 
 
-def _writable(column: pl.Series, flat: bool) -> pl.Series:
+def flattened(column: pl.Series, holder: str, *, nested: bool = False) -> pl.Series:
+    """Bytes as hexadecimal, and lists and structs as JSON unless they may stay `nested`."""
     dtype = column.dtype
     if _holds(dtype, pl.Object) or (dtype.is_nested() and _holds(dtype, pl.Binary)):
         raise InputError(
-            f"column '{column.name}' holds {dtype}, which a text file cannot; "
+            f"column '{column.name}' holds {dtype}, which {holder} cannot; "
             "drop the column, or write Parquet"
         )
     if dtype == pl.Binary:
         return column.bin.encode("hex")
+    if nested or not dtype.is_nested():
+        return column
+    wrapped = column.alias("v").to_frame().to_struct().struct.json_encode()
+    text = wrapped.str.strip_prefix('{"v":').str.strip_suffix("}")
+    return text.set(column.is_null(), None).alias(column.name)
+
+
+def _writable(column: pl.Series, flat: bool) -> pl.Series:
+    dtype, column = column.dtype, flattened(column, "a text file", nested=not flat)
     if not flat:
         return column
-    if dtype.is_nested():
-        wrapped = column.alias("v").to_frame().to_struct().struct.json_encode()
-        text = wrapped.str.strip_prefix('{"v":').str.strip_suffix("}")
-        return text.set(column.is_null(), None).alias(column.name)
     if dtype == pl.Duration:
         return guard(column.dt.to_string("iso"))
     if isinstance(dtype, pl.Enum) and guard(dtype.categories).equals(dtype.categories):

@@ -1,0 +1,112 @@
+"""A run's results as a formatted Excel workbook."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from tetens.io.results.sheets import POLICIES, RECORD, SUMMARY, Sheet, Workbook
+from tetens.io.results.tables import reporting
+from tetens.portfolio.reserves import EXTRAS
+from tetens.portfolio.result import Result
+from tetens.portfolio.schema import AMOUNTS
+from tetens.report.text import printable
+
+CASH_FLOWS, BASIS = "Cash flows", "Basis"
+
+_MONEY, _WHOLE = "#,##0.00", "#,##0"
+_FORMATS = {
+    **dict.fromkeys((*AMOUNTS, *EXTRAS, "sum_assured", "annuity_amount", "premium"), _MONEY),
+    **dict.fromkeys(("premiums", "benefits", "expenses", "pv_net_outgo", "loss_sd"), _MONEY),
+    **dict.fromkeys(("rows", "rows_valued", "rows_not_in_force", "rows_rejected"), _WHOLE),
+    "policies": _MONEY,
+    "premium_annuity": "0.000000",
+}
+_LINE = 10_000  # characters of the record in one cell
+
+
+class ResultWorkbook:
+    """The policies are written as they come, and the other sheets when the run is complete."""
+
+    def __init__(self, path: Path, *, cashflows: bool) -> None:
+        self._path, self._formats = path, dict(_FORMATS)
+        names = (SUMMARY, *[CASH_FLOWS] * cashflows, POLICIES, BASIS, RECORD)
+        with reporting(path):
+            self._workbook = Workbook(path)
+            self._sheets = {name: self._workbook.sheet(name, self._formats) for name in names}
+
+    def write(self, policies: pl.DataFrame) -> None:
+        with reporting(self._path):
+            self._sheets[POLICIES].write(policies)
+
+    def finish(self, result: Result) -> None:
+        self._formats |= _formats_of(result.summary)
+        with reporting(self._path):
+            _write_summary(self._sheets[SUMMARY], result.summary)
+            if result.cashflows is not None:
+                self._sheets[CASH_FLOWS].write(result.cashflows)
+            self._sheets[BASIS].write(_facts(result.basis.describe()))
+            notes = [("notes", note) for note in dict.fromkeys(result.notes)]
+            self._sheets[RECORD].write(_facts([*_record(result.record), *notes]))
+            self._workbook.save()
+
+    def discard(self) -> None:
+        self._workbook.discard()
+
+
+def write_table(path: Path, frame: pl.DataFrame, *, summary: bool) -> None:
+    """The summary or the cash flows as a workbook of their own."""
+    with reporting(path):
+        workbook = Workbook(path)
+        try:
+            if summary:
+                _write_summary(workbook.sheet(SUMMARY, _formats_of(frame)), frame)
+            else:
+                workbook.sheet(CASH_FLOWS, _FORMATS).write(frame)
+            workbook.save()
+        finally:
+            workbook.discard()
+
+
+def _formats_of(summary: pl.DataFrame) -> dict[str, str]:
+    figures = summary.columns[summary.columns.index("rows") :]
+    formats = _FORMATS | {name: _MONEY for name in figures if name.startswith("fund_")}
+    if (summary["policies"] % 1 == 0).all():
+        formats["policies"] = _WHOLE
+    return formats
+
+
+def _write_summary(sheet: Sheet, summary: pl.DataFrame) -> None:
+    sheet.write(summary.head(-1))
+    sheet.write(summary.tail(1), total=True)
+
+
+def _facts(lines: list[tuple[str, str]]) -> pl.DataFrame:
+    """A long value runs on in further rows."""
+    rows = [
+        (printable(item), text[start : start + _LINE])
+        for item, text in ((item, printable(text)) for item, text in lines)
+        for start in range(0, len(text) or 1, _LINE)
+    ]
+    return pl.DataFrame(rows, {"item": pl.String, "value": pl.String}, orient="row")
+
+
+def _record(record: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """The resolved basis is long, so it comes last, as JSON."""
+    for key, value in record.items():
+        if key != "basis":
+            yield from _leaves(key, value)
+    yield "basis", json.dumps(record["basis"])
+
+
+def _leaves(name: str, value: Any) -> Iterator[tuple[str, str]]:
+    if isinstance(value, Mapping) and value:
+        for key, item in value.items():
+            yield from _leaves(f"{name}.{key}", item)
+    elif isinstance(value, list) and value:
+        for number, item in enumerate(value, 1):
+            yield from _leaves(f"{name}.{number}", item)
+    else:
+        yield name, value if isinstance(value, str) else json.dumps(value)

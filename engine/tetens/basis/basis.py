@@ -13,6 +13,7 @@ from typing import Any
 from tetens.basis.expenses import Expenses, read_expenses
 from tetens.basis.interest import Interest, read_interest
 from tetens.basis.mortality import Mortality, read_mortality
+from tetens.basis.placeholders import placeholder_warnings
 from tetens.contracts.products import Product, read_products
 from tetens.errors import InputError
 from tetens.io.hashes import hash_files
@@ -128,6 +129,7 @@ class Basis:
         self._codes = {column: _texts(codes.inside(column)) for column in codes.values}
         top.inside("input").only(*_INPUT_KEYS)
         self._input = _texts(top.inside("input"))
+        top.warnings += placeholder_warnings(file) if file else []
         self._file, self._warnings = file, tuple(top.warnings)
         self._files = tuple(dict.fromkeys([file, *top.files] if file else top.files))
         self._hashes = hash_files(self._files)

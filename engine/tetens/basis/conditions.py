@@ -1,6 +1,7 @@
 """The `when` of a mortality entry: which rows it is for."""
 
 import math
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -37,6 +38,7 @@ class Condition:
         if isinstance(value, float | Decimal):
             value = f"{float(value):.15g}"
         key = "" if value is None else "".join(str(value).casefold().split())
+        key = unicodedata.normalize("NFC", key)
         return _SEXES.get(key, key) if plain(self.column) in ("sex", "gender") else key
 
     def __str__(self) -> str:

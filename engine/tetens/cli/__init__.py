@@ -14,7 +14,7 @@ from tetens._version import VERSION
 from tetens.cli import console
 from tetens.errors import InputError
 
-COMMANDS = ("demo", "sample", "value", "explain", "table", "bench")
+COMMANDS = ("demo", "sample", "init", "check", "value", "explain", "table", "bench")
 
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 

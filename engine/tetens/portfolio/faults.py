@@ -26,7 +26,10 @@ _CONTRACT = ("product", "deferral", "term")
 # The columns to show, and the problem with its cure.
 _CONTRACT_FAULTS = {
     at.NO_TERM: (("term", "product"), "this product needs a term; give it in years"),
-    at.BAD_TERM: (("term",), f"a term must be a number of years above 0 and at most {at.LONGEST}"),
+    at.BAD_TERM: (
+        ("term",),
+        f"a term must be a number of years above 0 and at most {at.LONGEST}, and not of months",
+    ),
     at.PREMIUMS_PAST_END: (
         ("premium_term", "term", "deferral"),
         "premiums run past the end of the contract; shorten premium_term, or leave it empty",
@@ -70,6 +73,13 @@ _LIFE_FAULTS = {
 }
 
 
+LEFT_OUT = "of the rows could not be valued, and are left out of all amounts"
+
+
+class RowsRefusedError(InputError):
+    """Some rows cannot be valued, though the rest could be."""
+
+
 @dataclass
 class Faults:
     """Counts by kind, and the first few in full."""
@@ -95,7 +105,7 @@ class Faults:
                 len(ranked) > _KINDS_SHOWN
             )
         lines.append("Correct them, or set them aside with --rejects FILE (rejects=… in Python).")
-        return InputError("\n".join(lines))
+        return RowsRefusedError("\n".join(lines))
 
 
 def find_faults(reading: Reading, batch: Batch, states: np.ndarray) -> tuple[pl.DataFrame, Faults]:

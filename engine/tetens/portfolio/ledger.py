@@ -13,6 +13,7 @@ from tetens.io.books import Batch
 from tetens.kernels import layout as at
 from tetens.portfolio.batches import Valued, cells_of, value_batch
 from tetens.portfolio.cashflows import ACCOUNTS, project_batch
+from tetens.portfolio.doubts import Doubts, count_doubts
 from tetens.portfolio.faults import Faults, find_faults
 from tetens.portfolio.profile import Profile, profile_batch, run_off_batch
 from tetens.portfolio.reading import Reading
@@ -42,12 +43,14 @@ class Ledger:
     percentages: Counter[str] = field(default_factory=Counter)
     flows: Totals = field(default_factory=Totals)
     profile: Profile = field(default_factory=Profile)
+    doubts: Doubts = field(default_factory=Doubts)
 
     def add(self, other: "Ledger") -> None:
         """`other` is of later rows."""
         self.totals.add(other.totals)
         self.faults.add(other.faults)
         self.percentages += other.percentages
+        self.doubts += other.doubts
         self.flows.add(other.flows)
         self.profile.add(other.profile)
 
@@ -63,6 +66,7 @@ def process(request: Request, batch: Batch) -> Processed:
     reading, rows = request.reading, batch.frame.height
     valued = value_batch(reading, batch, request.threads)
     ledger = Ledger(valued.totals, Faults(), count_percentages(reading, batch.frame))
+    ledger.doubts = count_doubts(reading, batch, valued)
     reasons = (
         pl.DataFrame(schema={"index": pl.Int64, "reason": pl.String}) if request.rejects else None
     )

@@ -16,8 +16,9 @@ _OTHER_NAMES = {"sex": "gender", "gender": "sex"}
 # Words in a header that suggest one of our columns. Two or more must all be there.
 _HINTS = {
     "duration": "duration dur elapsed inforce+years inforce+months attained policy+year "
-    "current+age",
-    "issue_date": "start+date effective+date commencement inception",
+    "current+age pol+yr pol+year policy+yr inforce+mths inforce+yrs",
+    "issue_date": "start effective+date commencement inception doc doi issue+year issue+yr "
+    "entry+year iss+date iss+dt eff+date eff+dt",
     "premium_frequency": "frequency freq mode",
     "premium_term": "prem+term premium+term pay+term premium+years paying",
     "premium": "premium prem",
@@ -28,6 +29,21 @@ _HINTS = {
     "mortality_multiple": "multiple multiplier loading rating",
     "interest_rate": "interest",
     "term": "term maturity+date expiry end+date maturity+age",
+    "birth_date": "birth born",
+    "issue_age": "age",
+    "sum_assured": "sum assured insured cover benefit amount face",
+    "product": "product plan type",
+}
+_MONTHS = {"month", "months", "monthly", "mth", "mths", "mthly", "mo"}
+_YEARS = {"year", "years", "yr", "yrs"}
+_INSTALMENTS = {"modal", "instalment", "installment", "quarterly", "weekly", "pm"}
+_STATUS = "a row that has lapsed or been claimed is valued like any other; leave such rows out"
+_CURRENCY = "amounts are added as they stand; if currencies differ, group by it with --by"
+# Columns that we do not read, though their owner may expect it.
+_IGNORED = {
+    "lifeid": "every row counts as a separate life",
+    **dict.fromkeys(("status", "policystatus", "polstatus", "statuscode"), _STATUS),
+    **dict.fromkeys(("currency", "currencycode", "ccy"), _CURRENCY),
 }
 _DURATIONS = {"duration", "duration_months", "issue_date"}
 
@@ -100,20 +116,71 @@ def match_columns(
     return sources
 
 
-def unused_warnings(unused: Iterable[str], read: Iterable[str]) -> list[str]:
-    """A warning for each column that looks like one of ours that is not being read."""
-    taken = {*read, *(_DURATIONS if _DURATIONS & set(read) else ())}
-    warnings = []
+def rivals(headers: Sequence[str]) -> dict[str, list[str]]:
+    """Our columns for which `match_columns` would ask, each with the headers that could be it."""
+    found = {}
+    for name in COLUMNS:
+        same = [header for header in headers if key(header) == key(name)]
+        others = [h for h in headers if _ALIASES.get(key(h)) == name and name != "policy_id"]
+        if name not in headers and len(same or others) > 1:
+            found[name] = same or others
+    return found
+
+
+def look_alikes(unused: Iterable[str], read: Iterable[str]) -> dict[str, str]:
+    """The headers that look like one of our columns that is not being read, with its name."""
+    taken = set(read)
+    taken |= {"issue_age"} if {"birth_date", "issue_date"} <= taken else set()
+    taken |= {"birth_date"} if "issue_age" in taken else set()
+    taken |= _DURATIONS if _DURATIONS & taken else set()
+    found = {h: next((n for n in _resembled(h) if n not in taken), "") for h in unused}
+    return {header: name for header, name in found.items() if name}
+
+
+def unused_warnings(unused: Sequence[str], read: Iterable[str]) -> list[str]:
+    """A warning for each unread column that looks like one of ours, or that bears on the totals."""
+    alike, warnings = look_alikes(unused, read), []
     for header in unused:
-        if key(header) == "lifeid":
-            warnings.append(f"column '{header}' is not used: every row counts as a separate life")
-        elif name := next((n for n in _resembled(header) if n not in taken), None):
+        if effect := _IGNORED.get(key(header)):
+            warnings.append(f"column '{header}' is not used: {effect}")
+        elif name := alike.get(header):
             effect = ", so every policy is valued at issue" if name in _DURATIONS else ""
-            warnings.append(
-                f"column '{header}' looks like {name} but is not used{effect}; if it is that, "
-                f'give --column {name}="{header}"'
-            )
+            cure = unit_doubt(name, header) or f'if it is that, give --column {name}="{header}"'
+            warnings.append(f"column '{header}' looks like {name} but is not used{effect}; {cure}")
     return warnings
+
+
+def unit_doubt(name: str, header: str) -> str:
+    """What a header says against reading its cells, as they stand, as our column `name`."""
+    column, words = COLUMNS.get(name), _words(header)
+    if column is None or column.kind == "text":
+        return ""
+    percent = "%" in header or bool(words & {"pct", "percent", "percentage"})
+    if column.kind == "rate":
+        return "a cell with no % sign is a fraction, so 0.4 is 40%" * percent
+    if column.kind == "date":
+        return "it seems to hold years; give whole dates, or a duration" * bool(words & _YEARS)
+    if percent:
+        return f"it seems to be a percentage, and {name} must be {column.unit}"
+    if name == "premium" and words & {*_MONTHS, *_INSTALMENTS}:
+        return "it seems to be one instalment, and premium is a year's; multiply it up first"
+    if name == "sum_assured" and words & _MONTHS:
+        return "it seems to be a month's amount, and an annuity's is a year's; multiply it by 12"
+    if column.unit == "an amount" and re.search(r"(?<!\d)000|thousand", header.casefold()):
+        return "it seems to be in thousands; give the amounts in full"
+    if name == "duration_months":
+        return "it seems to be in years, which is duration" * bool(words & _YEARS)
+    if name == "issue_age" and words & {"attained", "current"}:
+        return "it seems to be the age today, and issue_age is the age at issue"
+    if column.unit in ("a number of years", "an age") and words & _MONTHS:
+        return f"it seems to be in months, and {name} is in years; divide it by 12 first"
+    if name in ("term", "premium_term") and words & {"date", "age", "expiry"}:
+        return f"it seems to be a date or an age, and {name} is in years; work those out first"
+    if name == "duration" and key(header) in ("policyyear", "policyyr", "polyear", "polyr"):
+        return "a policy year counts from 1, and duration from 0; give the exact time in force"
+    if name == "duration" and "age" in words:
+        return "it seems to be an age, and duration is the years since issue; work those out first"
+    return ""
 
 
 def unsupported(headers: Iterable[str]) -> list[str]:
@@ -124,8 +191,7 @@ def unsupported(headers: Iterable[str]) -> list[str]:
 def _resembled(header: str) -> tuple[str, ...]:
     if header.removesuffix("_input") in RESULTS and not header.endswith("_input"):
         return ()
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold()
-    words = set(re.findall(r"[^\W\d_]+", re.sub(r"in.force", "inforce", spaced)))
+    words = _words(header)
     hinted = [
         n for n, hints in _HINTS.items() if any(set(h.split("+")) <= words for h in hints.split())
     ]
@@ -135,8 +201,15 @@ def _resembled(header: str) -> tuple[str, ...]:
         if SequenceMatcher(None, key(header), spelling).ratio() >= 0.85 and name != "policy_id"
     ]
     found = near + hinted[:1]
-    monthly = bool(words & {"month", "months", "mth", "mths", "mo", "m"})
+    # A unit alone, as in a column headed Months, is most often the time in force.
+    found += ["duration"] if words - {"if"} in ({"months"}, {"mths"}, {"years"}, {"yrs"}) else []
+    monthly = bool(words & {*_MONTHS, "m"})
     return tuple("duration_months" if n == "duration" and monthly else n for n in found)
+
+
+def _words(header: str) -> set[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold()
+    return set(re.findall(r"[^\W\d_]+", re.sub(r"in.force", "inforce", spaced)))
 
 
 def _listed(headers: Sequence[str]) -> str:

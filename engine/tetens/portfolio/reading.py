@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import math
+import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from numbers import Real
@@ -307,7 +308,12 @@ class Reading:
 
     def warnings(self) -> list[str]:
         unused = [header for header in self._headers if header not in self.sources.values()]
-        return naming.unused_warnings(unused, [*self.sources, *self.defaults])
+        doubts = [
+            f"column '{header}' is read as {name}, but {doubt}"
+            for name, header in self.used.items()
+            if (doubt := naming.unit_doubt(name, header))
+        ]
+        return doubts + naming.unused_warnings(unused, [*self.sources, *self.defaults])
 
 
 def _number(text: str) -> str:
@@ -321,4 +327,4 @@ def _number(text: str) -> str:
 def _exact(label: object) -> str:
     """A user's own code keeps its punctuation, and is kept apart from ours."""
     text = f"{label:.15g}" if isinstance(label, float) else str(label)
-    return "=" + "".join(text.casefold().split())
+    return "=" + "".join(unicodedata.normalize("NFC", text).casefold().split())

@@ -60,15 +60,24 @@ class _Figure:
     cells: list[str]  # for each group, then the total
 
 
-def summary_text(result: Result, encoding: str = "utf-8") -> str:
-    """The basis, the columns read, the row counts and the totals, for a console's encoding."""
+def reading_text(result: Result, encoding: str = "utf-8") -> str:
+    """The basis, the columns read and the row counts, for a console's encoding."""
     total = result.summary.row(-1, named=True)
     rows = (
         f"{total['rows']:,} in = {total['rows_valued']:,} valued + "
         f"{total['rows_not_in_force']:,} not in force + {total['rows_rejected']:,} rejected"
     )
     facts = [*result.basis.describe(), *_columns(result.columns), ("Rows", rows)]
-    parts = [_facts(facts, encoding), *_tables(result.summary, encoding), wrap(_KEY, WIDTH)]
+    return "\n".join(line.rstrip() for line in _facts(facts, encoding))
+
+
+def summary_text(result: Result, encoding: str = "utf-8") -> str:
+    """How the book was read, and then its totals."""
+    parts = [
+        [reading_text(result, encoding)],
+        *_tables(result.summary, encoding),
+        wrap(_KEY, WIDTH),
+    ]
     return "\n\n".join("\n".join(line.rstrip() for line in part) for part in parts)
 
 

@@ -35,7 +35,7 @@ def looks_like_number(cells: list[str]) -> list[bool]:
 
 def clues(text: pl.Series) -> dict[str, int]:
     """The first cell that proves a decimal `point` or `comma`, or whose `.` or `,` fits both."""
-    rows = text.str.contains("[.,]").arg_true()
+    rows = text.str.contains("[.,．，]").arg_true()
     if rows.is_empty():
         return {}
     tidy = _tidy(text.gather(rows))
@@ -72,6 +72,7 @@ def _tidy(text: pl.Series) -> pl.Series:
         return text
     return (
         text.str.strip_chars()
+        .str.replace_many(list("０１２３４５６７８９．，－％"), list("0123456789.,-%"))
         .str.replace_many(["\xa0", "\u202f", "\u2009", "−", " %"], [" ", " ", " ", "-", "%"])
         .str.replace(r"""^(?:'|="(.*)"$)""", "$1")  # Excel's two ways to keep a cell as text
         .str.replace(rf"^([(+-]?) *{_CURRENCY} *", "$1")

@@ -1,5 +1,6 @@
 """What a caller says about a book: the kinds of its columns, and how it is written."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -37,3 +38,12 @@ def cure(key: str, *values: str) -> str:
     """How to set an option, for the end of a message."""
     flags = " or ".join(f"--{key.replace('_', '-')} {value}" for value in values)
     return f"give {flags} (or {key} under [input] in the basis)"
+
+
+def asked_for(message: str) -> tuple[str, list[str]]:
+    """The option and the values in a message that ends with a `cure`, if it does."""
+    found = re.search(r"give (--.*) \(or (\w+) under \[input\] in the basis\)$", message)
+    if not found:
+        return "", []
+    values = f" or {found[1]}".split(f" or --{found[2].replace('_', '-')} ")[1:]
+    return found[2], [value.removeprefix('"').removesuffix('"') for value in values]

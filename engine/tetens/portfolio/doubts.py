@@ -1,0 +1,183 @@
+"""Rows that can be valued, but whose cells suggest that a column was misunderstood."""
+
+from collections import Counter
+from collections.abc import Iterator
+from difflib import SequenceMatcher
+
+import numpy as np
+import polars as pl
+
+from tetens.basis.conditions import Condition
+from tetens.io.books import Batch
+from tetens.kernels import layout as at
+from tetens.portfolio import naming
+from tetens.portfolio.batches import Valued, cells_of
+from tetens.portfolio.cells import Cells
+from tetens.portfolio.dates import years_between
+from tetens.portfolio.distinct import distinct
+from tetens.portfolio.reading import Reading
+
+Doubts = Counter[tuple[str, ...]]  # rows, by the kind of doubt and what it is about
+
+_SAMPLE, _MOST_LABELS, _LABELS_SHOWN = 512, 100, 6
+_OLDEST_END = 125
+_SLACK = 1.01  # years: an extract may round an age or a duration either way
+_TEXTS = {
+    "term": "with a term that is a multiple of 12 and runs past age 125, so it may be in months; "
+    "give it in years",
+    "premium": "with a premium far below the gross premium, so it may be one instalment; give a "
+    "year's premium, whatever its frequency",
+    "no duration": "with an empty duration, and so valued at issue; fill it in, or give --set "
+    "duration=0 if that is right",
+    "duration": "whose duration is more than a year from that of issue_date and valuation_date; "
+    "the duration is used, so check its unit and the valuation date",
+    "months": "whose duration and duration_months are more than a year apart; duration is used "
+    "alone, so if they are years and odd months, add them up first",
+    "issue_age": "whose issue_age is more than a year from that of birth_date and issue_date; "
+    "issue_age is used, so check that it is not the age today",
+}
+
+
+def count_doubts(reading: Reading, batch: Batch, valued: Valued) -> Doubts:
+    rows = batch.frame.height
+    if not rows:
+        return Doubts()
+    sound = valued.states <= at.NOT_IN_FORCE
+    found = Doubts({("rows",): rows, ("idle",): _count(valued.states == at.NOT_IN_FORCE)})
+    # A wrong unit spoils a whole column, so a sample spares a sound book the full pass.
+    step = rows // _SAMPLE | 1
+    for every in dict.fromkeys((step, 1)):
+        wrong = _wrong_units(reading, batch, valued, every)
+        if not wrong:
+            break
+    found += wrong
+    for kind, which in _contradictions(reading, batch):
+        found[kind,] = _count(which & sound)
+    for name, conditions in _worded(reading).items():
+        found += _unnamed(reading, batch, sound, name, conditions)
+    return +found
+
+
+def doubt_warnings(reading: Reading, doubts: Doubts) -> list[str]:
+    found = [f"{_rows(doubts[kind,])} {text}" for kind, text in _TEXTS.items() if doubts[kind,]]
+    rows, idle = doubts["rows",], doubts["idle",]
+    if not rows:
+        found.append(f"{reading.book} has no policies, so every total is 0")
+    elif idle >= 5 and 2 * idle > rows:
+        found.append(
+            f"{idle:,} of the {rows:,} rows are not in force; check the unit of the durations, "
+            "and any valuation date"
+        )
+    for name, conditions in _worded(reading).items():
+        labels = {key[2]: n for key, n in sorted(doubts.items()) if key[:2] == ("when", name)}
+        if _look_misspelt(list(labels), conditions):
+            shown = [f"{x[:40]!r} ({_rows(n)})" for x, n in labels.items()][:_LABELS_SHOWN]
+            more = ", …" * (len(labels) > _LABELS_SHOWN)
+            found.append(
+                f"no `when` names {name} = {', '.join(shown)}{more}, so a table for any {name} "
+                "is used; correct the spelling, or name each value in a `when`"
+            )
+    return found
+
+
+def _wrong_units(reading: Reading, batch: Batch, valued: Valued, step: int) -> Doubts:
+    found = Doubts()
+    if not {"term", "premium"} & reading.used.keys():
+        return found
+    live = valued.states[::step] == at.VALUED
+    cells = cells_of(reading, batch, lambda s: s.gather_every(step) if step > 1 else s, len(live))
+    with np.errstate(all="ignore"):
+        if "term" in reading.used:
+            term = cells.number("term")
+            long = live & (term % 12 == 0) & (term + cells.number("issue_age") > _OLDEST_END)
+            if long.any():
+                # Systems write such a term for cover that lasts for life.
+                lifelong = [reading.code("product", name) for name in ("whole_life", "annuity")]
+                found["term",] = _count(long & ~np.isin(cells.coded("product"), lifelong))
+        if "premium" in reading.used:
+            charged = cells.number("premium") * cells.number("count")
+            share = charged / valued.amounts["gross_premium"][::step]
+            if (low := live & (share > 0) & (share < 0.4)).any():
+                often = [reading.code("premium_frequency", m) for m in ("quarterly", "monthly")]
+                instalments = np.isin(cells.coded("premium_frequency"), often)
+                found["premium",] = _count(low & (instalments | (share < 1 / 6)))
+    return +found
+
+
+def _contradictions(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.ndarray]]:
+    """A duration that is absent, and a duration or age that the dates do not bear out."""
+    used, frame = reading.used, batch.frame
+    given = [name for name in reading.duration_from if name in used]
+    fixed = {"duration", "duration_months", "issue_date"} & reading.defaults.keys()
+    if given and not fixed and all(frame[used[name]].null_count() for name in given):
+        empty = [frame[used[name]].is_null().to_numpy() for name in given]
+        yield "no duration", np.all(empty, axis=0)
+    if {"duration", "duration_months"} <= used.keys():
+        years, months = (frame[used[n]].cast(pl.Float64) for n in ("duration", "duration_months"))
+        yield "months", _apart(years.to_numpy(), months / 12)
+    if "issue_date" in given and len(given) > 1:
+        dated = years_between(frame[used["issue_date"]], pl.Series([reading.basis.valuation_date]))
+        yield "duration", _apart(_cells(reading, batch).number("duration"), dated)
+    if reading.ages_from_dates and {"issue_age", "birth_date", "issue_date"} <= used.keys():
+        dated = years_between(frame[used["birth_date"]], frame[used["issue_date"]])
+        yield "issue_age", _apart(_cells(reading, batch).number("issue_age"), dated)
+
+
+def _cells(reading: Reading, batch: Batch) -> Cells:
+    return cells_of(reading, batch, lambda series: series, batch.frame.height)
+
+
+def _apart(given: np.ndarray, other: pl.Series) -> np.ndarray:
+    return np.abs(given - other.to_numpy()) > _SLACK
+
+
+def _worded(reading: Reading) -> dict[str, list[Condition]]:
+    """The `when` columns of labels that some entry does not ask about, with their conditions."""
+    basis, found = reading.basis, {}
+    for column, name in sorted(reading.when.items()):
+        conditions = [c for e in basis.mortalities for c in e.when if c.column == column]
+        spans = any(low < high for c in conditions for low, high in c.ranges)
+        labelled = name in reading.used and name not in reading.codes and not spans
+        # Entries that all ask about it refuse an odd value, and a lone table has no use for it.
+        if labelled and any(
+            0 < sum(any(c.column == column for c in e.when) for e in on) < len(on)
+            for on in (basis.valuation.mortality, basis.priced_on.mortality)
+        ):
+            found[name] = conditions
+    return found
+
+
+def _unnamed(
+    reading: Reading, batch: Batch, sound: np.ndarray, name: str, conditions: list[Condition]
+) -> Doubts:
+    column = batch.frame[reading.used[name]]
+    codes, firsts = distinct([column])
+    found = Doubts()
+    for code, value in enumerate(column.gather(firsts[:_MOST_LABELS])):
+        if value is None or not str(value).strip():
+            value = reading.defaults.get(name, "")
+        if not any(condition.fits(value) for condition in conditions):
+            found["when", name, str(value)] += _count((codes == code) & sound)
+    return +found
+
+
+def _look_misspelt(labels: list[str], conditions: list[Condition]) -> bool:
+    """One value left for the last table is the usual case, as with F after M."""
+    keys = {conditions[0].key(label) for label in labels}
+    if len(keys) != 1:
+        return bool(keys)
+    (left,), named = keys, {c.key(text) for c in conditions for text in c.texts if text}
+    if naming.key(conditions[0].column) in ("sex", "gender") and named and named <= {"m", "f"}:
+        return left not in ("m", "f")
+    return not left or any(
+        left.startswith(x) or x.startswith(left) or SequenceMatcher(None, left, x).ratio() > 0.85
+        for x in named
+    )
+
+
+def _count(which: np.ndarray) -> int:
+    return int(np.count_nonzero(which))
+
+
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count:,} rows"

@@ -1,0 +1,127 @@
+"""A first look at a book with no basis yet: its columns, its labels and what it leaves open."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import polars as pl
+
+from tetens.basis.basis import Basis
+from tetens.basis.conditions import Condition
+from tetens.errors import InputError
+from tetens.io.books import Book, Kind, ReadOptions, open_book
+from tetens.io.books.options import asked_for
+from tetens.portfolio import naming
+from tetens.portfolio.reading import Reading
+from tetens.portfolio.schema import COLUMNS
+
+MOST_LABELS = 200
+EXAMPLES = {"product": "term", "issue_age": 40, "sum_assured": 1000}
+_CODED = [name for name, column in COLUMNS.items() if column.codes or name == "product"]
+
+
+@dataclass
+class Survey:
+    book: Book
+    defaults: dict[str, str]
+    input: dict[str, str]
+    # For each option that the file leaves open: why, and the answers.
+    open: dict[str, tuple[str, list[str]]]
+    sources: dict[str, str] = field(default_factory=dict)
+    rivals: dict[str, list[str]] = field(default_factory=dict)  # headers that could be one column
+    alike: dict[str, str] = field(default_factory=dict)  # unused headers, and what each resembles
+    sexes: list[str] = field(default_factory=list)
+    unknown: dict[str, list[str]] = field(default_factory=dict)  # labels, by coded column
+    known: dict[str, list[str]] = field(default_factory=dict)
+    problem: str = ""  # what stopped the reading early
+
+    def has(self, name: str) -> bool:
+        return name in self.sources or name in self.defaults or name in self.rivals
+
+    @property
+    def missing(self) -> list[str]:
+        dated = self.has("birth_date") and self.has("issue_date")
+        return [n for n in EXAMPLES if not self.has(n) and not (n == "issue_age" and dated)]
+
+
+def survey(
+    policies: object,
+    columns: Mapping[str, str],
+    defaults: Mapping[str, str],
+    input: Mapping[str, Any],
+) -> Survey:
+    """An open question is answered for this reading only, and is kept in `Survey.open`."""
+    stated = {_name(name, "--column"): header for name, header in columns.items()}
+    fixed = {_name(name, "--set"): value for name, value in defaults.items()}
+    options = ReadOptions(**input)
+    questions: dict[str, tuple[str, list[str]]] = {}
+    theirs = set(map(naming.key, stated.values()))
+    while True:
+        found = None
+        try:
+            book = open_book(
+                policies, options, lambda h: naming.is_ours(h) or naming.key(h) in theirs
+            )
+            matched = Survey(book, fixed, dict(input), questions)
+            _match(matched, stated)
+            found = matched
+            _read_labels(found)
+            return found
+        except InputError as error:
+            key, answers = asked_for(str(error))
+            if answers and getattr(options, key) is None and key != "encoding":
+                questions[key] = (str(error).rpartition("; ")[0], answers)
+                answer: dict[str, Any] = {key: answers[0]}
+                options = replace(options, **answer)
+            elif found is None:
+                raise
+            else:
+                found.problem = str(error)
+                return found
+
+
+def _name(name: str, where: str) -> str:
+    return "sex" if naming.key(name) in ("sex", "gender") else naming.our_name(name, where)
+
+
+def _match(found: Survey, stated: Mapping[str, str]) -> None:
+    headers, name = found.book.columns, found.book.name
+    free = [h for h in headers if naming.key(h) not in map(naming.key, stated.values())]
+    settled = {*stated, *({"product"} & found.defaults.keys())}
+    found.rivals = {n: hs for n, hs in naming.rivals(free).items() if n not in settled}
+    unread = dict.fromkeys(found.rivals, "")
+    found.sources = naming.match_columns(headers, unread | dict(stated), found.defaults, name)
+    if "sex" not in stated and (header := naming.find("sex", headers, name)):
+        found.sources["sex"] = header
+    taken = {*found.sources.values(), *(h for hs in found.rivals.values() for h in hs)}
+    unused = [header for header in headers if header not in taken]
+    found.alike = naming.look_alikes(unused, [*found.sources, *found.defaults, *found.rivals])
+    found.sources |= {ours: "" for ours, header in stated.items() if not header}
+
+
+def _read_labels(found: Survey) -> None:
+    sources = {name: header for name, header in found.sources.items() if header}
+    kinds: dict[str, Kind] = {
+        header: COLUMNS[name].kind if name in COLUMNS else "text"
+        for name, header in sources.items()
+    }
+    reading = Reading(open_book(pl.DataFrame([EXAMPLES])), Basis(), {}, {}, [])
+    sexes: dict[str, str] = {}
+    for batch in found.book.batches(kinds, set(kinds) or None):
+        if "sex" in sources:
+            for label in _labels(batch.frame[sources["sex"]]):
+                label = label or found.defaults.get("sex", "")
+                sexes.setdefault(Condition("sex", (), ()).key(label), label)
+            found.sexes = sorted(sexes.values())[:MOST_LABELS]
+        for name in (name for name in _CODED if name in sources):
+            labels = _labels(batch.frame[sources[name]])
+            if new := [label for label in labels if label and reading.code(name, label) < 0]:
+                found.unknown[name] = sorted({*found.unknown.get(name, ()), *new})[:MOST_LABELS]
+                found.known[name] = reading.labels(name)
+
+
+def _labels(column: pl.Series) -> list[str]:
+    cells = column.unique(maintain_order=True).head(2 * MOST_LABELS)
+    return [
+        "" if x is None else f"{x:.15g}" if isinstance(x, float) else str(x).strip() for x in cells
+    ]

@@ -148,10 +148,15 @@ def _process_here(
         yield process(request, batch), batch.first_row + batch.frame.height, batch.progress
 
 
-def run_warnings(book: Book, request: Request, ledger: Ledger) -> list[str]:
+def header_warnings(book: Book, request: Request) -> list[str]:
     found = request.reading.warnings()
     for name, new in clashes(book.columns, request.extra).items():
         found += [f"column '{name}' has a result's name, so it comes out as '{new}'"] * bool(new)
+    return found
+
+
+def run_warnings(book: Book, request: Request, ledger: Ledger) -> list[str]:
+    found = header_warnings(book, request)
     if ledger.faults:
         count = ledger.faults.kinds.total()
         found.append(f"{count:,} {LEFT_OUT}")

@@ -7,6 +7,7 @@ from tetens.report.html.markup import Html, join, label, note, nothing, table, t
 from tetens.report.html.numbers import amounts_like, count, counted, share
 from tetens.report.html.totals import total_of
 
+_LONGEST_NAME = 40  # two of them share a row with seven figures
 _HEADS = (
     "Policy",
     "Product",
@@ -31,7 +32,7 @@ def largest_risks(result: Result) -> Html:
     for row, sd in zip(rows, sds, strict=True):
         part = row["loss_variance"] / total["loss_variance"]
         carried += part
-        names = [label(row["policy_id"] or "–"), label(row["product"])]
+        names = [label(name or "–", _LONGEST_NAME) for name in (row["policy_id"], row["product"])]
         sizes = [count(row[name]) for name in ("row", "age", "count")]
         lines.append(
             [*names, *sizes, write(row["sum_assured"]), write(sd), *map(share, (part, carried))]

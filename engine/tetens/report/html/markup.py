@@ -31,15 +31,11 @@ def _attribute(value: str | float) -> str:
     return escape(printable(value)) if isinstance(value, str) else f"{round(value, 1):g}"
 
 
-def label(text: str) -> str:
-    return _cut(text, _LONGEST_LABEL)
-
-
 def prose(text: str) -> str:
-    return _cut(text, _LONGEST_TEXT)
+    return label(text, _LONGEST_TEXT)
 
 
-def _cut(text: str, most: int) -> str:
+def label(text: str, most: int = _LONGEST_LABEL) -> str:
     # Long ids and paths tend to differ at their ends.
     return text if len(text) <= most else f"{text[: most * 2 // 3]}…{text[-most // 3 + 2 :]}"
 

@@ -26,7 +26,8 @@ _SECTIONS = (
 
 def report_html(result: Result) -> str:
     """For a result whose run collected a profile."""
-    book, date = label(result._reading.book), result.basis._resolved.valuation_date
+    book = label(result._reading.book) if result.record["inputs"]["policies"] else "given in memory"
+    date = result.basis._resolved.valuation_date
     dated = f" at {date.isoformat()}" if date else ""
     digest = base64.b64encode(hashlib.sha256(PAGE.encode("utf-8")).digest()).decode("ascii")
     # Only this style sheet may act, even if some text were to slip through unescaped.

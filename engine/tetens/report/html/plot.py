@@ -101,7 +101,9 @@ def stacked_bars(
     parts.append(line(LEFT, y(0), RIGHT, y(0), "zero"))
     if net:
         sums = [(x(first + k), y(total)) for k, total in enumerate(series.sum(axis=0))]
-        parts.append(tag("polyline", points=points(sums if bars > 1 else sums * 2), class_="net"))
+        if bars == 1:
+            sums = [(x(first + side), sums[0][1]) for side in (-0.5, 0.5)]
+        parts.append(tag("polyline", points=points(sums), class_="net"))
     ticks = [t for t in x.ticks(14, 1) if x(first - 0.5) < t[0] < x(first + bars - 0.5)]
     return join([*parts, foot(ticks, titles[0])])
 
@@ -109,4 +111,4 @@ def stacked_bars(
 def keyed(colour: str, words: str, height: int = 10) -> Html:
     """Words after a swatch of their colour."""
     box = tag("rect", y=(10 - height) / 2, width=10, height=height, fill=colour)
-    return tag("span", tag("svg", box, viewBox="0 0 10 10", class_="swatch"), words)
+    return tag("span", tag("svg", box, viewBox="0 0 10 10", class_="swatch"), words, class_="key")

@@ -31,7 +31,8 @@ def columns(result: Result) -> Html:
     absent = [name for name, source in sources.items() if source == "default"]
     lines = [("Under their own names", ", ".join(own))] * bool(own)
     lines += [(name, source) for name, source in sources.items() if name not in (*own, *absent)]
-    lines += [("Defaults", ", ".join(f"{n} = {_default(n)}" for n in absent))] * bool(absent)
+    pairs = (tag("span", f"{name} = {_default(name)}", class_="pair") for name in absent)
+    lines += [("Defaults", Html(", ".join(pairs)))] * bool(absent)
     return facts([*lines, *(("Notes", x) for x in _capped(list(dict.fromkeys(result.notes))))])
 
 

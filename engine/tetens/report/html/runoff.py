@@ -15,7 +15,8 @@ from tetens.report.html.numbers import amounts_like
 _MOST_BARS = 120
 _DRAWN = 0.999  # of all payments; the last survivors' would only stretch the axis
 _BREAKS = (0, 1, 5, 10, 20, 40)
-_KEYS = {"Benefits": plot.COLOURS[0], "Expenses": plot.COLOURS[1], "Premiums": plot.COLOURS[2]}
+# Light enough for the line of net outgo to show over them.
+_KEYS = {"Benefits": "#8db6dc", "Expenses": "#e0a030", "Premiums": "#5fb0a5"}
 
 
 def run_off(result: Result) -> Html:

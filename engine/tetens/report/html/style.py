@@ -17,10 +17,10 @@ _RULES = """
 & .table { margin: 10px 0 14px; overflow-x: auto }
 & table { width: 100%; border-collapse: collapse; table-layout: auto; font-size: 11.5px;
     color: inherit; font-variant-numeric: tabular-nums }
-& th, & td { padding: 3px 0 3px 12px; text-align: right; background: #fff }
+& th, & td { padding: 3px 0 3px 10px; text-align: right; background: #fff }
 & th { color: #56616f; font-weight: 600; vertical-align: bottom; border-bottom: 1px solid #1b2430 }
 & td { white-space: nowrap; vertical-align: top; border-bottom: 1px solid #e3e7ec }
-& .text { min-width: 64px; text-align: left; white-space: normal; overflow-wrap: anywhere }
+& .text { min-width: 46px; text-align: left; white-space: normal; overflow-wrap: anywhere }
 & .text:first-child { padding-left: 0 }
 & .total td { font-weight: 600; border-top: 1px solid #1b2430; border-bottom: 0 }
 & dl { display: grid; grid-template-columns: 150px 1fr; gap: 3px 12px; margin: 8px 0;
@@ -41,11 +41,13 @@ h1 { margin: 0; font: 28px/1.2 Georgia, "Liberation Serif", serif; color: #1f4e7
 h2 { margin: 24px 0 6px; font: 18px/1.3 Georgia, "Liberation Serif", serif; color: #1f4e79 }
 code, pre { font: 11px/1.4 Consolas, Menlo, "Liberation Mono", monospace; color: #56616f }
 code { display: block }
+.pair { white-space: nowrap }
 pre { white-space: pre-wrap; overflow-wrap: anywhere }
 summary { cursor: pointer; color: #1f4e79 }
-.legend { text-align: right; font-size: 11.5px }
-.legend span { margin-left: 14px }
-.swatch { width: 10px; height: 10px; margin-right: 6px }
+.tetens .legend { margin: 0 0 -15px; text-align: right; font-size: 11.5px }
+.legend .key { margin-left: 14px }
+.key { display: inline-flex; align-items: baseline }
+.swatch { flex: none; width: 10px; height: 10px; margin-right: 6px }
 .chart { display: block; width: 100%; font-size: 10.5px }
 .chart text { fill: #56616f }
 .axis { stroke: #8a94a1 }
@@ -59,7 +61,10 @@ line.mean { stroke: #1f4e79; stroke-width: 1.2 }
 line.fund { stroke: #a8432f; stroke-width: 1.2; stroke-dasharray: 4 2 }
 .chart text.mean { fill: #1f4e79; font-weight: 600 }
 .chart text.fund { fill: #a8432f; font-weight: 600 }
-@media screen and (max-width: 700px) { body { margin: 0; padding: 16px } }
+@media screen and (max-width: 700px) {
+    body { margin: 0; padding: 16px }
+    .tetens .legend { margin: 0 }
+}
 @page { size: A4; margin: 14mm 15mm 16mm;
     @bottom-right { content: counter(page) " of " counter(pages); font: 9px Arial, sans-serif } }
 @media print {
@@ -67,7 +72,7 @@ line.fund { stroke: #a8432f; stroke-width: 1.2; stroke-dasharray: 4 2 }
     body { max-width: none; margin: 0; padding: 0 }
     .tetens .table { overflow: visible }
     section:not(#groups), .table, .cards, tr { break-inside: avoid }
-    h2 { break-after: avoid }
+    h2, h2 + p { break-after: avoid }
     .note { break-before: avoid }
     details { display: none }
 }

@@ -6,8 +6,7 @@ their order or their end, which row numbers, warnings and decisions about whole 
 
 import re
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Collection, Generator, Mapping, Sequence
 
 import polars as pl
 from polars.io.plugins import register_io_source
@@ -19,10 +18,11 @@ from tetens.io.books.convert import to_convert
 from tetens.portfolio.batches import default_threads
 from tetens.portfolio.ledger import Ledger, Request, clashes, process
 from tetens.portfolio.reserves import check_extras
-from tetens.portfolio.warnings import ValuationWarning, row_warnings
+from tetens.portfolio.warnings import ValuationWarning
+from tetens.runs.draining import drained
 from tetens.runs.files import File
 from tetens.runs.opening import open_reading
-from tetens.runs.value import run_warnings
+from tetens.runs.value import header_warnings, run_warnings
 
 _NAME = "the input of value_lazy"
 _CURE = (
@@ -56,11 +56,13 @@ def value_lazy(
     empty = open_book(pl.DataFrame(schema=policies.collect_schema()))
     schema = process(request, next(empty.batches(reading.kinds))).policies.schema
     # What the headers and the basis show is said now, and what the rows show when they are read.
-    said = [*basis._warnings, *run_warnings(book, request, Ledger())]
+    said = [*basis._warnings, *header_warnings(book, request)]
     for message in said:
         warnings.warn(message, ValuationWarning, stacklevel=2)
     texts = to_convert(policies.collect_schema(), reading.kinds)
-    return register_io_source(partial(_pull, book, request, texts, said), schema=schema)
+    return register_io_source(
+        lambda *asked: drained(_pull(book, request, texts, said, *asked)), schema=schema
+    )
 
 
 def _pull(
@@ -72,7 +74,7 @@ def _pull(
     predicate: pl.Expr | None,
     limit: int | None,
     _batch_size: int | None,
-) -> Iterator[pl.DataFrame]:
+) -> Generator[pl.DataFrame, None, None]:
     """One run of the query. `limit` counts rows before the `predicate`."""
     reading, ledger, rows = request.reading, Ledger(), 0
     if texts:
@@ -90,7 +92,7 @@ def _pull(
         # After a fault the rest is still checked, so that all faults are counted.
         if not ledger.faults:
             # Any batch may be the last that is asked for, so a warning cannot wait for the end.
-            for message in row_warnings(reading, ledger.totals.counters, ledger.percentages):
+            for message in run_warnings(book, request, ledger):
                 if _kind(message) not in told:
                     told.add(_kind(message))
                     scope = f" (counted up to row {rows:,})"
@@ -116,4 +118,5 @@ def _needed(
 
 
 def _kind(warning: str) -> str:
-    return re.sub(r"^[\d,]+ rows? ", "", warning)
+    """A warning without its counts."""
+    return re.sub(r"\d[\d,]*( rows?)?", "", warning)

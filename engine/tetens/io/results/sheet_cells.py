@@ -30,6 +30,8 @@ class Cells:
 
 
 def cells_of(column: pl.Series) -> Cells:
+    # Polars takes some names, such as ^a$, for patterns.
+    column = flattened(column, "a workbook").alias("cell")
     dtype = column.dtype
     if dtype == pl.Boolean:
         return Cells(column.to_list())
@@ -50,7 +52,7 @@ def cells_of(column: pl.Series) -> Cells:
         return Cells(_either(days, fits, column), "yyyy-mm-dd hh:mm:ss")
     if dtype.is_temporal():
         return Cells(column.dt.to_string("iso").to_list())
-    return Cells(flattened(column, "a workbook").cast(pl.String).to_list())
+    return Cells(column.cast(pl.String).to_list())
 
 
 def _either(numbers: pl.Series, fits: pl.Series, original: pl.Series) -> list[Cell]:

@@ -20,6 +20,7 @@ def said(book, basis=None, **options):
     ("columns", "words"),
     [
         ({"term": [120, 20, 96]}, "2 rows with a term that is a multiple of 12"),
+        ({"policy_id": ["A1", "B2", "Grand Total"]}, "1 row with a policy_id such as Total"),
         ({"duration": [1, None, 2]}, "1 row with an empty duration"),
         ({"duration": [5, 60, 6], "issue_date": ISSUED}, "1 row whose duration is more"),
         ({"duration": [5, 5, 5], "duration_months": [3, 63, None]}, "1 row whose duration and"),
@@ -66,6 +67,11 @@ def test_an_instalment_given_as_the_premium(three, frequency, parts):
     yearly = tetens.value(book).policies["gross_premium"]
     assert said(book.with_columns(premium=yearly)) == ""
     assert said(book.with_columns(premium=yearly / parts)).startswith("3,000 rows with a premium")
+
+
+@pytest.mark.filterwarnings("error::tetens.ValuationWarning")
+def test_a_lazy_book_is_not_taken_for_an_empty_one(three):
+    assert tetens.value_lazy(three().lazy()).collect().height == 3
 
 
 def test_a_book_with_little_in_force(three):

@@ -116,7 +116,7 @@ def test_a_look_alike_column_is_warned_of(three, header, ours):
 
 
 def test_a_sound_book_has_no_warnings(three):
-    book = three(region=[*"abc"], sex=[*"MFM"], duration=[1, 2, 3], premium=[5, 5, 5])
+    book = three(region=[*"abc"], sex=[*"MFM"], duration=[1, 2, 3], premium=[5, 60, 9])
     assert tetens.value(book).warnings == []
 
 

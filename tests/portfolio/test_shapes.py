@@ -189,11 +189,11 @@ def test_an_empty_book(three, by):
 @pytest.mark.parametrize("suffix", ["parquet", "arrow", "csv"])
 def test_a_result_file_can_be_fed_back_in(plain, tmp_path, suffix):
     book, expected = plain
-    first = tetens.value(book, out=tmp_path / f"first.{suffix}", zillmer=0.03)
+    tetens.value(book, out=tmp_path / f"first.{suffix}", zillmer=0.03)
     again = tetens.value(tmp_path / f"first.{suffix}", tetens.Basis(**BASIS))
     assert again.policies.columns == [*book.columns, *RESULTS]
     assert_same(again.policies.select(RESULTS), expected)
-    assert again.warnings == first.warnings
+    assert again.warnings == tetens.value(book, tetens.Basis(**BASIS)).warnings
 
 
 def test_a_users_column_with_a_results_name_is_kept(three):

@@ -21,12 +21,14 @@ Doubts = Counter[tuple[str, ...]]  # rows, by the kind of doubt and what it is a
 
 _SAMPLE, _MOST_LABELS, _LABELS_SHOWN = 512, 100, 6
 _OLDEST_END = 125
+_TOTAL = r"(?i)\b(?:sub)?totals?\b|^\s*(?:sum|summe|gesamt|totaal|totale|average)\b"
 _SLACK = 1.01  # years: an extract may round an age or a duration either way
 _TEXTS = {
     "term": "with a term that is a multiple of 12 and runs past age 125, so it may be in months; "
     "give it in years",
     "premium": "with a premium far below the gross premium, so it may be one instalment; give a "
     "year's premium, whatever its frequency",
+    "total": "with a policy_id such as Total, valued as a policy; if it is a sum, remove it",
     "no duration": "with an empty duration, and so valued at issue; fill it in, or give --set "
     "duration=0 if that is right",
     "duration": "whose duration is more than a year from that of issue_date and valuation_date; "
@@ -41,7 +43,7 @@ _TEXTS = {
 def count_doubts(reading: Reading, batch: Batch, valued: Valued) -> Doubts:
     rows = batch.frame.height
     if not rows:
-        return Doubts()
+        return Doubts([("empty",)])
     sound = valued.states <= at.NOT_IN_FORCE
     found = Doubts({("rows",): rows, ("idle",): _count(valued.states == at.NOT_IN_FORCE)})
     # A wrong unit spoils a whole column, so a sample spares a sound book the full pass.
@@ -51,6 +53,7 @@ def count_doubts(reading: Reading, batch: Batch, valued: Valued) -> Doubts:
         if not wrong:
             break
     found += wrong
+    found["total",] = _totals(reading, batch, valued)
     for kind, which in _contradictions(reading, batch):
         found[kind,] = _count(which & sound)
     for name, conditions in _worded(reading).items():
@@ -61,7 +64,7 @@ def count_doubts(reading: Reading, batch: Batch, valued: Valued) -> Doubts:
 def doubt_warnings(reading: Reading, doubts: Doubts) -> list[str]:
     found = [f"{_rows(doubts[kind,])} {text}" for kind, text in _TEXTS.items() if doubts[kind,]]
     rows, idle = doubts["rows",], doubts["idle",]
-    if not rows:
+    if doubts["empty",] and not rows:
         found.append(f"{reading.book} has no policies, so every total is 0")
     elif idle >= 5 and 2 * idle > rows:
         found.append(
@@ -102,6 +105,17 @@ def _wrong_units(reading: Reading, batch: Batch, valued: Valued, step: int) -> D
                 instalments = np.isin(cells.coded("premium_frequency"), often)
                 found["premium",] = _count(low & (instalments | (share < 1 / 6)))
     return +found
+
+
+def _totals(reading: Reading, batch: Batch, valued: Valued) -> int:
+    """A row of totals that is as full as a policy is not left out, and it comes near the end."""
+    if "policy_id" not in reading.used:
+        return 0
+    labels = batch.frame[reading.used["policy_id"]].tail(_SAMPLE)
+    if labels.dtype != pl.String:
+        return 0
+    named = labels.str.contains(_TOTAL).fill_null(False).to_numpy()
+    return _count(named & (valued.states[-len(labels) :] == at.VALUED))
 
 
 def _contradictions(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.ndarray]]:

@@ -75,7 +75,9 @@ def test_each_kernel_on_plain_rows(rate, kind):
     rows = generate.random_rows(rng, basis, 40, "annual")
     plain = ({**row, "deferral": None, "premium_term": None} for row in rows)
     taken = kernels_alone([row for row in plain if row["duration"] <= (row["term"] or 99)], basis)
-    assert all(taken[name] >= 15 for name in KERNELS), taken
+    # The sweep is for tables, in pricing too.
+    sweeps = kind == "table" and "pricing" not in basis
+    assert all(taken[name] >= 15 for name in KERNELS if sweeps or name != "sweep"), taken
 
 
 @pytest.mark.parametrize("multiple", [0.5, 2])

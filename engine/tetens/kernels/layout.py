@@ -9,6 +9,8 @@ Array = Any
 
 SAME = 1e-11  # years: dates closer than this differ only by rounding
 NEAR = 1e-4  # years: a duration this close to a due date is on it
+# The error of a variance, as a share of the terms whose difference it is: twice the most seen.
+ROUNDING = 5e-15
 OLDEST = 130
 LONGEST = 150
 LARGEST = 1e100  # amount or count

@@ -332,7 +332,7 @@ def _with_current_year(
     square = density * (wb * (wb * bb + 2 * wp * bp) + wp * wp * pp)
     variance = reached * v * later.variance + alive * (if_alive - mean) * (if_alive - mean)
     variance += square - mean * (2 * if_dead - mean * died)
-    precise = 1e-15 * (later.terms + square) <= 5e-10 * abs(variance) + 5e-13 * size * size
+    precise = at.ROUNDING * (later.terms + square) <= 1e-9 * abs(variance) + 1e-12 * size * size
     claims, stream = where(covered, density * b, 0.0), density * p + alive * whole_stream
     this_year = where(paying, stream, where((duration == 0) & (paid_up == 0), 1.0, 0.0))
     due = where(

@@ -82,12 +82,13 @@ def _price(block: Array, i: int, directory: Directory, costs: Costs) -> None:
 
 @inline
 def _whole_life(rows: Lanes, b: Lanes, p: Lanes, u: Lanes) -> tuple[Lanes, ...]:
-    """The three means, D and 1 / D, and the mean and variance of the PVs with these weights."""
+    """The three means, D and 1 / D; and with these weights the mean, the variance and its terms."""
     mean_b, mean_p, mean_u, d = four_at(rows, B)
     per_d, _, bb, bp = four_at(rows, PER_D)
     pp, bu, pu, uu = four_at(rows, PP)
     variance = b * (b * bb + 2 * (p * bp + u * bu)) + p * (p * pp + 2 * u * pu) + u * u * uu
-    return mean_b, mean_p, mean_u, d, per_d, b * mean_b + p * mean_p + u * mean_u, variance
+    mean, terms = b * mean_b + p * mean_p + u * mean_u, b * b * bb + p * p * pp + u * u * uu
+    return mean_b, mean_p, mean_u, d, per_d, mean, variance, terms
 
 
 @inline
@@ -111,10 +112,10 @@ def _later(block: Array, i: int, tables: Tables, a: Amounts) -> Later:
         wp = where(covered, a.payment, 0.0) - where(paying, a.kept, 0.0)
         if any_of(first > following):
             wu *= four_of(directory.powers, greatest(first - following, 0.0), 0)[1]
-        near_b, near_p, near_u, _, per_d, near, spread = _whole_life(
+        near_b, near_p, near_u, _, per_d, near, spread, squares = _whole_life(
             table + 8 * WIDTH * (here + first), wb, wp, wu
         )
-        far_b, far_p, far_u, d, _, far, far_spread = _whole_life(
+        far_b, far_p, far_u, d, _, far, far_spread, _ = _whole_life(
             table + 8 * WIDTH * (here + stop), wb, wp, wu * rise
         )
         reached = d * per_d
@@ -125,7 +126,8 @@ def _later(block: Array, i: int, tables: Tables, a: Amounts) -> Later:
         variance = where(
             going, spread + reached * (v * (variance - far_spread) + crossed), variance
         )
-        terms = where(going, spread + reached * (v * (terms + gap * gap) + abs(gap * near)), terms)
+        size = wb * near_b + abs(wp) * near_p + wu * near_u
+        terms = where(going, squares + reached * (v * (terms + gap * gap) + abs(gap) * size), terms)
         claims, stream = where(covered, near_b - reached * far_b, 0.0), near_p - reached * far_p
         outgo = a.death * claims + where(covered, a.payment * stream, 0.0)
         upkeep = wu * (near_u - reached * rise * far_u) + a.death_cost * claims

@@ -251,5 +251,5 @@ def settle(
 
 @inline
 def is_precise(p: Policy, variance: float, terms: float) -> bool:
-    """Whether a difference of terms this large is within half a variance's tolerance."""
-    return 1e-15 * terms <= 5e-10 * abs(variance) + 5e-13 * p.sum_assured * p.sum_assured
+    """Whether a difference of terms this large keeps a variance's stated accuracy."""
+    return at.ROUNDING * terms <= 1e-9 * abs(variance) + 1e-12 * p.sum_assured * p.sum_assured

@@ -212,7 +212,7 @@ def _project(
     mean = benefits + expenses - premium * (annuity - commission) * (p.premium_end > 0)
     square = r.square + r.alive * (r.loss + v * (maturity + claim * claimed)) ** 2
     variance = square - mean * mean
-    if not is_precise(p, variance, square):
+    if not is_precise(p, variance, max(square, abs(mean) * (benefits + expenses))):
         return NOTHING, np.nan
     return values, variance if variance > 1e-15 * square else 0.0
 

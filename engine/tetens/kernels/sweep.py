@@ -8,6 +8,7 @@ from tetens.kernels.compile import inline, kernel
 from tetens.kernels.lanes import (
     LANES,
     four_at,
+    greatest,
     least,
     one_at,
     places,
@@ -32,7 +33,7 @@ def _sweep(
     block: Array, i: int, rates: Array, curve_years: int, fits: Polynomials, rise: float,
     valuing: bool, out: Array,
 ) -> None:  # fmt: skip
-    """Put in out[i] what row i's later years are worth on its next anniversary, for unit amounts."""
+    """Put in out[i] what row i's later years are worth on its next anniversary."""
     duration = block[at.NOW + i] if valuing else 0.0
     now, last = int(duration), int(block[(at.STOP if valuing else at.PRICE_STOP) + i])
     place = int(block[(at.SLOT if valuing else at.PRICE_SLOT) + i]) + now
@@ -109,7 +110,8 @@ def _settle(block: Array, i: int, model: Model, tables: Tables, swept: Array) ->
     square, mean = square + alive * loss * loss, benefits + expenses - a.kept * premiums
     variance = square - mean * mean
     variance = where(abs(variance) <= 1e-15 * square, 0.0, variance)
-    settle(block, i, model, tables.years, a, Later(benefits, expenses, premiums, variance, square))
+    terms = greatest(square, abs(mean) * (benefits + expenses + abs(a.kept) * premiums))
+    settle(block, i, model, tables.years, a, Later(benefits, expenses, premiums, variance, terms))
 
 
 @kernel

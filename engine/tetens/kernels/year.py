@@ -127,7 +127,8 @@ def year_of(
         alive, v = alive * kept, v * shrink
         if pays and arrears and is_date(s, 0.0, pays):
             stream += v / pays
-    return Year(alive, died, v, stream, b, p, bb, bp, pp)
+    # Not the product of the months', whose rounding would build up over the years.
+    return Year(alive, died, _discount(start, 1.0, forces), stream, b, p, bb, bp, pp)
 
 
 @inline

@@ -85,7 +85,10 @@ def value_batch(
     totals = Totals()
     for part in on_threads(reading, batch.frame, threads, value):
         totals.add(part)
-    shared = {name: own[twin] if twin else _untouched_zeros(rows, np.float64) for name, twin in twins.items()}
+    shared = {
+        name: own[twin] if twin else _untouched_zeros(rows, np.float64)
+        for name, twin in twins.items()
+    }
     return Valued({name: (own | shared)[name] for name in AMOUNTS}, states, totals)
 
 
@@ -117,7 +120,7 @@ def on_threads(
 def _tasks(reading: Reading, frame: pl.DataFrame) -> list[list[tuple[int, int]]]:
     """Runs of rows for threads, in pieces that end with the frame's chunks so that none is copied.
 
-    They depend on the machine but not on the number of threads, and so does the totals' rounding.
+    They do not depend on the number of threads, and so neither does the totals' rounding.
     """
     rows, ends = frame.height, set[int]()
     cores = os.cpu_count() or 1
@@ -145,7 +148,9 @@ def _untouched_zeros(rows: int, dtype: type[np.generic]) -> np.ndarray:
     """Fresh pages cost nothing until they are written, where reused ones must be cleared."""
     if rows < _FEWEST_ROWS:
         return np.zeros(rows, dtype)
-    return np.frombuffer(mmap.mmap(-1, rows * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY), dtype)
+    return np.frombuffer(
+        mmap.mmap(-1, rows * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY), dtype
+    )
 
 
 def new_block(reading: Reading) -> np.ndarray:

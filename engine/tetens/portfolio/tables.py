@@ -153,10 +153,15 @@ class LifeColumns:
         self._timings = np.zeros((year.TIMINGS, 4))
         self.addresses = self._timings[:, 0]
         n = np.arange(model.paths["stop"].max() + 2)
-        with np.errstate(over="ignore", invalid="ignore"):
-            v, rise = np.exp(-on.forces[0] * n), np.exp(on.costs.inflation * n)
-            sums = [np.append(0, np.cumsum(terms[:-1])) for terms in (v, v * rise)]
-        self._powers = np.column_stack([v, rise, *sums])
+        step = math.exp(-on.forces[0])
+        with np.errstate(all="ignore"):
+            # Multiplied up as the columns are, so that their rounding cancels.
+            v, grown = (
+                np.cumprod(np.where(n > 0, factor, 1.0))
+                for factor in (step, step * math.exp(on.costs.inflation))
+            )
+            sums = [np.append(0, np.cumsum(terms[:-1])) for terms in (v, grown)]
+            self._powers = np.column_stack([v, grown / v, *sums])
 
     @staticmethod
     def suit(model: Model) -> bool:

@@ -1,0 +1,82 @@
+"""The fast kernels against the walk, on more rows than the slow reference could take."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import tetens
+from tetens.io.books import Batch
+from tetens.portfolio.batches import value_batch
+from tetens.runs.opening import open_reading
+
+FAST = ("tabulated", "lookup", "sweep", "recursion")
+EXPENSES = {
+    "first_year": {"per_policy": 100, "of_premium": 0.4},
+    "renewal": {"per_policy": 20, "of_premium": 0.05, "inflation": 0.03},
+    "claim": {"of_sum_assured": 0.001},
+}
+# Light mortality makes the loss nearly certain, which is where differences lose the most.
+RATES = [*(-np.expm1(-2e-6 * 1.115 ** np.arange(120))).tolist(), 1.0]
+
+
+def book(rng, n, annual):
+    product = rng.choice(["whole_life", "term", "endowment", "pure_endowment", "annuity"], n)
+    term = np.where(rng.random(n) < 0.5, rng.integers(1, 5, n), rng.integers(1, 60, n))
+    deferral = rng.integers(0, 20, n) * (rng.random(n) < 0.2)
+    duration = (deferral + term) * rng.random(n) ** rng.choice([0.1, 1, 20], n)
+    columns = {
+        "product": product,
+        "issue_age": rng.integers(0, 40, n),
+        "sum_assured": rng.choice([1.0, 1e3, 1e6], n),
+        "term": term,
+        "deferral": deferral,
+        "duration": np.floor(duration) if annual else duration,
+        "annuity_timing": rng.choice(["advance", "arrears"], n),
+        "premium_term": np.where(rng.random(n) < 0.2, rng.integers(0, 2, n), np.nan),
+    }
+    if not annual:
+        columns["premium_frequency"] = rng.choice(["annual", "monthly", "continuous"], n)
+        columns["annuity_frequency"] = rng.choice(["annual", "quarterly", "continuous"], n)
+        columns["claim_timing"] = rng.choice(["end_of_year", "end_of_month", "immediate"], n)
+    return pl.DataFrame(columns).fill_nan(None)
+
+
+def worst_share_of_tolerance(frame, basis):
+    """By kernel: the rows that it took, and its largest error."""
+    reading, size = open_reading(frame, basis)[1], frame["sum_assured"].to_numpy()
+    exact, found = value_batch(reading, Batch(frame), 1, kernels=["walk"]), {}
+    for kernel in FAST:
+        valued = value_batch(reading, Batch(frame), 1, kernels=[kernel])
+        taken, shares = valued.states == 0, []
+        assert (exact.states[taken] == 0).all()
+        for name, x in exact.amounts.items():
+            allowed = 1e-10 * (abs(x) + (1 if name == "premium_annuity" else size))
+            allowed = 1e-9 * x + 1e-12 * size**2 if name == "loss_variance" else allowed
+            shares.append(
+                (abs(valued.amounts[name][taken] - x[taken]) / allowed[taken]).max(initial=0)
+            )
+        found[kernel] = (int(taken.sum()), float(np.max(shares)))
+    return found
+
+
+@pytest.mark.parametrize("annual", [True, False])
+@pytest.mark.parametrize("rate", [-0.02, -0.005, 0.0, 0.001, 0.03, 0.5])
+def test_on_a_flat_rate(rate, annual):
+    basis = tetens.Basis(
+        interest=rate, mortality={"qx": RATES}, expenses=None if annual else EXPENSES
+    )
+    found = worst_share_of_tolerance(book(np.random.default_rng(0), 6000, annual), basis)
+    for kernel, (taken, share) in found.items():
+        assert share <= 1, found
+        assert taken > 1500 or (kernel == "tabulated" and not annual), found
+
+
+@pytest.mark.parametrize("high", [0.0, 0.05, 0.5])
+def test_with_multiples_on_a_jagged_curve(high):
+    rng = np.random.default_rng(1)
+    curve = {"forward": rng.uniform(-0.02, high, 70).tolist()}
+    basis = tetens.Basis(interest=curve, mortality={"qx": RATES}, expenses=EXPENSES)
+    frame = book(rng, 6000, False).with_columns(mortality_multiple=rng.uniform(0.1, 3, 6000))
+    found = worst_share_of_tolerance(frame, basis)
+    for kernel in ("sweep", "recursion"):
+        assert found[kernel][0] > 3000 and found[kernel][1] <= 1, found

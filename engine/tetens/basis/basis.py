@@ -16,7 +16,7 @@ from tetens.basis.mortality import Mortality, read_mortality
 from tetens.basis.placeholders import placeholder_warnings
 from tetens.contracts.products import Product, read_products
 from tetens.errors import InputError
-from tetens.io.hashes import hash_files
+from tetens.io.hashes import Hashes
 from tetens.io.settings import Section, is_number, read_toml
 
 AGE_BASES = ("last_birthday", "nearest_birthday", "exact")
@@ -132,7 +132,7 @@ class Basis:
         top.warnings += placeholder_warnings(file) if file else []
         self._file, self._warnings = file, tuple(top.warnings)
         self._files = tuple(dict.fromkeys([file, *top.files] if file else top.files))
-        self._hashes = hash_files(self._files)
+        self._hashes = Hashes(self._files)()
 
     @property
     def name(self) -> str:

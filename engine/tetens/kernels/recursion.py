@@ -40,6 +40,7 @@ from tetens.kernels.survival import (
 )
 from tetens.kernels.year import (
     MOST_DEAD,
+    MOST_YEARS,
     Polynomials,
     Year,
     even_year,
@@ -51,8 +52,6 @@ from tetens.kernels.year import (
     timings_of,
     year_of,
 )
-
-MOST_YEARS = 2000
 
 
 @inline

@@ -23,6 +23,7 @@ TIMINGS = 50
 # A time of year lies within one of twelve months, or on the first day of one.
 CELLS = 24
 CURVE_POINTS = 12
+MOST_YEARS = 2000  # that are stepped through on a law with no last age
 # With hardly a life left, dividing by their number would magnify the rounding of a polynomial.
 MOST_DEAD = 0.99
 

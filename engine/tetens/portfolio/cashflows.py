@@ -1,28 +1,17 @@
 """Expected cash flows by period and group."""
 
-import threading
 from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
 from tetens.errors import InputError, suggest
-from tetens.io.books import Batch
-from tetens.kernels import flows, trace
-from tetens.kernels import layout as at
-from tetens.kernels.lanes import LANES
-from tetens.kernels.walk import new_scratch
-from tetens.portfolio.batches import Valued, cells_of, new_block, on_threads
-from tetens.portfolio.engine import engine_for
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.summary import key_columns, sorted_groups
-from tetens.portfolio.totals import Part, Totals
+from tetens.portfolio.totals import Part
 
 PERIODS = {"year": 1, "month": 12}
 ACCOUNTS = ("premiums", "benefits", "expenses", "pv_net_outgo")
-_USUAL_YEARS, _MOST_YEARS = 160, 5000
-_MOST_CELLS = 4_000_000  # groups times periods
-_ROWS = 64 * at.ROWS  # added up apart, so that rounding does not build up
 
 
 def periods_a_year(period: str) -> int:
@@ -31,86 +20,12 @@ def periods_a_year(period: str) -> int:
     return PERIODS[period]
 
 
-def project_batch(
-    reading: Reading, batch: Batch, valued: Valued, per_year: int, threads: int
-) -> Totals:
-    """The flows of the valued rows, as totals whose sums are [group, period × account]."""
-    model = engine_for(reading.basis).model
-    mild = bool(model.valuation.forces.min() >= -0.1 and model.valuation.forces.max() <= 0.5)
-
-    def project(first: int, count: int, stop: threading.Event) -> Totals:
-        cells = cells_of(reading, batch, lambda series: series.slice(first, count), count)
-        keys = cells.groups[1] if cells.groups else []
-        groups, periods = len(keys[0]) if keys else 1, _USUAL_YEARS * per_year
-        _check_size(groups, periods)
-        rows = np.flatnonzero(valued.states[first : first + count] == at.VALUED).astype(np.int32)
-        job = flows.Flows(
-            cells.describe(),
-            new_block(reading),
-            valued.amounts["gross_premium"][first : first + count],
-            per_year,
-            np.zeros((groups, flows.FLOWS, periods + LANES)),
-            np.zeros((flows.MOST_YEARS, flows.YEAR_WIDTH)),
-            np.empty(_ROWS, np.int32),
-        )
-        sums, left = np.zeros_like(job.sums), [rows[:0]]
-        for start in range(0, len(rows), _ROWS):
-            if not stop.is_set():
-                passed = flows.add_regular_flows(job, rows[start : start + _ROWS], model, mild)
-                left.append(job.passed_on[:passed].copy())
-                sums += job.sums
-                job.sums.fill(0.0)
-        parts = [sums.transpose(0, 2, 1)]
-        if len(rest := np.concatenate(left)):
-            parts.append(_walked(job, rest, model, periods, stop))
-        return Totals([Part(keys, part.reshape(groups, -1)) for part in parts])
-
-    totals = Totals()
-    for part in on_threads(reading, batch.frame, threads, project):
-        totals.add(part)
-    return totals
-
-
-def _walked(
-    job: flows.Flows, rows: np.ndarray, model: at.Model, periods: int, stop: threading.Event
-) -> np.ndarray:
-    """If a life outlasts the periods, as on a law with no last age, start again with more."""
-    scratch, untraced = new_scratch(), trace.no_trace()
-    sums = np.zeros((len(job.sums), periods, trace.ACCOUNTS))
-    for start in range(0, len(rows), at.ROWS):
-        if stop.is_set():
-            break
-        needed = flows.add_walked_flows(
-            job, rows[start : start + at.ROWS], model, scratch, sums, untraced
-        )
-        if not 0 <= needed <= _MOST_YEARS * job.per_year:
-            raise InputError(
-                f"some cash flows run for more than {_MOST_YEARS:,} years, as their mortality has "
-                "no last age; give those policies a term, or leave out the cash flows"
-            )
-        if needed > periods:
-            _check_size(len(sums), needed * 3 // 2)
-            return _walked(job, rows, model, needed * 3 // 2, stop)
-    outgo = (
-        sums[..., trace.PV_BENEFITS] + sums[..., trace.PV_EXPENSES] - sums[..., trace.PV_PREMIUMS]
-    )
-    return np.dstack([sums[..., : trace.PV_PREMIUMS], outgo])
-
-
-def _check_size(groups: int, periods: int) -> None:
-    if groups * periods > _MOST_CELLS:
-        raise InputError(
-            f"cash flows for {groups:,} groups are over the limit of {_MOST_CELLS // periods:,}; "
-            "group by a column with fewer values"
-        )
-
-
 def cashflow_table(reading: Reading, parts: Sequence[Part], per_year: int) -> pl.DataFrame:
     """A row for each group and period, up to the group's last payment."""
     groups = sorted_groups(reading, parts)
     keys, sums = (
         groups.keys,
-        groups.sums.reshape(len(groups.sums), groups.sums.shape[1] // flows.FLOWS, flows.FLOWS),
+        groups.sums.reshape(len(groups.sums), groups.sums.shape[1] // len(ACCOUNTS), len(ACCOUNTS)),
     )
     # A law's last survivors pay amounts that are lost in the rounding of any total.
     left = np.abs(sums)[:, ::-1].cumsum(axis=1)[:, ::-1]

@@ -12,10 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from tetens.basis.basis import Resolved
-from tetens.kernels import general, lookup, recursion, sweep, tabulated
+from tetens.kernels import tabulated
 from tetens.kernels.layout import PASSED_ON, ROWS, UDD, Job
-from tetens.kernels.trace import no_trace
-from tetens.kernels.walk import new_scratch
 from tetens.kernels.year import TIMINGS
 from tetens.portfolio.model import build_model
 from tetens.portfolio.tables import (
@@ -103,13 +101,24 @@ class Engine:
                 job, rows[:_RECURSION_ROWS], model, *fits, new_nodes()
             )
 
+        # A kernel is imported only when a row reaches it, which shortens a small run.
         if self._has_columns and "lookup" in kernels:
+            from tetens.kernels import lookup
+
             yield by_lookup
         if self._has_even_table and "sweep" in kernels:
+            from tetens.kernels import sweep
+
             yield by_sweep
         if "recursion" in kernels:
+            from tetens.kernels import recursion
+
             yield by_recursion
         if "walk" in kernels:
+            from tetens.kernels import general
+            from tetens.kernels.trace import no_trace
+            from tetens.kernels.walk import new_scratch
+
             scratch, untraced = new_scratch(), no_trace()
             yield lambda rows: general.value_by_walk(job, rows, model, scratch, untraced)
 

@@ -12,7 +12,7 @@ import polars as pl
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
 from tetens.portfolio.batches import Valued, cells_of, value_batch
-from tetens.portfolio.cashflows import ACCOUNTS, project_batch
+from tetens.portfolio.cashflows import ACCOUNTS
 from tetens.portfolio.doubts import Doubts, count_doubts
 from tetens.portfolio.faults import Faults, find_faults
 from tetens.portfolio.profile import Profile, profile_batch, run_off_batch
@@ -80,8 +80,12 @@ def process(request: Request, batch: Batch) -> Processed:
     if request.extra:
         added += _extras(request, batch, valued, ledger)
     if request.per_year and (request.rejects or not ledger.faults):
+        from tetens.portfolio.projection import project_batch
+
         ledger.flows = project_batch(reading, batch, valued, request.per_year, request.threads)
     if request.profile and (request.rejects or not ledger.faults):
+        from tetens.portfolio.projection import project_batch
+
         ledger.profile = profile_batch(reading, batch, valued)
         if not request.per_year:
             ledger.profile.add(run_off_batch(reading, batch, valued, request.threads))

@@ -10,6 +10,7 @@ import polars as pl
 
 from tetens._version import VERSION
 from tetens.basis.basis import Basis
+from tetens.io.hashes import Hashes
 from tetens.portfolio.reading import Reading
 
 FORMAT_VERSION = 1
@@ -20,7 +21,7 @@ def run_record(
     basis: Basis,
     reading: Reading,
     summary: pl.DataFrame,
-    inputs: list[dict[str, Any]],
+    inputs: Hashes,
     options: Mapping[str, Any],
     warnings: list[str],
 ) -> dict[str, Any]:
@@ -32,7 +33,7 @@ def run_record(
     return {
         "format_version": FORMAT_VERSION,
         "tetens_version": VERSION,
-        "inputs": {"policies": inputs, "basis": basis._hashes},
+        "inputs": {"policies": inputs(), "basis": basis._hashes},
         "rows": {key: total[column] for key, column in counts.items()},
         "columns": dict(reading.describe()),
         "options": _plain({**options, "codes": basis._codes}),

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from tetens.kernels import columns, level, recursion, tabulated, year
+from tetens.kernels import columns, level, tabulated, year
 from tetens.kernels import layout as at
 from tetens.kernels.lanes import LANES
 from tetens.kernels.layout import Assumptions, Model
@@ -103,7 +103,7 @@ class Fits:
         pace = max(2 * abs(on.forces[0]), abs(on.costs.inflation))
         self.current_powers = 6 if pace <= 0.15 else 8 if pace <= 1.5 else year.CURVE_POINTS
         with np.errstate(over="ignore"):
-            self._rises = np.exp(on.costs.inflation * np.arange(recursion.MOST_YEARS + 2 * LANES))
+            self._rises = np.exp(on.costs.inflation * np.arange(year.MOST_YEARS + 2 * LANES))
 
     def view(self, built: np.ndarray, wanted: np.ndarray) -> year.Polynomials:
         later = (self._later, self._later_powers, self._rises)

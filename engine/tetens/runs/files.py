@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ import polars as pl
 from tetens.basis.basis import Basis
 from tetens.errors import InputError
 from tetens.io.books import Book, open_book
-from tetens.io.hashes import hash_files
+from tetens.io.hashes import Hashes
 from tetens.io.results import TABLE_SUFFIXES, Appender, Outputs, write_batches
 from tetens.io.results.sheets import MOST_ROWS, check_size, is_workbook
 from tetens.portfolio.record import METADATA_KEY
@@ -72,12 +71,9 @@ class RunFiles:
             for name, path in self._paths.items()
             if name in streamed
         }
-        self.hashes: Callable[[], list[dict[str, Any]]] = lambda: hash_files(book.files)
+        self.hashes = Hashes(book.files)
         if self._paths and book.files:
-            # The record will need them, so they are worked out beside the run.
-            pool = ThreadPoolExecutor(1)
-            stack.callback(pool.shutdown, wait=False)
-            self.hashes = pool.submit(hash_files, book.files).result
+            self.hashes.start()  # the record will need them
 
     def writer(self, name: str) -> Callable[[pl.DataFrame], None] | None:
         """What takes the batches of a table that is streamed to a file."""

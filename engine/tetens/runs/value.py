@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -22,9 +23,11 @@ from tetens.portfolio.summary import check_percentiles, summarise
 from tetens.portfolio.warnings import ValuationWarning, row_warnings
 from tetens.runs.cluster import connect, process_on_cluster
 from tetens.runs.files import File, RunFiles, read_results
+from tetens.runs.forks import fork_safe
 from tetens.runs.opening import open_reading
 
 
+@fork_safe
 def value(
     policies: object,
     basis: Basis | File | None = None,
@@ -130,8 +133,10 @@ def value(
             _reading=reading,
             _profile=ledger.profile,
             _display=_display,
-            _policies=lambda: read_results(Path(out)) if out else _joined(kept),
-            _record=lambda: run_record(basis, reading, totals, files.hashes(), options, said),
+            _policies=partial(read_results, Path(out).absolute())
+            if out
+            else partial(_joined, kept),
+            _record=partial(run_record, basis, reading, totals, files.hashes, options, said),
         )
         files.finish(result, done.policies)
     for message in said:

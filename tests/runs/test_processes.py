@@ -1,0 +1,56 @@
+"""Calls from process pools, and where compiled kernels are kept."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import tetens
+
+pytestmark = pytest.mark.filterwarnings("ignore::tetens.ValuationWarning")
+BOOK = pl.DataFrame({"product": ["term", "endowment"] * 20_000}).with_columns(
+    issue_age=20 + pl.int_range(pl.len()) % 40, sum_assured=1000.0, term=20, duration=3
+)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
+def test_a_pool_gives_the_same_results(method, tmp_path):
+    BOOK.write_parquet(tmp_path / "book.parquet")
+    expected = tetens.value(tmp_path / "book.parquet", by="product")
+    with multiprocessing.get_context(method).Pool(1) as pool:
+        for source in (BOOK, tmp_path / "book.parquet"):
+            result = pool.apply_async(tetens.value, (source, None, "product")).get(200)
+            assert_frame_equal(result.policies, expected.policies, check_exact=True)
+            assert_frame_equal(result.summary, expected.summary, rel_tol=1e-12)
+        assert result.record == expected.record
+        with pytest.raises(tetens.InputError, match="no column for sum_assured"):
+            pool.apply_async(tetens.value, (BOOK.drop("sum_assured"),)).get(200)
+
+
+def test_a_file_that_changed_after_the_run_has_no_hash(tmp_path):
+    BOOK.write_csv(tmp_path / "book.csv")
+    result = tetens.value(tmp_path / "book.csv")
+    BOOK.head(3).write_csv(tmp_path / "book.csv")
+    assert result.record["inputs"]["policies"][0]["sha256"] is None
+
+
+def test_kernels_are_cached_in_the_first_folder_that_can_be_written(tmp_path):
+    (tmp_path / "file").touch()
+    places = {"NUMBA_CACHE_DIR": tmp_path / "file" / "below", "XDG_CACHE_HOME": tmp_path / "cache"}
+    script = (
+        "import numpy; from tetens.kernels.laws import yearly_hazards as f;"
+        "out = numpy.empty(1); f(numpy.array([[0, 0.25, 0, 9, 0.0]]), out);"
+        "print(out[0], sum(f.stats.cache_hits.values()))"
+    )
+    environment = {**os.environ, **{name: str(path) for name, path in places.items()}}
+    for hits in (0, 1):
+        printed = subprocess.check_output(
+            [sys.executable, "-c", script], env=environment, text=True
+        )
+        assert printed.split() == ["0.25", str(hits)]
+    assert list((tmp_path / "cache").rglob("*.nbc"))

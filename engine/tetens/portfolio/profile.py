@@ -10,7 +10,6 @@ from tetens.errors import InputError
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
 from tetens.portfolio.batches import Valued, cells_of
-from tetens.portfolio.cashflows import project_batch
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.totals import Totals
 
@@ -79,6 +78,8 @@ def profile_batch(reading: Reading, batch: Batch, valued: Valued) -> Profile:
 
 def run_off_batch(reading: Reading, batch: Batch, valued: Valued, threads: int) -> Profile:
     """Without groups, the flows are small however many the summary has."""
+    from tetens.portfolio.projection import project_batch
+
     whole = copy.copy(reading)
     whole.by = {}
     try:

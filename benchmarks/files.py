@@ -80,6 +80,24 @@ def call(args: Options, folder: Path) -> str:
     return markdown(("Book", "Milliseconds"), zip(names, times, strict=True))
 
 
+def cashflows(args: Options, folder: Path) -> str:
+    """A valuation with cash flows, against the rated book's valuation alone"""
+    rows, rated = 10**6, BOOKS["rated"]
+    calls = {("rated", "none"): partial(valuation, rated.policies(rows), rated.basis())}
+    for name in args.book or ("plain", "real", "rated"):
+        book, basis = BOOKS[name].policies(rows), BOOKS[name].basis()
+        for period in ("year", "month"):
+            calls[name, period] = partial(
+                valuation, book, basis, cashflows=True, cashflow_period=period
+            )
+    times = best_times(list(calls.values()), rounds=3)
+    lines = (
+        (*key, figure(time), figure(time / times[0]))
+        for key, time in zip(calls, times, strict=True)
+    )
+    return markdown(("Book", "Cash flows", "Seconds", "Ratio"), lines)
+
+
 def startup(args: Options, folder: Path) -> str:
     """A warm run on a file of 1,000 rows, against importing the libraries"""
     commands = {'`python -c "import numba, polars"`': python("import numba, polars")}
@@ -107,7 +125,7 @@ def _best(commands: list[Command], rounds: int) -> list[float]:
 
 
 PARTS: dict[str, Callable[[Options, Path], str]] = {
-    part.__name__: part for part in (parquet, memory, scaling, call, startup, cold)
+    part.__name__: part for part in (parquet, memory, scaling, call, cashflows, startup, cold)
 }
 
 

@@ -76,7 +76,7 @@ def test_a_lazy_book_is_not_taken_for_an_empty_one(three):
 
 def test_a_book_with_little_in_force(three):
     assert "6 of the 6 rows" in said(pl.concat([three(duration=[36, 48, 60])] * 2))
-    assert "has no policies" in said(three().clear())
+    assert "there are no rows" in said(three().clear())
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import polars as pl
 
@@ -31,12 +32,14 @@ class Timing:
         return self.floor_rate / self.rate
 
 
-def valuation(policies: pl.DataFrame, basis: Basis) -> tuple[pl.DataFrame, pl.DataFrame]:
+def valuation(
+    policies: pl.DataFrame, basis: Basis, **options: Any
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The job that is timed: the public call, with its checks, result rows and summary."""
     with warnings.catch_warnings():
         # The books have no premium column, which a valuation warns of.
         warnings.simplefilter("ignore", ValuationWarning)
-        result = value(policies, basis)
+        result = value(policies, basis, **options)
     return result.policies, result.summary
 
 

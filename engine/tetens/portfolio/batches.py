@@ -32,6 +32,11 @@ class Valued:
     states: np.ndarray
     totals: Totals
 
+    @property
+    def all_in_force(self) -> bool:
+        in_force = sum(part.sums[:, at.IN_FORCE_ROWS].sum() for part in self.totals.parts)
+        return in_force == len(self.states)
+
 
 def default_threads() -> int:
     for name in ("TETENS_THREADS", "NUMBA_NUM_THREADS"):

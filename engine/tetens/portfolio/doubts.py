@@ -44,8 +44,8 @@ def count_doubts(reading: Reading, batch: Batch, valued: Valued) -> Doubts:
     rows = batch.frame.height
     if not rows:
         return Doubts([("empty",)])
-    sound = valued.states <= at.NOT_IN_FORCE
-    found = Doubts({("rows",): rows, ("idle",): _count(valued.states == at.NOT_IN_FORCE)})
+    idle = sum(int(part.sums[:, at.ENDED_ROWS].sum()) for part in valued.totals.parts)
+    found = Doubts({("rows",): rows, ("idle",): idle})
     # A wrong unit spoils a whole column, so a sample spares a sound book the full pass.
     step = rows // _SAMPLE | 1
     for every in dict.fromkeys((step, 1)):
@@ -55,9 +55,9 @@ def count_doubts(reading: Reading, batch: Batch, valued: Valued) -> Doubts:
     found += wrong
     found["total",] = _totals(reading, batch, valued)
     for kind, which in _contradictions(reading, batch):
-        found[kind,] = _count(which & sound)
+        found[kind,] = _count(which & (valued.states <= at.NOT_IN_FORCE))
     for name, conditions in _worded(reading).items():
-        found += _unnamed(reading, batch, sound, name, conditions)
+        found += _unnamed(reading, batch, valued.states <= at.NOT_IN_FORCE, name, conditions)
     return +found
 
 
@@ -65,7 +65,7 @@ def doubt_warnings(reading: Reading, doubts: Doubts) -> list[str]:
     found = [f"{_rows(doubts[kind,])} {text}" for kind, text in _TEXTS.items() if doubts[kind,]]
     rows, idle = doubts["rows",], doubts["idle",]
     if doubts["empty",] and not rows:
-        found.append(f"{reading.book} has no policies, so every total is 0")
+        found.append(f"{reading.book}: there are no rows, so every total is 0")
     elif idle >= 5 and 2 * idle > rows:
         found.append(
             f"{idle:,} of the {rows:,} rows are not in force; check the unit of the durations, "
@@ -87,8 +87,11 @@ def _wrong_units(reading: Reading, batch: Batch, valued: Valued, step: int) -> D
     found = Doubts()
     if not {"term", "premium"} & reading.used.keys():
         return found
-    live = valued.states[::step] == at.VALUED
-    cells = cells_of(reading, batch, lambda s: s.gather_every(step) if step > 1 else s, len(live))
+    rows = np.arange(0, batch.frame.height, step)
+    # Reading the states of a book with none to note would only make the system find it pages.
+    live = np.ones(len(rows), bool) if valued.all_in_force else valued.states[::step] == at.VALUED
+    picked = pl.Series(rows.astype(np.uint32))
+    cells = cells_of(reading, batch, lambda s: s.gather(picked) if step > 1 else s, len(rows))
     with np.errstate(all="ignore"):
         if "term" in reading.used:
             term = cells.number("term")

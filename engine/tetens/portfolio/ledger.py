@@ -73,7 +73,7 @@ def process(request: Request, batch: Batch) -> Processed:
     if valued.totals.counters[at.REFUSED]:
         reasons, ledger.faults = find_faults(reading, batch, valued.states)
     added = [pl.Series(name, values) for name, values in valued.amounts.items()]
-    if sum(part.sums[:, at.IN_FORCE_ROWS].sum() for part in valued.totals.parts) == rows:
+    if valued.all_in_force:
         added.append(pl.Series("in_force", [True]).new_from_index(0, rows))
     else:
         added.append(pl.Series("in_force", valued.states == at.VALUED))

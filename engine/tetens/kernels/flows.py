@@ -30,6 +30,7 @@ from tetens.kernels.lanes import (
 )
 from tetens.kernels.layout import FREQUENCIES, ROWS, SAME, Array, Assumptions, Model
 from tetens.kernels.load import load
+from tetens.kernels.machine import pointer
 from tetens.kernels.policy import Policy, amount_at, is_regular, is_whole, maturity_of, read_policy
 from tetens.kernels.survival import Life, is_negligible, life_of, year_rates
 from tetens.kernels.trace import Trace
@@ -80,7 +81,12 @@ def _fill_years(
             return k + 1
         if alive < 1e-9 and year >= sure_end and is_negligible(alive, 1.0, year, growth):
             return k
-        q, lives = year_rates(life, int(p.age) + year)
+        age = int(p.age) + year
+        if life.multiple == 1 and age < life.stop:  # a law's rates are tabled too
+            q = min(pointer(life.rates, np.float64)[age], 1.0)
+            lives = 1 - q
+        else:
+            q, lives = year_rates(life, age)
         if k == 0:
             alive = 1 / (1 - (p.duration - now) * q)
         if k and year == p.deferral:

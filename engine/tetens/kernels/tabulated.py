@@ -122,10 +122,11 @@ def _is_amount(x: Lanes) -> Mask:
 
 
 @inline
-def _look_up(
-    block: Array, i: int, units: Units, age: Lanes, duration: Lanes, term: Lanes, sound: Mask
-) -> tuple[Lanes, ...]:
-    """The five moments and the price, all NaN for a row that has none; and 1 for an annuity."""
+def _find_slots(
+    block: Array, i: int, units: Units, age: Lanes, duration: Lanes, term: Lanes
+) -> None:
+    """Note the addresses of the moments and of the price, which are NaN for a row with none."""
+    sound = (read(block, at.STATE + i) == at.VALUED) & (read(block, at.ODD + i) == 0)
     product = read(block, at.PRODUCT + i)
     lifelong, pays = (
         _is_among(product, units.for_life) | (term != term),
@@ -140,10 +141,10 @@ def _look_up(
     if units.prices_own_lives:
         issue = (shape * units.mortalities + read(block, at.PRICING_MORTALITY + i)) * AGES + age
     then, nowhere = issue * TERMS + where(lifelong, LIFELONG, term), len(units.prices) - 1
-    slots = int64(units.moments.ctypes.data) + 8 * MOMENTS * where(sound, now, nowhere)
-    price = one_at(int64(units.prices.ctypes.data) + 8 * where(sound, then, nowhere), 0)
-    b, y, var_b, cov = four_at(slots, 0)
-    return b, y, var_b, cov, one_at(slots, 4), price, where(pays, 1.0, 0.0)
+    now, then = where(sound, now, nowhere), where(sound, then, nowhere)
+    write(block, at.SLOT + i, int64(units.moments.ctypes.data) + 8 * MOMENTS * now)
+    write(block, at.PRICE_SLOT + i, int64(units.prices.ctypes.data) + 8 * then)
+    write(block, at.PAYS + i, where(pays, 1.0, 0.0))
 
 
 @inline
@@ -182,22 +183,26 @@ def _value_blocks(job: Job, rows: Array, units: Units, in_place: bool) -> None:
         all_benefits = all_net = all_reserves = all_means = all_variances = every(0.0)
         lives = assured = payable = all_notes = valued = every(0.0)
         for i in range(0, len(some), LANES):
+            duration, term = _cells(durations, first, i), _cells(terms, first, i)
+            _find_slots(block, i, units, _cells(ages, first, i), duration, term)
+        for i in range(0, len(some), LANES):
+            for ahead in range(LANES):  # the book streams through the cache and evicts the table
+                prefetch(int(block[at.SLOT + ((i + 2 * LANES) & (ROWS - 1)) + ahead]) + 16)
             for source in (ages, terms, durations, sizes):
                 prefetch(source.address + 8 * (source.moves * (first + ROWS) + i))
             size, count = _cells(sizes, first, i), _cells(counts, first, i)
             duration, given = _cells(durations, first, i), _cells(premiums, first, i)
             state, new, unpriced = read(block, at.STATE + i), duration == 0, given != given
-            sound = (state == at.VALUED) & (read(block, at.ODD + i) == 0)
-            sound &= _is_amount(size) & _is_amount(count) & (unpriced | _is_amount(given))
-            b, annuity, var_b, cov, var_y, price, pays = _look_up(
-                block, i, units, _cells(ages, first, i), duration, _cells(terms, first, i), sound
-            )
+            slots, pays = read(block, at.SLOT + i), read(block, at.PAYS + i)
+            (b, annuity, var_b, cov), var_y = four_at(slots, 0), one_at(slots, 4)
+            price = one_at(read(block, at.PRICE_SLOT + i), 0)
             benefits, net = size * b, size * price
             premium = where(unpriced, net, given)
             variance = count * (
                 size * (size * var_b - 2 * premium * cov) + premium * premium * var_y
             )
-            found = abs(variance + net) < np.inf
+            found = (abs(variance + net) < np.inf) & _is_amount(size) & _is_amount(count)
+            found &= unpriced | _is_amount(given)
             annuity += where(new, pays, 0.0)
             reserve = count * (benefits - net * annuity)
             # At issue the reserve is 0 by equivalence, and rounding should not say otherwise.

@@ -24,6 +24,7 @@ from tetens.portfolio.totals import Part, Totals
 
 T = TypeVar("T")
 _FEWEST_ROWS, _MOST_ROWS = 1 << 14, 4_000_000  # in one thread's task
+_HUGE_PAGE = 2 << 20
 
 
 @dataclass
@@ -129,7 +130,7 @@ def _tasks(reading: Reading, frame: pl.DataFrame) -> list[list[tuple[int, int]]]
     """
     rows, ends = frame.height, set[int]()
     cores = os.cpu_count() or 1
-    count = max(min(rows // _FEWEST_ROWS, 2 * cores), 1)
+    count = max(min(rows // _FEWEST_ROWS, cores), 1)
     count = max(count, -(-rows // (cores * _MOST_ROWS)) * cores if rows > _MOST_ROWS else 1)
     for header in reading.used.values():
         ends.update(accumulate(frame.get_column(header).chunk_lengths()))
@@ -143,9 +144,13 @@ def _tasks(reading: Reading, frame: pl.DataFrame) -> list[list[tuple[int, int]]]
 
 
 def _new_column(rows: int, number: int) -> np.ndarray:
-    """Each starts on its own cache line of a page, or all would compete for the same cache sets."""
-    spare = np.empty(rows + 512)
-    start = (512 * number - spare.ctypes.data) % 4096 // 8
+    """Each starts on its own cache line of a page, or all would compete for the same cache sets.
+
+    A long one lies wholly in huge pages, which are far quicker to get than many small ones.
+    """
+    page = _HUGE_PAGE if 8 * rows > _HUGE_PAGE else 4096
+    spare = np.empty(rows + page // 4)
+    start = (512 * number - spare.ctypes.data) % page // 8
     return spare[start : start + rows]
 
 

@@ -6,7 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from tetens.portfolio.schema import COLUMNS
+from tetens.report.names import (
+    COUNTS,
+    LEFT_OUT,
+    LEFT_OUT_IF_ZERO,
+    column_title,
+    default_text,
+    group_label,
+)
 from tetens.report.text import left, printable, right, width, wrap
 
 if TYPE_CHECKING:
@@ -21,33 +28,6 @@ _WIDEST_LABEL = 30  # beside its numbers; a longer one goes above them
 _LONGEST_TEXT = 1000
 _LARGEST_IN_FULL = 1e18
 
-_TITLES = {
-    "rows": "Rows",
-    "policies": "Policies",
-    "sum_assured": "Sum assured",
-    "annuity_amount": "Annuities a year",
-    "epv_benefits": "EPV benefits",
-    "epv_expenses": "EPV expenses",
-    "net_premium": "Net premiums",
-    "gross_premium": "Gross premiums",
-    "net_reserve": "Net reserve",
-    "loss_mean": "Loss mean",
-    "loss_sd": "Loss SD",
-    "fpt_reserve": "FPT reserve",
-    "zillmer_reserve": "Zillmer reserve",
-    "paid_up_sum_assured": "Paid-up sum",
-}
-_COUNTS = ("rows", "policies")
-_LEFT_OUT = ("rows_valued", "rows_not_in_force", "rows_rejected", "loss_variance")
-_LEFT_OUT_IF_ZERO = ("sum_assured", "annuity_amount", "epv_expenses")
-# What an absent column means, where that is not a number or a code.
-_DERIVED = {
-    "term": "for life",
-    "premium_term": "by product",
-    "premium": "gross premium",
-    "maturity_benefit": "last amount",
-    "interest_rate": "from the basis",
-}
 _KEY = (
     "The premium sums add level and single premiums together. The loss mean is the gross premium "
     "reserve. A fund covers the loss with the probability shown, by the normal approximation."
@@ -91,13 +71,8 @@ def _columns(sources: Mapping[str, str]) -> Iterator[tuple[str, str]]:
             yield "Columns", f"{name}: {source}"
     if absent:
         # A no-break space keeps each name with its value.
-        pairs = (f"{name} = {_default(name)}".replace(" ", "\xa0") for name in absent)
+        pairs = (f"{name} = {default_text(name)}".replace(" ", "\xa0") for name in absent)
         yield "Defaults", ", ".join(pairs)
-
-
-def _default(name: str) -> str:
-    column = COLUMNS[name]
-    return _DERIVED.get(name) or next(iter(column.codes), f"{column.default:g}")
 
 
 def _facts(facts: Sequence[tuple[str, str]], encoding: str) -> list[str]:
@@ -119,7 +94,9 @@ def _tables(summary: pl.DataFrame, encoding: str) -> Iterator[list[str]]:
     keys, groups = summary.columns[: summary.columns.index("rows")], summary.height - 1
     shown = summary[[*range(min(groups, MOST_GROUPS)), groups]]
     heading = _safe(" / ".join(keys), encoding)
-    labels = [_safe(_label(row[: len(keys)]), encoding) for row in shown.rows()[:-1]] + ["Total"]
+    labels = [_safe(group_label(row[: len(keys)]), encoding) for row in shown.rows()[:-1]] + [
+        "Total"
+    ]
     figures = _figures(shown.drop(keys))
     across = _groups_across(heading, labels, figures)
     if max(map(width, across)) <= WIDTH:
@@ -134,30 +111,19 @@ def _tables(summary: pl.DataFrame, encoding: str) -> Iterator[list[str]]:
         )
 
 
-def _label(cells: Sequence[object]) -> str:
-    texts = ("" if c is None else f"{c:.15g}" if isinstance(c, float) else str(c) for c in cells)
-    return " / ".join(text.strip() or "(empty)" for text in texts)
-
-
 def _figures(totals: pl.DataFrame) -> list[_Figure]:
     columns = {
         name: values
         for name, values in totals.to_dict(as_series=False).items()
-        if name not in _LEFT_OUT and (any(values) or name not in _LEFT_OUT_IF_ZERO)
+        if name not in LEFT_OUT and (any(values) or name not in LEFT_OUT_IF_ZERO)
     }
-    size = max(abs(x) for name in columns if name not in _COUNTS for x in columns[name])
+    size = max(abs(x) for name in columns if name not in COUNTS for x in columns[name])
     usual = 0 if size >= 1e7 else 6 if 0 < size < 100 else 2
     figures = []
     for name, values in columns.items():
-        places = usual if name not in _COUNTS else 2 if any(x % 1 for x in values) else 0
-        figures.append(_Figure(_title(name), [_number(x, places) for x in values]))
+        places = usual if name not in COUNTS else 2 if any(x % 1 for x in values) else 0
+        figures.append(_Figure(column_title(name), [_number(x, places) for x in values]))
     return figures
-
-
-def _title(name: str) -> str:
-    if name.startswith("fund_"):
-        return f"Fund {name.removeprefix('fund_').replace('_', '.')}%"
-    return _TITLES.get(name, name)
 
 
 def _number(x: float, places: int) -> str:

@@ -9,7 +9,7 @@ from tetens.report.html import plot
 from tetens.report.html.markup import Html, join, note, nothing, tag
 from tetens.report.html.numbers import amounts_like, share
 from tetens.report.html.totals import NONE_IN_FORCE, funds, total_of
-from tetens.report.terminal import _title
+from tetens.report.names import column_title
 
 _MOST_MARKS = 6
 _DOMINANT = 0.05  # one policy's share of the variance
@@ -24,7 +24,9 @@ def loss_chart(result: Result) -> Html:
     if sd <= 1e-9 * abs(mean):
         amount = amounts_like([mean])(mean)
         return nothing(f"The loss has no variance. It is {amount}, and so is every fund.")
-    marks = [(_title(name), (total[name] - mean) / sd) for name in funds(total)[-_MOST_MARKS:]]
+    marks = [
+        (column_title(name), (total[name] - mean) / sd) for name in funds(total)[-_MOST_MARKS:]
+    ]
     marks = sorted([("Mean", 0.0), *marks], key=lambda mark: mark[1])
     low, high = min(-3.8, marks[0][1] - 0.5), max(4.2, 1.35 * marks[-1][1] + 1.6)
     x = plot.Axis(mean + low * sd, mean + high * sd, plot.LEFT, plot.RIGHT)

@@ -7,7 +7,7 @@ from typing import Any
 
 from tetens.portfolio.result import Result
 from tetens.report.html.markup import Html, facts, join, label, note, prose, tag
-from tetens.report.terminal import _default
+from tetens.report.names import default_text
 
 _MOST_FILES = 10
 _MOST_LINES = 60
@@ -31,7 +31,7 @@ def columns(result: Result) -> Html:
     absent = [name for name, source in sources.items() if source == "default"]
     lines = [("Under their own names", ", ".join(own))] * bool(own)
     lines += [(name, source) for name, source in sources.items() if name not in (*own, *absent)]
-    pairs = (tag("span", f"{name} = {_default(name)}", class_="pair") for name in absent)
+    pairs = (tag("span", f"{name} = {default_text(name)}", class_="pair") for name in absent)
     lines += [("Defaults", Html(", ".join(pairs)))] * bool(absent)
     return facts([*lines, *(("Notes", x) for x in _capped(list(dict.fromkeys(result.notes))))])
 

@@ -9,7 +9,7 @@ import polars as pl
 from tetens.portfolio.result import Result
 from tetens.report.html.markup import Html, join, label, note, table, tag
 from tetens.report.html.numbers import amounts_like, count, counted
-from tetens.report.terminal import _COUNTS, _LEFT_OUT, _LEFT_OUT_IF_ZERO, _label, _title
+from tetens.report.names import COUNTS, LEFT_OUT, LEFT_OUT_IF_ZERO, column_title, group_label
 
 MOST_GROUPS = 20
 NONE_IN_FORCE = "No policies are in force."
@@ -42,7 +42,11 @@ def headlines(result: Result) -> Html:
     for name in shown:
         side = "above" if total[name] >= mean else "below"
         cards.append(
-            (_title(name), write(total[name]), f"{write(abs(total[name] - mean))} {side} the mean")
+            (
+                column_title(name),
+                write(total[name]),
+                f"{write(abs(total[name] - mean))} {side} the mean",
+            )
         )
     sizes = {"sum_assured": "sum assured", "annuity_amount": "annuities a year"}
     cover = [
@@ -78,14 +82,14 @@ def group_tables(result: Result) -> Html:
     names = [
         name
         for name in summary.columns[len(keys) :]
-        if name not in _LEFT_OUT and (total[name] or name not in _LEFT_OUT_IF_ZERO)
+        if name not in LEFT_OUT and (total[name] or name not in LEFT_OUT_IF_ZERO)
     ]
-    write = amounts_like(row[name] for row in rows for name in names if name not in _COUNTS)
-    cells = {name: [(count if name in _COUNTS else write)(r[name]) for r in rows] for name in names}
+    write = amounts_like(row[name] for row in rows for name in names if name not in COUNTS)
+    cells = {name: [(count if name in COUNTS else write)(r[name]) for r in rows] for name in names}
     risk = [*_RISK, *funds(total)]
     parts = [
         table(
-            [label(" / ".join(keys)), *(_TITLES.get(name) or _title(name) for name in panel)],
+            [label(" / ".join(keys)), *(_TITLES.get(name) or column_title(name) for name in panel)],
             [*zip(labels, *(cells[name] for name in panel), strict=True)],
             total=True,
         )
@@ -114,7 +118,7 @@ def _shown(summary: pl.DataFrame, keys: list[str]) -> tuple[list[str], list[Row]
         groups = groups.sort(size, descending=True, maintain_order=True)
         groups, rest = groups[:MOST_GROUPS], groups[MOST_GROUPS:]
     rows = groups.to_dicts()
-    labels = [label(_label([row[key] for key in keys])) for row in rows]
+    labels = [label(group_label([row[key] for key in keys])) for row in rows]
     if rest.height:
         other = rest.drop(keys).sum().row(0, named=True)
         other["loss_sd"] = math.sqrt(other["loss_variance"])
@@ -130,7 +134,7 @@ def _panels(names: list[str], cells: dict[str, list[str]]) -> Iterator[list[str]
     """The fewest runs of columns that each fit the page, as even as they can be."""
 
     def width(name: str) -> float:
-        return _MARGINS + _DIGIT * max(map(len, [*cells[name], *_title(name).split()]))
+        return _MARGINS + _DIGIT * max(map(len, [*cells[name], *column_title(name).split()]))
 
     for each in (math.ceil(len(names) / runs) for runs in range(1, len(names) + 1)):
         panels = [names[k : k + each] for k in range(0, len(names), each)]

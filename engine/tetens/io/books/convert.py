@@ -55,6 +55,9 @@ class Converter:
         figures = [name for name, kind in wanted.items() if kind != "date"]
         labels = [name for name, kind in kinds.items() if kind == "text"]
         point = options.decimal == "point" if options.decimal else source.expects_point(figures)
+        if options.decimal == "comma" and source.is_our_output():
+            # The option is for the book that this came from. Here it would make 1.375 into 1375.
+            self._decimal, point = Evidence(DECIMAL, None, for_commas="comma"), True
         read = None if columns is None else [c for c in source.schema if c in {*columns, *wanted}]
         self.columns = columns
         self.request = Request(read, figures, labels, point)

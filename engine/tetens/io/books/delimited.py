@@ -64,6 +64,10 @@ class Delimited(Source):
             "point"
         }
 
+    def is_our_output(self) -> bool:
+        # With semicolons, a spreadsheet has saved it again in its own country's way.
+        return self.layout.delimiter in ",\t" and super().is_our_output()
+
     def chunks(self, request: Request) -> Iterator[Chunk]:
         lines, row = LineCount(), 0
         if self._part:

@@ -52,6 +52,7 @@ class Evidence:
 
     question: Question
     given: str | None  # the option's value
+    for_commas: str | None = None  # the answer for 1,250 where no cell settles it
     columns: dict[str, dict[str, Clue]] = field(default_factory=dict)
 
     def add(self, sort: str, clue: Clue) -> None:
@@ -86,6 +87,8 @@ class Evidence:
             return next(iter(proofs))
         if doubt is None or (doubt == "." and expects_point):
             return self.question.answers[0]
+        if doubt == "," and self.for_commas:
+            return self.for_commas
         raise self.columns[column][doubt].error(
             f"{self.question.doubts[doubt]}, and no other cell settles it; {self.question.cure}"
         )

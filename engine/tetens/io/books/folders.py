@@ -33,6 +33,9 @@ class Files(Source):
     def expects_point(self, numbers: Collection[str]) -> bool:
         return all(member.source.expects_point(numbers) for member in self._members)
 
+    def is_our_output(self) -> bool:
+        return all(member.source.is_our_output() for member in self._members)
+
     def pieces(self) -> list[Source] | None:
         found = [member.pieces() for member in self._members]
         return None if None in found else [piece for pieces in found for piece in pieces or ()]

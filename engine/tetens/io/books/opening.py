@@ -1,5 +1,6 @@
 """Opening a book from whatever holds it."""
 
+import codecs
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -8,6 +9,7 @@ import polars as pl
 
 from tetens.errors import InputError
 from tetens.io.books import frames, paths
+from tetens.io.books.blocks import HEAD_BYTES
 from tetens.io.books.book import Book
 from tetens.io.books.columnar import IpcFile, IpcStream, Parquet
 from tetens.io.books.delimited import Delimited
@@ -15,7 +17,7 @@ from tetens.io.books.folders import Files
 from tetens.io.books.json_lines import JsonLines
 from tetens.io.books.options import ReadOptions
 from tetens.io.books.sheets import Sheet
-from tetens.io.books.source import Source
+from tetens.io.books.source import OUTPUT_MARKS, Source
 from tetens.io.text import read_head
 
 _DEFAULTS = ReadOptions()
@@ -44,19 +46,37 @@ def open_book(
     return book
 
 
+def _encoding(path: Path, options: ReadOptions) -> str | None:
+    """The option, unless the file is a run's results or rejects, still in UTF-8."""
+    if options.encoding is None:
+        return None
+    try:
+        head = codecs.getincrementaldecoder("utf-8")().decode(read_head(path, HEAD_BYTES))
+    except UnicodeDecodeError:
+        return options.encoding
+    header = head.partition("\n")[0]
+    ours = any(all(name in header for name in names) for names in OUTPUT_MARKS)
+    return "utf-8" if ours and not head.isascii() else options.encoding
+
+
 def _open_file(path: Path, options: ReadOptions, is_known: Callable[[str], bool]) -> Source:
     form = paths.true_format(path)
     source: Source
     if form == "CSV":
-        source = Delimited(path, options.encoding, is_known)
+        source = Delimited(path, _encoding(path, options), is_known)
     elif form == "JSON Lines":
-        source = JsonLines(path, options.encoding)
+        source = JsonLines(path, _encoding(path, options))
     elif form == "Parquet":
         source = Parquet(path)
     elif form == "Arrow IPC":
         source = IpcFile(path) if read_head(path, 6) == b"ARROW1" else IpcStream(path)
     else:
         source = Sheet(path, options.sheet, is_known)
+    if options.sheet is not None and not isinstance(source, Sheet):
+        source.notes = [*source.notes, f"sheet '{options.sheet}' is not used: {form} has no sheets"]
+    if options.encoding is not None and not isinstance(source, Delimited | JsonLines):
+        unused = f"encoding '{options.encoding}' is not used: it is only for text files"
+        source.notes = [*source.notes, unused]
     if form != paths.named_format(path):
         source.notes = [f"{path}: read as {form}, which is what it holds", *source.notes]
     return source

@@ -12,6 +12,9 @@ import polars as pl
 from tetens.errors import InputError
 from tetens.io.books.batch import Origin
 
+# Columns that only results have, and those that only rejects have.
+OUTPUT_MARKS = (("premium_annuity", "loss_variance", "in_force"), ("reject_row", "reject_reason"))
+
 
 @dataclass
 class Request:
@@ -47,6 +50,10 @@ class Source(ABC):
     def expects_point(self, numbers: Collection[str]) -> bool:
         """Whether a point is the decimal mark unless a cell shows otherwise."""
         return True
+
+    def is_our_output(self) -> bool:
+        """Whether it is a run's results or rejects, which have points whatever their book had."""
+        return any(all(name in self.schema for name in names) for names in OUTPUT_MARKS)
 
     def repeatable(self) -> Source:
         """The same rows in a source that can be read more than once."""

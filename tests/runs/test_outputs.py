@@ -91,8 +91,22 @@ def test_an_empty_book_can_be_written(tmp_path, suffix):
     result = tetens.value(BOOK.clear(), out=tmp_path / f"results{suffix}")
     if suffix == ".jsonl":
         assert (tmp_path / "results.jsonl").read_bytes() == b""
-    else:
-        assert result.policies.columns == [*BOOK.columns, *RESULTS]
+    assert result.policies.columns == [*BOOK.columns, *RESULTS]
+    assert result.policies.is_empty()
+
+
+def test_a_json_summary_writes_bytes_as_hexadecimal(tmp_path):
+    book = BOOK.with_columns(office=pl.col("sex").cast(pl.String).cast(pl.Binary))
+    tetens.value(book, by="office", summary=tmp_path / "summary.json")
+    rows = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
+    assert [row["office"] for row in rows] == ["46", "4d", None]
+
+
+@FORMATS
+def test_no_format_is_offered_for_python_objects(tmp_path, suffix):
+    book = BOOK.head(1).with_columns(note=pl.Series([object()], dtype=pl.Object))
+    with pytest.raises(tetens.InputError, match="'note' holds Python objects; drop it"):
+        tetens.value(book, out=tmp_path / f"results{suffix}")
 
 
 def test_parquet_holds_the_run_record(tmp_path):

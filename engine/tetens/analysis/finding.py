@@ -38,7 +38,8 @@ def find_row(book: Book, reading: Reading, label: str | None, row: int | None) -
             found += [_single(batch, index) for index in matches[: _LISTED - len(found)]]
             count += len(matches)
     if row is not None:
-        raise InputError(f"{book.name}: has {size:,} rows, so no row {row}; give a lower --row")
+        cure = "give a lower --row" if size else "give a book with policies in it"
+        raise InputError(f"{book.name}: has {size:,} rows, so no row {row}; {cure}")
     if not found:
         raise InputError(
             f"{book.name}: no row has policy_id '{label}'; give it as the file has it, with any "

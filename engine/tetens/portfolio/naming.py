@@ -58,6 +58,11 @@ def is_ours(header: str) -> bool:
 
 
 def our_name(name: str, where: str) -> str:
+    # The nearest of our names, such as issue_age for second_age, would value something else.
+    if key(name) not in _OURS and key(name) in map(key, (*UNSUPPORTED, "life_id")):
+        raise InputError(
+            f"{where}: '{name}' cannot be used, as each row is one independent life; leave it out"
+        )
     if key(name) not in _OURS:
         raise InputError(f"{where}: '{name}' is not one of our columns; {suggest(name, COLUMNS)}")
     return _OURS[key(name)]

@@ -30,8 +30,6 @@ def connect(workers: int | None, scheduler: object) -> Iterator[Any]:
     """A client of a new local cluster, of the scheduler at an address, or the one given."""
     if workers is not None and scheduler is not None:
         raise InputError("give either workers or a scheduler, not both")
-    if workers is not None and (not isinstance(workers, int) or workers < 1):
-        raise InputError(f"workers is {workers!r}; give a whole number of 1 or more")
     try:
         from distributed import Client, LocalCluster
     except ImportError:

@@ -15,6 +15,7 @@ from tetens.io.books import Book, open_book
 from tetens.io.hashes import Hashes
 from tetens.io.results import TABLE_SUFFIXES, Appender, Outputs, write_batches
 from tetens.io.results.sheets import MOST_ROWS, check_size, is_workbook
+from tetens.io.results.texts import flattened
 from tetens.portfolio.record import METADATA_KEY
 from tetens.portfolio.reserves import EXTRAS
 from tetens.portfolio.result import Result
@@ -42,6 +43,7 @@ class RunFiles:
         self, stack: ExitStack, book: Book, basis: Basis, targets: Mapping[str, File | bool | None],
         in_parts: bool,
     ) -> None:  # fmt: skip
+        _check_targets(targets)
         out = targets.get("out")
         workbook = (
             Path(out) if isinstance(out, str | os.PathLike) and is_workbook(Path(out)) else None
@@ -105,6 +107,14 @@ class RunFiles:
             path.write_text(report_html(result), encoding="utf-8", newline="\n")
 
 
+def _check_targets(targets: Mapping[str, object]) -> None:
+    for name, target in targets.items():
+        kept = name in ("rejects", "cashflows")  # True keeps these in the result
+        if target and not isinstance(target, str | os.PathLike) and not (kept and target is True):
+            cure = f"give a file, such as '{name}{_SUFFIXES[name][0]}'" + ", or True" * kept
+            raise InputError(f"{name} is {target!r}; {cure}")
+
+
 def _names(target: File | bool | None, path: Path) -> bool:
     return isinstance(target, str | os.PathLike) and Path(target).resolve() == path.resolve()
 
@@ -128,12 +138,15 @@ def _write_table(path: Path, frame: pl.DataFrame, metadata: Mapping[str, str], n
     if is_workbook(path):
         write_table(path, frame, summary=name == "summary")
     elif path.suffix.lower() == ".json":
-        frame.write_json(path)
+        pl.DataFrame([flattened(column, "JSON") for column in frame]).write_json(path)
     else:
         write_batches(path, [frame], lambda: metadata)
 
 
-def read_results(path: Path) -> pl.DataFrame:
+def read_results(path: Path, empty: pl.DataFrame) -> pl.DataFrame:
+    # JSON Lines with no rows has no header to read.
+    if not any(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path])):
+        return empty
     book = open_book(path)
     numbers: Any = {name: "number" for name in (*AMOUNTS, *EXTRAS) if name in book.columns}
     frame = pl.concat([batch.frame for batch in book.batches(numbers)], rechunk=False)

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 
 import polars as pl
@@ -68,8 +69,15 @@ def value(
     progress: called after each batch with the rows so far and the share done, if that is known.
     """
     basis, percentiles = as_basis(basis), check_percentiles(percentiles)
-    if threads is not None and (not isinstance(threads, int) or threads < 1):
-        raise InputError(f"threads is {threads!r}; give a whole number of 1 or more")
+    threads, workers = _how_many("threads", threads), _how_many("workers", workers)
+    per_year = periods_a_year(cashflow_period)
+    if per_year > 1 and not cashflows:
+        raise InputError(
+            f"the cash-flow period is '{cashflow_period}', but no cash flows are asked for; "
+            "give --cashflows FILE (cashflows=True in Python)"
+        )
+    if progress and not callable(progress):
+        raise InputError(f"progress is {progress!r}; give a function of the rows and share done")
     clustered = workers is not None or scheduler is not None
     book, reading = open_reading(policies, basis, by, columns, defaults, input)
     request = Request(
@@ -78,7 +86,7 @@ def value(
         check_extras(extra, zillmer),
         zillmer or 0.0,
         bool(rejects),
-        periods_a_year(cashflow_period) * bool(cashflows),
+        per_year * bool(cashflows),
         profile=bool(report),
     )
     targets = {
@@ -133,7 +141,7 @@ def value(
             _reading=reading,
             _profile=ledger.profile,
             _display=_display,
-            _policies=partial(read_results, Path(out).absolute())
+            _policies=partial(read_results, Path(out).absolute(), done.policies.clear())
             if out
             else partial(_joined, kept),
             _record=partial(run_record, basis, reading, totals, files.hashes, options, said),
@@ -142,6 +150,14 @@ def value(
     for message in said:
         warnings.warn(message, ValuationWarning, stacklevel=2)
     return result
+
+
+def _how_many(name: str, given: object) -> int | None:
+    if given is None:
+        return None
+    if isinstance(given, bool) or not isinstance(given, Integral) or int(given) < 1:
+        raise InputError(f"{name} is {given!r}; give a whole number of 1 or more")
+    return int(given)
 
 
 def _process_here(

@@ -13,7 +13,7 @@ from tetens.errors import InputError
 from tetens.io.results.outputs import suffix_of
 from tetens.io.results.sheets import SheetWriter
 from tetens.io.results.sinks import Sink
-from tetens.io.results.texts import TextWriter
+from tetens.io.results.texts import TextWriter, refuse_objects
 
 _COLUMNAR = (".parquet", ".arrow", ".ipc", ".feather")
 TABLE_SUFFIXES = (*_COLUMNAR, ".csv", ".tsv", ".csv.gz", ".tsv.gz", ".jsonl", ".ndjson", ".xlsx")
@@ -79,8 +79,7 @@ class Appender:
         if self._suffix not in _COLUMNAR:
             return TextWriter(self._path, self._suffix)
         for name, dtype in self._schema.items():
-            if dtype == pl.Object:
-                raise InputError(f"column '{name}' holds Python objects; drop it, or make it text")
+            refuse_objects(name, dtype)
         return Sink(self._path, self._schema, parquet=self._suffix == ".parquet")
 
 

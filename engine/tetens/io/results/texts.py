@@ -40,10 +40,16 @@ class TextWriter:
             self._file.close()
 
 
+def refuse_objects(name: str, dtype: pl.DataType) -> None:
+    if _holds(dtype, pl.Object):
+        raise InputError(f"column '{name}' holds Python objects; drop it, or make it text")
+
+
 def flattened(column: pl.Series, holder: str, *, nested: bool = False) -> pl.Series:
     """Bytes as hexadecimal, and lists and structs as JSON unless they may stay `nested`."""
     dtype = column.dtype
-    if _holds(dtype, pl.Object) or (dtype.is_nested() and _holds(dtype, pl.Binary)):
+    refuse_objects(column.name, dtype)
+    if dtype.is_nested() and _holds(dtype, pl.Binary):
         raise InputError(
             f"column '{column.name}' holds {dtype}, which {holder} cannot; "
             "drop the column, or write Parquet"

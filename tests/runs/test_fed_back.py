@@ -37,3 +37,14 @@ def test_rejects_saved_again_in_the_books_way_are_read_in_it(tmp_path, delimiter
     path = tmp_path / "bad.txt"
     path.write_text(f"{delimiter.join(header)}\n{delimiter.join(row)}\n", encoding="cp1250")
     assert tetens.value(path, BASIS).policies.select(READ).rows() == [(20_000, 300.375, "Łódź")]
+
+
+def test_a_part_of_json_lines_may_have_no_rows(tmp_path):
+    out, _ = first_run(tmp_path, ".jsonl")
+    parts = tmp_path / "parts"
+    parts.mkdir()
+    (parts / "part-0.jsonl").touch()
+    out.rename(parts / "part-1.jsonl")
+    result = tetens.value(parts, BASIS)
+    assert result.policies.select(READ).rows() == [(10_000, 125.125, "Łódź")]
+    assert f"{parts / 'part-0.jsonl'}: left out, since it is empty" in result.notes

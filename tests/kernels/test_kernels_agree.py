@@ -80,3 +80,38 @@ def test_with_multiples_on_a_jagged_curve(high):
     found = worst_share_of_tolerance(frame, basis)
     for kernel in ("sweep", "recursion"):
         assert found[kernel][0] > 3000 and found[kernel][1] <= 1, found
+
+
+@pytest.mark.parametrize("interest", [-0.02, 0.28, {"forward": [0.01, 0.2, -0.02, 0.05] * 9}])
+@pytest.mark.parametrize(
+    "mortality",
+    [
+        "sult",
+        {"law": "piecewise_force", "ages": [0, 40.3, 70], "mu": [0.001, 0.05, 0.9]},
+        {"qx": RATES, "fractional": "balducci"},
+        {"qx": RATES, "fractional": "constant_force"},
+        {"qx": RATES},
+    ],
+    ids=["makeham", "steps", "balducci", "constant", "udd"],
+)
+def test_on_uneven_deaths_up_to_great_ages(mortality, interest):
+    rng, n = np.random.default_rng(2), 700
+    frame = book(rng, n, False)
+    odd = rng.random((3, n)) < 0.3
+    frame = frame.with_columns(
+        issue_age=np.floor(rng.random(n) * (115 - frame["duration"].to_numpy())) + 0.37 * odd[0],
+        extra_force=0.02 * odd[1],
+        mortality_multiple=np.where(odd[2], 1.2, 1.0),
+    )
+    basis = tetens.Basis(interest=interest, mortality=mortality, expenses=EXPENSES)
+    found = worst_share_of_tolerance(frame, basis)
+    assert found["recursion"][0] > 550 and all(share <= 1 for _, share in found.values()), found
+
+
+@pytest.mark.parametrize("mu", [0.1, 0.5, 1.1, 2.0, 5.0])
+@pytest.mark.parametrize("rate", [0.0, 0.1, 0.28])
+def test_a_variance_that_lies_within_one_month(mu, rate, checked):
+    row = {"product": "term", "issue_age": 50, "sum_assured": 1, "premium": 1e4, "term": 3}
+    row |= {"duration": 2.92, "premium_frequency": "continuous", "claim_timing": "end_of_month"}
+    walked = {**row, "term": 3.5, "duration": 3.42}
+    checked([row, walked], {"interest": rate, "mortality": {"law": "constant_force", "mu": mu}})

@@ -19,7 +19,6 @@ from tetens.kernels.lanes import (
     Lanes,
     Mask,
     every,
-    floor,
     least,
     places,
     read,
@@ -32,6 +31,7 @@ from tetens.kernels.layout import FREQUENCIES, ROWS, SAME, Array, Assumptions, M
 from tetens.kernels.load import load
 from tetens.kernels.machine import pointer
 from tetens.kernels.policy import Policy, amount_at, is_regular, is_whole, maturity_of, read_policy
+from tetens.kernels.smooth import is_due
 from tetens.kernels.survival import Life, is_negligible, life_of, year_rates
 from tetens.kernels.trace import Trace
 from tetens.kernels.walk import Scratch, Span
@@ -144,12 +144,6 @@ def _in(years: Array, month: _Month, item: int) -> Lanes:
 
 
 @inline
-def _is_due(number: Lanes, per_year: int) -> Mask:
-    periods = (number * per_year + 0.5) * (1 / 12)
-    return periods - floor(periods) < 1 / 12
-
-
-@inline
 def _stream(
     years: Array, item: int, per_year: int, arrears: int, months: tuple[_Month, _Month, _Month],
     past: float, w: _Weights, commission: bool,
@@ -162,7 +156,7 @@ def _stream(
         rate = _in(years, month, item) - _in(years, month, item + 1) * (number * (1 / 12))
         rate *= (w.closing if arrears else w.opening) / per_year
         rate = rate * _in(years, month, SHARE) if commission else rate
-        return where(_is_due(number, per_year), rate, 0.0)
+        return where(is_due(number, per_year), rate, 0.0)
     before = _in(years, tail, item) * w.tail
     before -= _in(years, tail, item + 1) * ((tail.number + past) * (w.tail / 12) + w.tail_ramp)
     after = _in(years, head, item) * w.head
@@ -191,7 +185,7 @@ def _accounts(
         benefits += _stream(years, ANNUITY, per_year, p.arrears, months, past, w, False)
     before, after = every(w.tail), w.head
     if claims:
-        before, after = where(_is_due(tail.number + 1, claims), least(gone, 1 / claims), 0.0), 0.0
+        before, after = where(is_due(tail.number + 1, claims), least(gone, 1 / claims), 0.0), 0.0
         before *= w.closing
     benefits += before * _in(years, tail, CLAIMS) + after * _in(years, head, CLAIMS)
     expenses += before * _in(years, tail, CLAIM_COSTS) + after * _in(years, head, CLAIM_COSTS)

@@ -48,9 +48,9 @@ from tetens.kernels.year import (
     fitted_year,
     is_even,
     lacks,
+    quick_year,
     scaled,
     timings_of,
-    year_of,
 )
 
 
@@ -79,7 +79,7 @@ def _across_birthday(life: Life, age: float, whole: Year, before: Year) -> Year:
 @routine
 def _rare_year(
     life: Life, age: float, timing: int, even: Year, before: Year, split: bool,
-    forces: tuple[float, float, float], nodes: Array,
+    forces: tuple[float, float, float], weight: float, nodes: Array,
 ) -> Year:  # fmt: skip
     """A later year that the hot loop does not take."""
     if _is_by_rate(life, age, timing):
@@ -87,7 +87,7 @@ def _rare_year(
         return scaled(even, q - lives * math.expm1(-life.extra) if life.extra else q, 1.0)
     if split:
         return _across_birthday(life, age, even, before)
-    return year_of(life, age, 0.0, 1.0, timing, forces, nodes)
+    return quick_year(life, age, 0.0, timing, forces, weight, nodes)
 
 
 @inline
@@ -188,7 +188,15 @@ def _project(
         else:
             forces = (force_in(on, own, year - now - 1), force_in(on, own, year - now), start)
             later = _rare_year(
-                life, age, timing, even_at(evens, year - now), before, split, forces, nodes
+                life,
+                age,
+                timing,
+                even_at(evens, year - now),
+                before,
+                split,
+                forces,
+                r.alive * max(r.v * r.v, 1.0),
+                nodes,
             )
             r = step(r, later, wb, wp, cost * fits.rises[year - now - 1], spread)
         benefits += product.death * amount * r.claims + payment * r.stream

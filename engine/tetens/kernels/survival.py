@@ -186,7 +186,8 @@ def deaths_within(
     flat = (piece[0] == at.UDD and life.extra == 0) or piece[0] == at.EVEN
     while True:
         alive, died, _ = survive(life, piece, age, span)
-        total = 0.0
+        # Three nodes can match a steep density's total, yet miss the spread of a stream under it.
+        count, total = (6 if died > 0.012 and not flat else count), 0.0
         for k in range(count):
             nodes[0, k] = span * _RULES[0, count - 3 + k]
             density = 1.0 if flat or span < 1e-9 else survive(life, piece, age, nodes[0, k])[2]

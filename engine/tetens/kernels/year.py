@@ -16,6 +16,7 @@ from tetens.kernels.interest import certain, is_date, next_date
 from tetens.kernels.lanes import LANES, Lanes, apart, read
 from tetens.kernels.layout import FREQUENCIES, SAME, Array
 from tetens.kernels.policy import Policy, is_whole
+from tetens.kernels.smooth import decay_of, smooth_year
 from tetens.kernels.survival import Life, deaths_within, next_change
 
 # A timing is a claim frequency, a stream frequency and whether the stream is in arrears.
@@ -200,11 +201,27 @@ def is_even(life: Life, age: float) -> bool:
 
 
 @routine
+def quick_year(
+    life: Life, age: float, start: float, timing: int, forces: tuple[float, float, float],
+    weight: float, nodes: Array,
+) -> Year:  # fmt: skip
+    """`year_of`, the quicker way where that suits. `weight` is the chance of reaching the year."""
+    if timing > 1 and max(abs(forces[0]), abs(forces[1])) <= 0.25:
+        suits, decay = decay_of(life, age + start, 1 - start, weight)
+        if suits:
+            died, stream, b, p, bb, bp, pp = smooth_year(decay, start, timing, forces)
+            return Year(
+                max(1 - died, 0.0), died, _discount(start, 1.0, forces), stream, b, p, bb, bp, pp
+            )
+    return year_of(life, age, start, 1.0, timing, forces, nodes)
+
+
+@routine
 def exact_year(
     life: Life, age: float, start: float, timing: int, force: float, inflation: float, nodes: Array
 ) -> tuple[Year, float]:
     """The rest of the policy year that began at `age`, and the inflation to its end."""
-    year = year_of(life, age, start, 1.0, timing, (force, force, start), nodes)
+    year = quick_year(life, age, start, timing, (force, force, start), 1.0, nodes)
     return year, math.exp(inflation * (1 - start))
 
 

@@ -12,7 +12,7 @@ import polars as pl
 from tetens.basis.basis import Basis
 from tetens.bench.books import BOOKS, plain
 from tetens.bench.floor import floors
-from tetens.portfolio.batches import default_threads
+from tetens.portfolio.threads import default_threads
 from tetens.portfolio.warnings import ValuationWarning
 from tetens.runs.value import value
 

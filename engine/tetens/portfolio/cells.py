@@ -115,7 +115,12 @@ class Cells:
         return series.fill_null(default)
 
     def number(self, name: str) -> np.ndarray:
-        return self.filled(name).cast(pl.Float64).to_numpy()
+        """As the kernels read it: the default is not rounded to the column's type."""
+        empty = self.reading.empty(name)
+        if name not in self.series:
+            return np.full(self.rows, empty)
+        series = self.series[name].cast(pl.Float64)
+        return (series.fill_null(empty) if series.null_count() else series).to_numpy()
 
     def coded(self, name: str) -> np.ndarray:
         if name not in self.series:

@@ -15,15 +15,10 @@ from tetens.basis.basis import Resolved
 from tetens.kernels import tabulated
 from tetens.kernels.layout import PASSED_ON, ROWS, UDD, Job
 from tetens.kernels.year import TIMINGS
+from tetens.portfolio.fits import Fits
+from tetens.portfolio.memory import new_nodes, row_space
 from tetens.portfolio.model import build_model
-from tetens.portfolio.tables import (
-    Fits,
-    LifeColumns,
-    level_tables,
-    new_nodes,
-    row_space,
-    unit_tables,
-)
+from tetens.portfolio.tables import LifeColumns, level_tables, unit_tables
 
 KERNELS = ("tabulated", "lookup", "sweep", "recursion", "walk")
 _KEPT = 4

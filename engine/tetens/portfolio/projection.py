@@ -10,9 +10,10 @@ from tetens.kernels import flows, trace
 from tetens.kernels import layout as at
 from tetens.kernels.lanes import LANES
 from tetens.kernels.walk import new_scratch
-from tetens.portfolio.batches import Valued, cells_of, new_block, on_threads
+from tetens.portfolio.batches import Valued, cells_of, new_block
 from tetens.portfolio.engine import engine_for
 from tetens.portfolio.reading import Reading
+from tetens.portfolio.threads import on_threads
 from tetens.portfolio.totals import Part, Totals
 
 _USUAL_YEARS, _MOST_YEARS = 160, 5000

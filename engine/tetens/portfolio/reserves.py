@@ -91,19 +91,13 @@ class _Runs:
     def __init__(self, reading: Reading, batch: Batch, valued: Valued, threads: int) -> None:
         self.basis, self._reading, self._threads = reading.basis, reading, threads
         self._cells: Cells = cells_of(reading, batch, lambda series: series, batch.frame.height)
+        self.number = self._cells.number
         count, given = self.number("count"), self.number("premium")
         with np.errstate(all="ignore"):
             charged = np.where(np.isnan(given), valued.amounts["gross_premium"] / count, given)
         # The mark needs a premium above 0, and one this small changes no benefit.
         self._premium = np.maximum(np.nan_to_num(charged), 1e-100)
         self._done: dict[int, Valued] = {}
-
-    def number(self, name: str) -> np.ndarray:
-        """As the kernels read it: the default is not rounded to the column's type."""
-        cells, empty = self._cells, self._reading.empty(name)
-        if name not in cells.series:
-            return np.full(cells.rows, empty)
-        return cells.series[name].cast(pl.Float64).fill_null(empty).to_numpy()
 
     def priced(self, time: int) -> Valued:
         """On the pricing basis, at a whole time from issue."""

@@ -15,9 +15,9 @@ from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
 from tetens.io.books import Book, open_book
 from tetens.io.books.convert import to_convert
-from tetens.portfolio.batches import default_threads
 from tetens.portfolio.ledger import Ledger, Request, clashes, process
 from tetens.portfolio.reserves import check_extras
+from tetens.portfolio.threads import default_threads
 from tetens.portfolio.warnings import ValuationWarning
 from tetens.runs.draining import drained
 from tetens.runs.files import File

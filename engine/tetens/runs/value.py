@@ -12,7 +12,6 @@ import polars as pl
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
 from tetens.io.books import Book
-from tetens.portfolio.batches import default_threads
 from tetens.portfolio.cashflows import cashflow_table, periods_a_year
 from tetens.portfolio.doubts import doubt_warnings
 from tetens.portfolio.faults import LEFT_OUT
@@ -21,6 +20,7 @@ from tetens.portfolio.record import run_record
 from tetens.portfolio.reserves import check_extras
 from tetens.portfolio.result import Result
 from tetens.portfolio.summary import check_percentiles, summarise
+from tetens.portfolio.threads import default_threads
 from tetens.portfolio.warnings import ValuationWarning, row_warnings
 from tetens.runs.cluster import connect, process_on_cluster
 from tetens.runs.files import File, RunFiles, read_results

@@ -7,12 +7,14 @@ import sys
 
 import numpy as np
 import polars as pl
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 from polars.testing import assert_frame_equal
 
 import tetens
 from tetens.cli import main
+from tetens.runs.cluster import connect
 
 pytestmark = pytest.mark.filterwarnings("ignore::tetens.ValuationWarning")
 FILES, ROWS = 24, 5000
@@ -129,3 +131,12 @@ def test_the_command_starts_its_own_cluster(book, tmp_path):
 def test_workers_and_a_scheduler_together_are_refused(book, capsys):
     assert main(["value", str(book), "--workers", "2", "--scheduler", "tcp://127.0.0.1:1"]) == 2
     assert "not both" in capsys.readouterr().err
+
+
+def test_a_local_cluster_listens_on_loopback_only():
+    def listening(process):
+        return {c.laddr.ip for c in process.net_connections() if c.status == psutil.CONN_LISTEN}
+
+    with connect(1, None) as own:
+        pids = [os.getpid(), *own.run(os.getpid).values()]
+        assert set().union(*(listening(psutil.Process(pid)) for pid in pids)) == {"127.0.0.1"}

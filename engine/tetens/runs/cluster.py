@@ -23,6 +23,8 @@ from tetens.io.results.outputs import suffix_of
 from tetens.portfolio.ledger import Ledger, Processed, Request, process
 
 _CONNECT_SECONDS = 10
+# Ctrl-C reaches every process of a terminal. The caller stops its workers in good order.
+_IGNORE_CTRL_C = "import polars, signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 @contextmanager
@@ -56,6 +58,7 @@ def connect(workers: int | None, scheduler: object) -> Iterator[Any]:
                 dashboard_address=None,
                 scheduler_kwargs=private,
                 silence_logs=logging.CRITICAL,
+                preload=[_IGNORE_CTRL_C],
             ) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):

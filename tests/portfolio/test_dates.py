@@ -130,12 +130,12 @@ def test_dates_need_their_keys(given, missing):
         tetens.value(dated(date(2026, 12, 31))[0], tetens.Basis(**given))
 
 
-@pytest.mark.parametrize(("rating", "year"), [(0, 2027), (3, 2030)])
-def test_an_age_rating_keeps_the_year_of_birth(rating, year):
+@pytest.mark.parametrize("rating", [0, 3])
+def test_an_age_rating_keeps_the_calendar_year(rating):
     improvement = {"rate": 0.02, "base_year": 2020}
     mortality = {"qx": [0.01] * 100 + [1], "improvement": improvement}
     basis = tetens.Basis(interest=0, mortality=mortality, valuation_date=date(2026, 12, 31))
     policy = tetens.Policy(
         basis, product="term", issue_age=40, term=1, sum_assured=1, age_rating=rating
     )
-    assert policy.epv_benefits == pytest.approx(0.01 * 0.98 ** (year - 2020), rel=1e-12)
+    assert policy.epv_benefits == pytest.approx(0.01 * 0.98 ** (2027 - 2020), rel=1e-12)

@@ -41,7 +41,7 @@ class Life:
         self.limit = np.inf
         self.born = None
         if "improvement" in spec:
-            self.born = tables.birth_time(valuation_date, issue_age + duration)
+            self.born = tables.birth_time(valuation_date, self.age + duration)
         multiple = float(cell(row, "mortality_multiple", 1))
         if "law" in spec or spec.get("table") in laws.NAMED:
             self.law = self.from_law(spec, multiple, folder)

@@ -143,8 +143,8 @@ def _locate(block: Array, i: int, model: Model, tables: Tables, rated: bool) -> 
     cohort = every(0.0)
     if tables.cohorts > 1:
         clock = read(block, at.CLOCK + i)
-        true_age = read(block, at.AGE + i) + where(clock == clock, clock, duration)
-        cohort = floor(model.year - true_age + 0.5) - tables.first_cohort
+        age_today = age + where(clock == clock, clock, duration)
+        cohort = floor(model.year - age_today + 0.5) - tables.first_cohort
         sound &= (cohort >= 0) & (cohort < tables.cohorts)
     life = (read(block, at.MORTALITY + i) * tables.cohorts + cohort) * AGES + age
     here, until, reach, path = four_of(tables.valuing.lives, where(sound, life, 0.0), 0)

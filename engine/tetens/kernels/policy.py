@@ -37,7 +37,7 @@ class Policy(NamedTuple):
     interest: float  # a force
     mortality: int
     pricing_mortality: int
-    true_age: float  # at the valuation date, without its rating
+    age_today: float  # at the valuation date, which places each year of age in the calendar
 
 
 class Values(NamedTuple):
@@ -150,7 +150,7 @@ def read_policy(block: Array, i: int, model: Model) -> Policy:
         math.log1p(rate) if rate == rate else rate,
         mortality,
         int(block[at.PRICING_MORTALITY + i]) if model.prices_own_lives else mortality,
-        block[at.AGE + i] + (clock if clock == clock else duration),
+        age + (clock if clock == clock else duration),
     )
 
 

@@ -59,7 +59,7 @@ def life_of(p: Policy, model: Model, mortality: int) -> Life:
     row = int(p.age) - entry.first_select if entry.selects else 0
     path = entry.first_path + row
     if entry.cohorts:
-        cohort = int(np.floor(model.year - p.true_age + 0.5)) - entry.first_cohort
+        cohort = int(np.floor(model.year - p.age_today + 0.5)) - entry.first_cohort
         path = entry.first_path + row * entry.cohorts + cohort
         path = path if 0 <= cohort < entry.cohorts else -at.NO_COHORT
     if not (row >= 0) & (row < max(entry.selects, 1)):

@@ -176,13 +176,22 @@ def _accounts(
     pays, claims = FREQUENCIES[p.premium_frequency], FREQUENCIES[p.claim_frequency]
     anniversary = where(opening.number == 0, w.opening, 0.0)
     single = anniversary * _in(years, opening, SINGLE)
-    premiums = single + _stream(years, PREMIUM, pays, 0, months, past, w, False)
-    expenses = _stream(years, PREMIUM, pays, 0, months, past, w, True)
-    expenses += single * _in(years, opening, SHARE) + anniversary * _in(years, opening, COSTS)
+    premiums = single
+    expenses = single * years[0, SHARE] + anniversary * _in(years, opening, COSTS)
+    if years[0, PREMIUM] != 0:
+        stream = _stream(years, PREMIUM, pays, 0, months, past, w, False)
+        premiums += stream
+        if years[0, SHARE] == years[1, SHARE]:
+            expenses += stream * years[0, SHARE]
+        else:
+            expenses += _stream(years, PREMIUM, pays, 0, months, past, w, True)
     benefits = anniversary * _in(years, opening, MATURITY)
     if years[0, ANNUITY] != 0 or years[1, ANNUITY] != 0:
         per_year = FREQUENCIES[p.annuity_frequency]
         benefits += _stream(years, ANNUITY, per_year, p.arrears, months, past, w, False)
+    claimed = abs(years[0, CLAIMS]) + abs(years[1, CLAIMS])
+    if claimed + years[0, CLAIM_COSTS] + years[1, CLAIM_COSTS] == 0:
+        return premiums, benefits, expenses
     before, after = every(w.tail), w.head
     if claims:
         before, after = where(is_due(tail.number + 1, claims), least(gone, 1 / claims), 0.0), 0.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tetens.kernels.compile import inline, routine
-from tetens.kernels.lanes import LANES, every, read, total, where, write
+from tetens.kernels.lanes import LANES, any_of, every, read, total, where, write
 from tetens.kernels.layout import (
     BENEFITS,
     ENDED_ROWS,
@@ -44,13 +44,14 @@ def _total(block: Array, field: int, n: int, all_valued: bool) -> float:
 
 @inline
 def _write_and_total(block: Array, field: int, address: int) -> float:
-    """A whole block of adjacent valued rows, in one pass."""
+    """A whole block of adjacent rows, in one pass."""
     first = second = every(0.0)
     for i in range(0, ROWS, 2 * LANES):
         x, y = read(block, field + i), read(block, field + LANES + i)
         write(address, i, x)
         write(address, LANES + i, y)
-        first, second = first + x, second + y
+        first = where(read(block, STATE + i) == VALUED, first + x, first)
+        second = where(read(block, STATE + LANES + i) == VALUED, second + y, second)
     return total(first + second)
 
 
@@ -83,17 +84,19 @@ def _add_by_group(block: Array, n: int, totals: Array) -> None:
 
 @inline
 def _note_exceptions(job: Job, rows: Array) -> None:
-    passed = job.counters[PASSED_ON]
-    for i in range(len(rows)):
-        state = job.block[STATE + i]
-        job.passed_on[passed] = rows[i]
-        passed += state == PENDING
-        if (state != VALUED) & (state != PENDING):
-            job.states[rows[i]] = int(state)
-            count = ENDED_ROWS if state == NOT_IN_FORCE else REFUSED_ROWS
-            job.totals[int(job.block[GROUP + i]), 1, count] += 1
-            job.counters[REFUSED] += state != NOT_IN_FORCE
-    job.counters[PASSED_ON] = passed
+    for eight in range(0, len(rows), LANES):
+        if not any_of(read(job.block, STATE + eight) != VALUED):
+            continue
+        for i in range(eight, min(eight + LANES, len(rows))):
+            state = job.block[STATE + i]
+            if state == PENDING:
+                job.passed_on[job.counters[PASSED_ON]] = rows[i]
+                job.counters[PASSED_ON] += 1
+            elif state != VALUED:
+                job.states[rows[i]] = int(state)
+                count = ENDED_ROWS if state == NOT_IN_FORCE else REFUSED_ROWS
+                job.totals[int(job.block[GROUP + i]), 1, count] += 1
+                job.counters[REFUSED] += state != NOT_IN_FORCE
 
 
 @routine
@@ -104,7 +107,7 @@ def store(job: Job, rows: Array) -> None:
         counts += where(read(block, STATE + i) == VALUED, 1.0, 0.0)
     valued = total(counts)
     grouped, first = len(job.totals) > 1, int64(rows[0])
-    whole = valued == ROWS and rows[n - 1] - first == n - 1
+    whole = n == ROWS and rows[n - 1] - first == n - 1
     for k in range(TOTALS):
         field = BENEFITS + k * STRIDE
         if k < RESULTS and not job.outputs[k]:

@@ -18,6 +18,7 @@ from tetens.kernels.lanes import (
     LANES,
     Lanes,
     Mask,
+    apart,
     every,
     least,
     places,
@@ -109,7 +110,9 @@ def _fill_years(
 def _decay(force: float, span: float) -> tuple[float, float, float]:
     """e^(−δh), and the integrals of e^(−δu) and u e^(−δu) up to h, for |δh| below 0.05."""
     z = -force * span
-    rest = 1 / 24 + z * (1 / 120 + z * (1 / 720 + z * (1 / 5040 + z * (1 / 40320 + z / 362880))))
+    rest = 1 / 24 + z * (
+        1 / 120 + z * (1 / 720 + z * (1 / 5040 + z * (1 / 40320 + z * (1 / 362880))))
+    )
     second = 1 / 2 + z * (1 / 6 + z * rest)  # (e^z − 1 − z) / z²
     first = 1 + z * second
     return 1 + z * first, span * first, span * span * (first - second)
@@ -154,13 +157,15 @@ def _stream(
         month = tail if arrears else opening
         number = month.number + arrears
         rate = _in(years, month, item) - _in(years, month, item + 1) * (number * (1 / 12))
-        rate *= (w.closing if arrears else w.opening) / per_year
+        rate *= (w.closing if arrears else w.opening) * (1 / per_year)
         rate = rate * _in(years, month, SHARE) if commission else rate
         return where(is_due(number, per_year), rate, 0.0)
     before = _in(years, tail, item) * w.tail
-    before -= _in(years, tail, item + 1) * ((tail.number + past) * (w.tail / 12) + w.tail_ramp)
+    before -= _in(years, tail, item + 1) * (
+        (tail.number + past) * (w.tail * (1 / 12)) + w.tail_ramp
+    )
     after = _in(years, head, item) * w.head
-    after -= _in(years, head, item + 1) * (head.number * (w.head / 12) + w.head_ramp)
+    after -= _in(years, head, item + 1) * (head.number * (w.head * (1 / 12)) + w.head_ramp)
     if commission:
         return before * _in(years, tail, SHARE) + after * _in(years, head, SHARE)
     return before + after
@@ -209,6 +214,22 @@ def _weights(force: float, past: float) -> _Weights:
     return _Weights(opening, to_date, tail, tail_ramp, to_date * head, to_date * head_ramp)
 
 
+@inline
+def _months(
+    p: Policy, years: Array, year: int, first: float, past: float, skip: int, plain: _Weights,
+    discounted: _Weights, v: Lanes,
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:  # fmt: skip
+    """The row's FLOWS in the months of a year from `skip` on. `v` discounts to each one's start."""
+    lane = places() + skip
+    tail, head = _month(first + lane), _month(first + lane + 1)
+    months = (tail, head, head if past else tail)
+    gone, weight = year + (lane + 1 - past) * (1 / 12), where(lane < 12, p.lives, 0.0)
+    pv = _accounts(p, years[year:], months, gone, past, discounted)
+    premiums, benefits, expenses = _accounts(p, years[year:], months, gone, past, plain)
+    outgo = (pv[1] + pv[2] - pv[0]) * v
+    return weight * premiums, weight * benefits, weight * expenses, weight * outgo
+
+
 @routine
 def _add_flows(
     p: Policy, on: Assumptions, years: Array, count: int, per_year: int, sums: Array
@@ -222,26 +243,20 @@ def _add_flows(
         force = force_in(on, p.interest, year)
         if force != known:
             known, discounted, month = force, _weights(force, past), _decay(force, 1 / 12)[0]
-            (to_month, over_eight), over_year = running_product(every(month)), month**12
-        premiums = benefits = expenses = outgo = every(0.0)
-        for half in range(2):
-            lane = places() + LANES * half
-            tail, head = _month(first + lane), _month(first + lane + 1)
-            months = (tail, head, head if past else tail)
-            gone, weight = year + (lane + 1 - past) * (1 / 12), where(lane < 12, p.lives, 0.0)
-            pv = _accounts(p, years[year:], months, gone, past, discounted)
-            net = (pv[1] + pv[2] - pv[0]) * v * (to_month * over_eight if half else to_month)
-            amounts = _accounts(p, years[year:], months, gone, past, plain)
+            to_month, over_eight = running_product(every(month))
+            over_year = apart(to_month * over_eight)[12 - LANES]
+        # Written out twice, so that what is the same every year is worked out once.
+        early = _months(p, years, year, first, past, 0, plain, discounted, v * to_month)
+        late = _months(
+            p, years, year, first, past, LANES, plain, discounted, v * to_month * over_eight
+        )
+        for k in range(FLOWS):
             if per_year == 1:
-                premiums, benefits = premiums + weight * amounts[0], benefits + weight * amounts[1]
-                expenses, outgo = expenses + weight * amounts[2], outgo + weight * net
-                continue
-            for k, flow in enumerate((amounts[0], amounts[1], amounts[2], net)):
-                place = k * sums.shape[1] + 12 * year + LANES * half
-                write(sums, place, read(sums, place) + weight * flow)
-        if per_year == 1:
-            for k, flow in enumerate((premiums, benefits, expenses, outgo)):
-                sums[k, year] += total(flow)
+                sums[k, year] += total(early[k] + late[k])
+            else:
+                place = k * sums.shape[1] + 12 * year
+                write(sums, place, read(sums, place) + early[k])
+                write(sums, place + LANES, read(sums, place + LANES) + late[k])
         v *= over_year
 
 

@@ -157,10 +157,10 @@ def value_by_lookup(job: Job, rows: Array, model: Model, tables: Tables) -> int:
         load(job.columns, some, block, 0)
         if not prepare(block, len(some), model, tables, False):
             return first
-        if len(model.rates) > _CACHED_AGES:
-            for i in range(len(some)):
-                _fetch_soon(block, i, tables.valuing)
         for i in range(0, len(some), LANES):
+            if len(model.rates) > _CACHED_AGES:
+                for ahead in range(i + LANES, min(i + 2 * LANES, len(some))):
+                    _fetch_soon(block, ahead, tables.valuing)
             if any_of(read(block, at.STATE + i) == at.VALUED):
                 _price(block, i, tables.pricing, model.pricing.costs)
         for i in range(0, len(some), LANES):

@@ -6,6 +6,7 @@ imports the engine inside `run`, so that `--help` stays quick.
 
 import argparse
 import gc
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -54,6 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def script() -> int:
     """`main` for a process of its own, which need not collect the modules that it imports."""
     gc.set_threshold(100_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and we need none
     try:
         return main()
     finally:

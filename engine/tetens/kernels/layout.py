@@ -12,6 +12,7 @@ NEAR = 1e-4  # years: a duration this close to a due date is on it
 # The error of a variance, as a share of the terms whose difference it is: twice the most seen.
 ROUNDING = 5e-15
 OLDEST = 130
+AGES = OLDEST + 1
 LONGEST = 150
 LARGEST = 1e100  # amount or count
 

@@ -33,8 +33,6 @@ from tetens.kernels.machine import int64, pointer
 from tetens.kernels.survival import life_on
 from tetens.kernels.year import MOST_DEAD, exact_year, polynomial
 
-AGES = at.OLDEST + 1
-
 
 class Directory(NamedTuple):
     """The way into the tables of the valuation basis, or of the pricing basis.
@@ -146,13 +144,13 @@ def _locate(block: Array, i: int, model: Model, tables: Tables, rated: bool) -> 
         age_today = age + where(clock == clock, clock, duration)
         cohort = floor(model.year - age_today + 0.5) - tables.first_cohort
         sound &= (cohort >= 0) & (cohort < tables.cohorts)
-    life = (read(block, at.MORTALITY + i) * tables.cohorts + cohort) * AGES + age
+    life = (read(block, at.MORTALITY + i) * tables.cohorts + cohort) * at.AGES + age
     here, until, reach, path = four_of(tables.valuing.lives, where(sound, life, 0.0), 0)
     sound &= (elapsed < until - SAME) & (end <= reach)
     priced_here, priced_until = here, until
     if model.has_pricing:
         if model.prices_own_lives:
-            life = (read(block, at.PRICING_MORTALITY + i) * tables.cohorts + cohort) * AGES + age
+            life = (read(block, at.PRICING_MORTALITY + i) * tables.cohorts + cohort) * at.AGES + age
         priced_here, priced_until, reach, _ = four_of(
             tables.pricing.lives, where(sound, life, 0.0), 0
         )

@@ -162,7 +162,6 @@ def _gauss(count: int) -> Array:
 
 # Gauss rules on (0, 1). That of n points takes up the columns from n − 3.
 _RULES = np.hstack([_gauss(3), _gauss(6)])
-MOST_NODES = 6
 
 
 @routine

@@ -31,7 +31,6 @@ from tetens.kernels.load import MARK_ODD, SKIP_PLAIN, is_plain, load
 from tetens.kernels.machine import int64, prefetch
 from tetens.kernels.store import account_for, store
 
-AGES = at.OLDEST + 1
 LONGEST_TERM = 64
 LIFELONG = LONGEST_TERM + 1
 TERMS = LIFELONG + 1
@@ -63,8 +62,8 @@ def tabulate(
     `rates` run from age 0, NaN before the table starts. No contract may end after age `reach`.
     """
     death, annuity, premium = product[0].death, product[0].annuity, 1.0 - product[0].pays
-    for end in range(AGES + LONGEST_TERM + 1):
-        lifelong = end == AGES + LONGEST_TERM
+    for end in range(at.AGES + LONGEST_TERM + 1):
+        lifelong = end == at.AGES + LONGEST_TERM
         if (np.inf if lifelong else end) > reach:
             continue
         b, y, var_b, cov, var_y = product[0].maturity, 0.0, 0.0, 0.0, 0.0
@@ -79,7 +78,7 @@ def tabulate(
                 var_y = lives * (q * alive_y * alive_y + v * v * var_y)
                 b = annuity * (1 - arrears) + q * v * death + lives * alive_b
                 y = premium + lives * alive_y
-            if age < min(AGES, len(rates)) and rates[age] == rates[age]:
+            if age < min(at.AGES, len(rates)) and rates[age] == rates[age]:
                 for k, moment in enumerate((b, y, var_b, cov, var_y)):
                     out[age, LIFELONG if lifelong else end - age, k] = moment
 
@@ -134,12 +133,12 @@ def _find_slots(
     )
     fits = (term == floor(term)) & (term >= greatest(duration, 1.0)) & (term <= LONGEST_TERM)
     sound &= (lifelong | fits) & (age == floor(age)) & (duration == floor(duration))
-    sound &= (age >= 0) & (duration >= 0) & (age + duration < AGES)
+    sound &= (age >= 0) & (duration >= 0) & (age + duration < at.AGES)
     shape = product + where(pays, units.products * read(block, at.ARREARS + i), 0.0)
-    issue = (shape * units.mortalities + read(block, at.MORTALITY + i)) * AGES + age
+    issue = (shape * units.mortalities + read(block, at.MORTALITY + i)) * at.AGES + age
     now = (issue + duration) * TERMS + where(lifelong, LIFELONG, term - duration)
     if units.prices_own_lives:
-        issue = (shape * units.mortalities + read(block, at.PRICING_MORTALITY + i)) * AGES + age
+        issue = (shape * units.mortalities + read(block, at.PRICING_MORTALITY + i)) * at.AGES + age
     then, nowhere = issue * TERMS + where(lifelong, LIFELONG, term), len(units.prices) - 1
     now, then = where(sound, now, nowhere), where(sound, then, nowhere)
     write(block, at.SLOT + i, int64(units.moments.ctypes.data) + 8 * MOMENTS * now)

@@ -16,6 +16,7 @@ from tetens.portfolio.cells import Cells
 from tetens.portfolio.dates import years_between
 from tetens.portfolio.distinct import distinct
 from tetens.portfolio.reading import Reading
+from tetens.portfolio.warnings import rows_text
 
 Doubts = Counter[tuple[str, ...]]  # rows, by the kind of doubt and what it is about
 
@@ -62,7 +63,7 @@ def count_doubts(reading: Reading, batch: Batch, valued: Valued) -> Doubts:
 
 
 def doubt_warnings(reading: Reading, doubts: Doubts) -> list[str]:
-    found = [f"{_rows(doubts[kind,])} {text}" for kind, text in _TEXTS.items() if doubts[kind,]]
+    found = [f"{rows_text(doubts[kind,])} {text}" for kind, text in _TEXTS.items() if doubts[kind,]]
     rows, idle = doubts["rows",], doubts["idle",]
     if doubts["empty",] and not rows:
         found.append(f"{reading.book}: there are no rows, so every total is 0")
@@ -74,7 +75,7 @@ def doubt_warnings(reading: Reading, doubts: Doubts) -> list[str]:
     for name, conditions in _worded(reading).items():
         labels = {key[2]: n for key, n in sorted(doubts.items()) if key[:2] == ("when", name)}
         if _look_misspelt(list(labels), conditions):
-            shown = [f"{x[:40]!r} ({_rows(n)})" for x, n in labels.items()][:_LABELS_SHOWN]
+            shown = [f"{x[:40]!r} ({rows_text(n)})" for x, n in labels.items()][:_LABELS_SHOWN]
             more = ", …" * (len(labels) > _LABELS_SHOWN)
             found.append(
                 f"no `when` names {name} = {', '.join(shown)}{more}, so a table for any {name} "
@@ -194,7 +195,3 @@ def _look_misspelt(labels: list[str], conditions: list[Condition]) -> bool:
 
 def _count(which: np.ndarray) -> int:
     return int(np.count_nonzero(which))
-
-
-def _rows(count: int) -> str:
-    return "1 row" if count == 1 else f"{count:,} rows"

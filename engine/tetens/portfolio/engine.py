@@ -35,14 +35,14 @@ class Engine:
         self._lock, self._pid = threading.Lock(), os.getpid()
         valuing, pricing = model.valuation, model.pricing
         same = np.array_equal(valuing.forces, pricing.forces)
-        self._alike = same and valuing.costs.inflation == pricing.costs.inflation
+        alike = same and valuing.costs.inflation == pricing.costs.inflation
         self._fits = Fits(valuing)
-        self._pricing_fits = self._fits if self._alike else Fits(pricing)
+        self._pricing_fits = self._fits if alike else Fits(pricing)
         self._has_columns = LifeColumns.suit(model)
         entries = model.mortalities
         self._has_even_table = bool(((entries["shape"] == UDD) & (entries["terms"] == 0)).any())
         self._columns = self._pricing_columns = LifeColumns(model, valuing, self._fits)
-        if not self._alike:
+        if not alike:
             self._pricing_columns = LifeColumns(model, pricing, self._pricing_fits)
 
     @cached_property

@@ -17,6 +17,7 @@ from tetens.portfolio.engine import engine_for
 from tetens.portfolio.paths import COHORT_AGES
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.warnings import rows_text
 
 _SHOWN, _KINDS_SHOWN = 5, 12
 _BY_FIELD = {column.field: column.name for column in COLUMNS.values()}
@@ -97,7 +98,7 @@ class Faults:
     def error(self, book: str) -> InputError:
         total = self.kinds.total()
         ranked = sorted(self.kinds.items(), key=lambda item: (-item[1], item[0]))
-        lines = [f"{book}: {total:,} {'row' if total == 1 else 'rows'} cannot be valued."]
+        lines = [f"{book}: {rows_text(total)} cannot be valued."]
         lines += [f"  {line}" for line in self.first]
         if total > 1:
             lines += ["By kind:", *(f"  {n:,} × {kind}" for kind, n in ranked[:_KINDS_SHOWN])]

@@ -67,9 +67,7 @@ def process(request: Request, batch: Batch) -> Processed:
     valued = value_batch(reading, batch, request.threads)
     ledger = Ledger(valued.totals, Faults(), count_percentages(reading, batch.frame))
     ledger.doubts = count_doubts(reading, batch, valued)
-    reasons = (
-        pl.DataFrame(schema={"index": pl.Int64, "reason": pl.String}) if request.rejects else None
-    )
+    reasons = None
     if valued.totals.counters[at.REFUSED]:
         reasons, ledger.faults = find_faults(reading, batch, valued.states)
     added = [pl.Series(name, values) for name, values in valued.amounts.items()]
@@ -84,8 +82,6 @@ def process(request: Request, batch: Batch) -> Processed:
 
         ledger.flows = project_batch(reading, batch, valued, request.per_year, request.threads)
     if request.profile and (request.rejects or not ledger.faults):
-        from tetens.portfolio.projection import project_batch
-
         ledger.profile = profile_batch(reading, batch, valued)
         if not request.per_year:
             ledger.profile.add(run_off_batch(reading, batch, valued, request.threads))
@@ -99,7 +95,7 @@ def process(request: Request, batch: Batch) -> Processed:
     policies = _making_room(batch.frame, request.extra).hstack(added)
     if ledger.faults:
         policies = policies.filter(valued.states <= at.NOT_IN_FORCE)
-    rejects = _rejects(reading, batch, reasons) if request.rejects and reasons is not None else None
+    rejects = _rejects(reading, batch, reasons) if request.rejects else None
     return Processed(policies, rejects, ledger)
 
 
@@ -140,8 +136,10 @@ def _making_room(frame: pl.DataFrame, extra: tuple[str, ...]) -> pl.DataFrame:
     return pl.DataFrame(kept)
 
 
-def _rejects(reading: Reading, batch: Batch, reasons: pl.DataFrame) -> pl.DataFrame:
+def _rejects(reading: Reading, batch: Batch, reasons: pl.DataFrame | None) -> pl.DataFrame:
     """The refused rows as they came, so that they can be corrected and valued."""
+    if reasons is None:
+        reasons = pl.DataFrame(schema={"index": pl.Int64, "reason": pl.String})
     index = reasons["index"]
     frame = batch.frame.drop(REJECT_COLUMNS, strict=False)[index]
     for name, header in reading.used.items():

@@ -14,7 +14,6 @@ from tetens.portfolio.reading import Reading
 from tetens.portfolio.totals import Totals
 
 LARGEST = 10
-AGES = at.OLDEST + 1
 MEASURES = ("policies", "net_reserve", "loss_mean")
 
 
@@ -48,7 +47,7 @@ def profile_batch(reading: Reading, batch: Batch, valued: Valued) -> Profile:
     ages = np.clip(attained + at.NEAR, 0, at.OLDEST).astype(np.int64)
     values = {"policies": cells.number("count")}
     values |= {name: valued.amounts[name][rows] for name in (*MEASURES[1:], "loss_variance")}
-    places, size = products * AGES + ages, len(names) * AGES
+    places, size = products * at.AGES + ages, len(names) * at.AGES
     by_age = np.array([np.bincount(places, values[name], size) for name in MEASURES])
 
     variance = values["loss_variance"]
@@ -73,7 +72,7 @@ def profile_batch(reading: Reading, batch: Batch, valued: Valued) -> Profile:
         }
         for k, label in zip(ranked, labels, strict=True)
     ]
-    return Profile(by_age.reshape(len(MEASURES), len(names), AGES), largest)
+    return Profile(by_age.reshape(len(MEASURES), len(names), at.AGES), largest)
 
 
 def run_off_batch(reading: Reading, batch: Batch, valued: Valued, threads: int) -> Profile:

@@ -41,7 +41,7 @@ def _is_flat(model: Model) -> bool:
 def unit_tables(model: Model) -> tabulated.Units | None:
     """The unit moments, if the basis is simple enough for them."""
     products, entries = model.products, model.mortalities
-    shape = (2 * len(products), len(entries), tabulated.AGES, tabulated.TERMS)
+    shape = (2 * len(products), len(entries), at.AGES, tabulated.TERMS)
     size = int(np.prod(shape))
     costly = any(model.valuation.costs) or any(model.pricing.costs)
     too_big = 48 * size > _MOST_UNIT_BYTES
@@ -140,7 +140,7 @@ class LifeColumns:
 
 
 def _lives(model: Model, ends: np.ndarray, suits: Callable[[np.void], bool]) -> np.ndarray:
-    cohort, age = np.indices((max(model.mortalities["cohorts"].max(), 1), level.AGES))
+    cohort, age = np.indices((max(model.mortalities["cohorts"].max(), 1), at.AGES))
     found = []
     for entry in model.mortalities:
         row = age - entry["first_select"] if entry["selects"] else 0 * age

@@ -40,18 +40,18 @@ def count_percentages(reading: Reading, frame: pl.DataFrame) -> Counter[str]:
 
 def row_warnings(reading: Reading, counters: np.ndarray, percentages: Counter[str]) -> list[str]:
     found = [
-        f"{_rows(n)} {note}" for n, note in zip(counters[:NOTE_KINDS], _NOTES, strict=True) if n
+        f"{rows_text(n)} {note}" for n, note in zip(counters[:NOTE_KINDS], _NOTES, strict=True) if n
     ]
     for name, limit in _LIKELY_PERCENT.items():
         cure = "which looks like a percentage; write it as a fraction, such as 0.05 for 5%"
         if percentages[name]:
             found.append(
-                f"{_rows(percentages[name])} with {reading.used[name]} above {limit}, {cure}"
+                f"{rows_text(percentages[name])} with {reading.used[name]} above {limit}, {cure}"
             )
         if reading.defaults.get(name, 0) > limit:
             found.append(f"the default {name} is {reading.defaults[name]:g}, {cure}")
     return found
 
 
-def _rows(count: int) -> str:
+def rows_text(count: int) -> str:
     return "1 row" if count == 1 else f"{count:,} rows"

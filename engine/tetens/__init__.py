@@ -11,11 +11,13 @@ if TYPE_CHECKING:
     from tetens.analysis.certain import annuity_certain
     from tetens.analysis.life import Life
     from tetens.analysis.policy import Policy
+    from tetens.analysis.risk import Risk
     from tetens.analysis.table import life_table
     from tetens.basis.basis import Basis
     from tetens.portfolio.result import Result
     from tetens.portfolio.warnings import ValuationWarning
     from tetens.runs.lazy import value_lazy
+    from tetens.runs.risk import risk
     from tetens.runs.value import value
 
 __all__ = [
@@ -24,11 +26,13 @@ __all__ = [
     "Life",
     "Policy",
     "Result",
+    "Risk",
     "ValuationWarning",
     "__version__",
     "annuity_certain",
     "approximations",
     "life_table",
+    "risk",
     "value",
     "value_lazy",
 ]
@@ -39,9 +43,11 @@ _HOMES = {
     "Life": "analysis.life",
     "Policy": "analysis.policy",
     "Result": "portfolio.result",
+    "Risk": "analysis.risk",
     "ValuationWarning": "portfolio.warnings",
     "annuity_certain": "analysis.certain",
     "life_table": "analysis.table",
+    "risk": "runs.risk",
     "value": "runs.value",
     "value_lazy": "runs.lazy",
 }

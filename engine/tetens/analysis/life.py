@@ -10,7 +10,8 @@ import numpy as np
 
 from tetens.analysis.arguments import Numbers, numbers, plain, shape_of
 from tetens.analysis.rows import Rows, read_keywords, variant
-from tetens.basis.basis import Assumptions, Basis, as_basis
+from tetens.basis.assumptions import Assumptions
+from tetens.basis.basis import Basis, as_basis
 from tetens.basis.expenses import Expenses
 from tetens.basis.interest import Interest
 from tetens.errors import InputError, suggest

@@ -10,27 +10,19 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from tetens.basis.expenses import Expenses, read_expenses
-from tetens.basis.interest import Interest, read_interest
-from tetens.basis.mortality import Mortality, read_mortality
+from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
+from tetens.basis.mortality import Mortality
 from tetens.basis.placeholders import placeholder_warnings
+from tetens.basis.scenarios import read_scenarios
 from tetens.contracts.products import Product, read_products
 from tetens.errors import InputError
 from tetens.io.hashes import Hashes
-from tetens.io.settings import Section, is_number, read_toml
+from tetens.io.settings import Section, read_toml
 
 AGE_BASES = ("last_birthday", "nearest_birthday", "exact")
-_ASSUMED = ("interest", "mortality", "expenses")
-_KEYS = (*_ASSUMED, "pricing", "products", "valuation_date", "age_basis")
+_KEYS = (*ASSUMED, "pricing", "products", "scenarios", "valuation_date", "age_basis")
 _READING_KEYS = ("columns", "defaults", "codes", "input")
 _INPUT_KEYS = ("sheet", "decimal", "date_order", "encoding")
-
-
-@dataclass(frozen=True)
-class Assumptions:
-    interest: Interest
-    mortality: tuple[Mortality, ...]
-    expenses: Expenses
 
 
 @dataclass(frozen=True)
@@ -79,6 +71,7 @@ class Basis:
         expenses: Mapping[str, Any] | None = None,
         pricing: Mapping[str, Any] | None = None,
         products: Mapping[str, Any] | None = None,
+        scenarios: Mapping[str, Any] | None = None,
         valuation_date: datetime.date | str | None = None,
         age_basis: str | None = None,
         columns: Mapping[str, str] | None = None,
@@ -110,16 +103,21 @@ class Basis:
         for key, example in (("interest", "rate = 0.04"), ("mortality", 'table = "sult"')):
             if key not in top:
                 raise top.error(f"has no {key}; add [{key}] with a line such as {example}")
-        valuation, pricing = _assumptions(top, None), top.inside("pricing")
-        pricing.only(*_ASSUMED)
+        valuation, pricing = read_assumptions(top, None), top.inside("pricing")
+        pricing.only(*ASSUMED)
         self._resolved = Resolved(
             valuation,
-            _assumptions(pricing, valuation) if "pricing" in top else None,
+            read_assumptions(pricing, valuation) if "pricing" in top else None,
             read_products(top.inside("products")),
             _date(top, "valuation_date"),
             top.choice("age_basis", AGE_BASES, None),
         )
-        if "valuation_date" not in top and any(m.improvement for m in self._resolved.mortalities):
+        self._scenarios = read_scenarios(top.inside("scenarios"), valuation)
+        stressed = (
+            entry for scenario in self._scenarios for entry in scenario.assumptions.mortality
+        )
+        self._mortalities = (*self._resolved.mortalities, *stressed)
+        if "valuation_date" not in top and any(m.improvement for m in self._mortalities):
             raise top.error(
                 "improves mortality, so it needs a line such as valuation_date = 2026-12-31"
             )
@@ -148,6 +146,9 @@ class Basis:
         if r.pricing:
             changed = _describe(r.pricing, r.valuation) or [("basis", "as for the valuation")]
             lines += [(f"Pricing {heading.lower()}", line) for heading, line in changed]
+        if names := [scenario.name for scenario in self._scenarios]:
+            more = f" and {len(names) - 8:,} more" * (len(names) > 8)
+            lines.append(("Scenarios", ", ".join(names[:8]) + more))
         if r.valuation_date:
             lines.append(("Valuation date", r.valuation_date.isoformat()))
         if r.age_basis:
@@ -171,20 +172,6 @@ def as_basis(basis: object) -> Basis:
 @cache
 def _default() -> Basis:
     return Basis()
-
-
-def _assumptions(section: Section, usual: Assumptions | None) -> Assumptions:
-    found: dict[str, Any] = {}
-    if "interest" in section:
-        given = section.values["interest"]
-        found["interest"] = read_interest(
-            section.inside("interest", {"rate": given} if is_number(given) else given)
-        )
-    if "mortality" in section:
-        found["mortality"] = read_mortality(section, "mortality")
-    if "expenses" in section or usual is None:
-        found["expenses"] = read_expenses(section.inside("expenses"))
-    return dataclasses.replace(usual, **found) if usual else Assumptions(**found)
 
 
 def _texts(section: Section) -> dict[str, str]:

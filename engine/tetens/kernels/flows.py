@@ -303,7 +303,7 @@ def add_walked_flows(
             Span(p.duration, np.inf, p.duration),
         )
         own = sums[int(flows.block[at.GROUP + i])]
-        trace = Trace(own, flows.per_year, p.duration, p.lives, untraced.outcomes, untraced.used)
+        trace = Trace(own, flows.per_year, p.duration, p.lives, *untraced[4:])
         if project(p, model, span, premium, scratch, trace).fault:
             return -1
     return untraced.used[0]

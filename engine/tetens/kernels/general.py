@@ -9,7 +9,7 @@ from tetens.kernels.legs import open_legs
 from tetens.kernels.load import load
 from tetens.kernels.policy import NOTHING, Policy, is_in_force, premiums, read_policy, settle
 from tetens.kernels.store import store
-from tetens.kernels.survival import Life, fault_at, life_of
+from tetens.kernels.survival import Life, fault_at, life_of, shocked
 from tetens.kernels.trace import Trace
 from tetens.kernels.walk import Scratch, Span, Walk, walk
 
@@ -57,22 +57,28 @@ def _leg_count(p: Policy, model: Model) -> int:
     return model.products[p.product].last_leg - model.products[p.product].first_leg
 
 
-@kernel
-def price(
-    p: Policy, model: Model, scratch: Scratch, untraced: Trace
-) -> tuple[int, tuple[float, float, float]]:
-    """A fault, and the net, gross and charged premiums. It readies `scratch` for `project`."""
+@routine
+def prepare(p: Policy, model: Model, scratch: Scratch, untraced: Trace) -> int:
+    """Ready `scratch` for `project`, and return any fault."""
     product, legs = model.products[p.product], scratch.legs[: _leg_count(p, model)]
     open_legs(p, model.legs[product.first_leg : product.last_leg], legs)
     for leg in legs:
         needs_end = leg.on == at.ON_SURVIVAL or leg.of == at.OF_RESERVE or leg.instalments > 0
         if needs_end and leg.end == np.inf:
-            return at.ENDLESS_LEG, (0.0, 0.0, 0.0)
+            return at.ENDLESS_LEG
     life = life_of(p, model, p.pricing_mortality)
     fault = fault_at(life, model.peaks, p.age)
-    fault = fault or _fill_reserves(p, life, model, legs, scratch, untraced)
-    prices = (0.0, 0.0, 0.0)
+    return fault or _fill_reserves(p, life, model, legs, scratch, untraced)
+
+
+@kernel
+def price(
+    p: Policy, model: Model, scratch: Scratch, untraced: Trace
+) -> tuple[int, tuple[float, float, float]]:
+    """A fault, and the net, gross and charged premiums. It also prepares `scratch`."""
+    fault, prices = prepare(p, model, scratch, untraced), (0.0, 0.0, 0.0)
     if not fault:
+        life, legs = life_of(p, model, p.pricing_mortality), scratch.legs[: _leg_count(p, model)]
         span = Span(0.0, np.inf, 0.0)
         whole = walk(p, life, model.pricing, legs, model.schedules, span, 0.0, scratch, untraced)
         prices = premiums(p, whole.values)
@@ -84,8 +90,9 @@ def price(
 def project(
     p: Policy, model: Model, span: Span, premium: float, scratch: Scratch, trace: Trace
 ) -> Walk:
-    """Walk on the valuation basis, for a policy that `price` has just priced."""
+    """Walk on the valuation basis, for the policy that `scratch` was last prepared for."""
     life, legs = life_of(p, model, p.mortality), scratch.legs[: _leg_count(p, model)]
+    life = shocked(life, model.valuation.catastrophe, p.age + span.origin)
     fault = fault_at(life, model.peaks, p.age + span.now)
     if fault:
         return Walk(fault, NOTHING, 0.0, 0.0)

@@ -20,7 +20,7 @@ LARGEST = 1e100  # amount or count
 # field F of its row i is block[F + i]. The padding keeps the fields out of each other's cache sets.
 ROWS = 128
 STRIDE = ROWS + 8
-FIELDS = 56
+FIELDS = 57
 (
     # Inputs.
     PRODUCT, AGE, SUM, DURATION, DEFERRAL, TERM, PREMIUM_TERM, PREMIUM, COUNT,
@@ -30,7 +30,7 @@ FIELDS = 56
     # Results, in the order of the result columns.
     BENEFITS, EXPENSES, ANNUITY, NET, GROSS, RESERVE, MEAN, VARIANCE,
     # What else is totalled.
-    LIVES, ASSURED, PAYABLE,
+    LIVES, ASSURED, PAYABLE, EXPOSED,
     # Working fields.
     STATE, NOTES, ODD, SLOT, PRICE_SLOT,
     # Those of the kernels for level contracts. See `level`.
@@ -38,7 +38,10 @@ FIELDS = 56
     YEAR, ALIVE, DIED,
 ) = range(0, FIELDS * STRIDE, STRIDE)  # fmt: skip
 RESULTS = 8
-TOTALS = 11
+TOTALS = 12
+# EXPOSED is the variance times the most that one death may change the loss by. That is taken as the
+# sum assured, or this many years of an annuity.
+ANNUITY_YEARS = 5.0
 
 # A frequency is held as its place in this list of times a year. 0 is continuous, or at once.
 FREQUENCIES = (1, 2, 4, 12, 0)
@@ -133,6 +136,7 @@ class Assumptions(NamedTuple):
     forces: Array  # of interest in each year, the last running on
     growth: Array  # their running total
     costs: Costs
+    catastrophe: float  # added to the force of mortality for the first year
 
 
 class Model(NamedTuple):

@@ -36,6 +36,7 @@ from tetens.kernels.survival import (
     is_negligible,
     is_unbounded,
     life_of,
+    shocked,
     year_rates,
 )
 from tetens.kernels.year import (
@@ -51,6 +52,7 @@ from tetens.kernels.year import (
     quick_year,
     scaled,
     timings_of,
+    year_of,
 )
 
 
@@ -132,7 +134,12 @@ def _project(
 
     timing = timings[0] if now < paid_up else timings[1]
     q = min(life.multiple * pointer(life.rates, np.float64)[min(int(p.age) + now, life.stop)], 1.0)
-    if is_even(life, p.age) & tabled & (own != own) & (start * q < MOST_DEAD):
+    struck = shocked(life, on.catastrophe, p.age + time)
+    if on.catastrophe:
+        force = force_in(on, own, 0)
+        y = year_of(struck, p.age + now, start, 1.0, timing, (force, force, start), nodes)
+        rise = math.exp(c.inflation * (1 - start))
+    elif is_even(life, p.age) & tabled & (own != own) & (start * q < MOST_DEAD):
         y, rise = fitted_year(fits, timing, start, q)
     else:
         y, rise = exact_year(
@@ -167,6 +174,9 @@ def _project(
         stop, age = year + 1, p.age + year
         if year == now:
             r = step(r, y, wb, wp, due, spread)
+        elif (on.catastrophe != 0) & (year < time + 1):
+            forces = (force_in(on, own, 0), force_in(on, own, 1), start)
+            r = step(r, year_of(struck, age, 0.0, 1.0, timing, forces, nodes), wb, wp, cost, spread)
         elif _is_by_rate(life, age, timing) & tabled & (level | (not covered)) & (age < life.stop):
             stop = min(last, life.stop - int(p.age))
             for change in (deferral, paid_up, sure_end):

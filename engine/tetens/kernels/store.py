@@ -3,17 +3,22 @@
 import numpy as np
 
 from tetens.kernels.compile import inline, routine
-from tetens.kernels.lanes import LANES, any_of, every, read, total, where, write
+from tetens.kernels.lanes import LANES, any_of, every, greatest, read, total, where, write
 from tetens.kernels.layout import (
+    ANNUITY_YEARS,
+    ASSURED,
     BENEFITS,
     ENDED_ROWS,
+    EXPOSED,
     GROUP,
     IN_FORCE_ROWS,
+    LIVES,
     NOT_IN_FORCE,
     NOTE_BITS,
     NOTE_KINDS,
     NOTES,
     PASSED_ON,
+    PAYABLE,
     PENDING,
     REFUSED,
     REFUSED_ROWS,
@@ -23,6 +28,7 @@ from tetens.kernels.layout import (
     STRIDE,
     TOTALS,
     VALUED,
+    VARIANCE,
     Array,
     Job,
 )
@@ -104,6 +110,9 @@ def store(job: Job, rows: Array) -> None:
     block, n = job.block, len(rows)
     counts = every(0.0)
     for i in range(0, n, LANES):
+        at_risk = read(block, ASSURED + i) + ANNUITY_YEARS * read(block, PAYABLE + i)
+        at_risk = at_risk / greatest(read(block, LIVES + i), 1e-300)
+        write(block, EXPOSED + i, read(block, VARIANCE + i) * at_risk)
         counts += where(read(block, STATE + i) == VALUED, 1.0, 0.0)
     valued = total(counts)
     grouped, first = len(job.totals) > 1, int64(rows[0])

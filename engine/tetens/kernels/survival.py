@@ -30,6 +30,8 @@ class Life(NamedTuple):
     terms: int  # the address of a law's terms
     term_count: int  # 0 for a table
     last_force: float
+    shock: float  # more extra force, until the age `shock_end`
+    shock_end: float
 
 
 @inline
@@ -50,7 +52,20 @@ def life_on(model: Model, mortality: int, path: int, multiple: float, extra: flo
         int64(model.terms.ctypes.data) + 8 * at.TERM_WIDTH * entry.first_term,
         entry.terms,
         entry.last_force * multiple + extra,
+        0.0,
+        0.0,
     )
+
+
+@inline
+def shocked(life: Life, force: float, age: float) -> Life:
+    """The life with a catastrophe in the year from this age."""
+    return Life(*(life[:-2] + (force, age + 1 if force else 0.0)))  # noqa: RUF005
+
+
+@inline
+def extra_at(life: Life, age: float) -> float:
+    return life.extra + life.shock * (age < life.shock_end - SAME)
 
 
 @inline
@@ -99,9 +114,10 @@ def is_negligible(alive: float, v: float, t: float, growth: float) -> bool:
 @inline
 def next_change(life: Life, age: float) -> float:
     """The next age at which the density of deaths is not smooth."""
+    change = np.inf if life.shape == at.EVEN else np.floor(age + SAME) + 1
     if life.shape == at.EXACT:
-        return next_break(life.terms, life.term_count, age)
-    return np.inf if life.shape == at.EVEN else np.floor(age + SAME) + 1
+        change = next_break(life.terms, life.term_count, age)
+    return life.shock_end if age + SAME < life.shock_end < change - SAME else change
 
 
 @inline
@@ -149,9 +165,10 @@ def survive(life: Life, piece: tuple[int, float], age: float, s: float) -> tuple
         died = -math.expm1(-hazard)
         alive = 1 - died if died < 0.5 else math.exp(-hazard)
         density = alive * force
-    if life.extra:
-        lost = -math.expm1(-life.extra * s)
-        return alive * (1 - lost), died + alive * lost, (density + alive * life.extra) * (1 - lost)
+    extra = extra_at(life, age)
+    if extra:
+        lost = -math.expm1(-extra * s)
+        return alive * (1 - lost), died + alive * lost, (density + alive * extra) * (1 - lost)
     return alive, died, density
 
 
@@ -162,6 +179,7 @@ def _gauss(count: int) -> Array:
 
 # Gauss rules on (0, 1). That of n points takes up the columns from n − 3.
 _RULES = np.hstack([_gauss(3), _gauss(6)])
+GAUSS = _gauss(6)
 
 
 @routine
@@ -182,7 +200,7 @@ def deaths_within(
     while pace * span > 1.2:
         span /= 2
     count = 3 if span < 0.1 and pace * span < 0.02 else 6
-    flat = (piece[0] == at.UDD and life.extra == 0) or piece[0] == at.EVEN
+    flat = (piece[0] == at.UDD and extra_at(life, age) == 0) or piece[0] == at.EVEN
     while True:
         alive, died, _ = survive(life, piece, age, span)
         # Three nodes can match a steep density's total, yet miss the spread of a stream under it.
@@ -199,3 +217,26 @@ def deaths_within(
     for k in range(count):
         nodes[1, k] *= scale
     return span, count, alive
+
+
+@routine
+def gentle_span(
+    life: Life, age: float, span: float, pace: float, alive: float
+) -> tuple[float, bool]:
+    """Shorten a span until the loss is a polynomial of degree 5 in the share who have died.
+
+    That needs a density that changes little. Where it never does, the span ends up with too few
+    deaths to matter, and the second result is false.
+    """
+    piece = piece_at(life, age)
+    while pace * span > 0.3:
+        span /= 2
+    first = survive(life, piece, age, 0.0)[2]
+    while True:
+        _, died, last = survive(life, piece, age, span)
+        change, weight = abs(last - first) / max(min(first, last), 1e-300), alive * died * span
+        if change < 1 and change**5 * weight < 5e-8:
+            return span, True
+        if weight < 1e-15 or span < 1e-9:
+            return span, False
+        span /= 2

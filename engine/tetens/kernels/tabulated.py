@@ -180,7 +180,7 @@ def _value_blocks(job: Job, rows: Array, units: Units, in_place: bool) -> None:
             _target(job, at.VARIANCE, first, direct),
         )
         all_benefits = all_net = all_reserves = all_means = all_variances = every(0.0)
-        lives = assured = payable = all_notes = valued = every(0.0)
+        lives = assured = payable = exposed = all_notes = valued = every(0.0)
         for i in range(0, len(some), LANES):
             duration, term = _cells(durations, first, i), _cells(terms, first, i)
             _find_slots(block, i, units, _cells(ages, first, i), duration, term)
@@ -226,6 +226,8 @@ def _value_blocks(job: Job, rows: Array, units: Units, in_place: bool) -> None:
                 lives = where(found, lives + count, lives)
                 assured = where(found, assured + count * size * (1 - pays), assured)
                 payable = where(found, payable + annuities, payable)
+                at_risk = size * (1 + (at.ANNUITY_YEARS - 1) * pays)
+                exposed = where(found, exposed + variance * at_risk, exposed)
                 all_notes = where(found, all_notes + notes, all_notes)
                 valued = where(found, valued + 1, valued)
             else:
@@ -239,7 +241,7 @@ def _value_blocks(job: Job, rows: Array, units: Units, in_place: bool) -> None:
         for field, sums in (
             (at.BENEFITS, all_benefits), (at.NET, all_net), (at.RESERVE, all_reserves),
             (at.MEAN, all_means), (at.VARIANCE, all_variances), (at.LIVES, lives),
-            (at.ASSURED, assured), (at.PAYABLE, payable),
+            (at.ASSURED, assured), (at.PAYABLE, payable), (at.EXPOSED, exposed),
         ):  # fmt: skip
             job.totals[0, 1, (field - at.BENEFITS) // at.STRIDE] += total(sums)
         job.totals[0, 1, at.IN_FORCE_ROWS] += total(valued)

@@ -10,20 +10,30 @@ from tetens.kernels.layout import SAME, Array
 PREMIUMS, BENEFITS, EXPENSES, PV_PREMIUMS, PV_BENEFITS, PV_EXPENSES = range(6)
 ACCOUNTS = 6
 
+# A piece holds the deaths of a short span, and a last one holds the survivors. ALIVE is the chance
+# of reaching it. If it is SMOOTH, its loss is a polynomial: at the span's Gauss nodes, these SHARES
+# of its deaths have happened and the loss takes these LOSSES. If not, its loss is the first.
+NODES = 6
+START, LENGTH, ALIVE, CHANCE, SMOOTH, SHARES = range(6)
+LOSSES = SHARES + NODES
+PIECE_WIDTH = LOSSES + NODES
+
 
 class Trace(NamedTuple):
-    """Either array may be empty. `used` receives the rows that each needs, even if it is short."""
+    """Any array may be empty. `used` receives the rows that each needs, even if it is short."""
 
     flows: Array  # [period, ACCOUNTS], added to
     per_year: int
     start: float  # of the first period, in years from issue
     weight: float
     outcomes: Array  # rows of (time of death from issue, probability, loss)
+    pieces: Array
     used: Array
 
 
 def no_trace() -> Trace:
-    return Trace(np.zeros((0, ACCOUNTS)), 1, 0.0, 1.0, np.zeros((0, 3)), np.zeros(2, np.int64))
+    flows, outcomes, pieces = (np.zeros((0, width)) for width in (ACCOUNTS, 3, PIECE_WIDTH))
+    return Trace(flows, 1, 0.0, 1.0, outcomes, pieces, np.zeros(3, np.int64))
 
 
 @routine
@@ -45,3 +55,16 @@ def record_outcome(trace: Trace, time: float, chance: float, loss: float) -> Non
         trace.used[1] += 1
         if k < len(trace.outcomes):
             trace.outcomes[k, 0], trace.outcomes[k, 1], trace.outcomes[k, 2] = time, chance, loss
+
+
+@inline
+def open_piece(
+    trace: Trace, start: float, length: float, alive: float, chance: float, loss: float
+) -> int:
+    """Start a piece with a constant loss, and return its row. Out of room, that is the last."""
+    k = min(trace.used[2], len(trace.pieces) - 1)
+    trace.used[2] += 1
+    piece = trace.pieces[k]
+    piece[START], piece[LENGTH], piece[ALIVE], piece[CHANCE] = start, length, alive, chance
+    piece[SMOOTH], piece[LOSSES] = 0.0, loss
+    return k

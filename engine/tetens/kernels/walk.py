@@ -31,8 +31,30 @@ from tetens.kernels.legs import (
     unearned,
 )
 from tetens.kernels.policy import NOTHING, Policy, Values, amount_at
-from tetens.kernels.survival import Life, deaths_within, is_negligible, is_unbounded, next_change
-from tetens.kernels.trace import BENEFITS, EXPENSES, PREMIUMS, Trace, record, record_outcome
+from tetens.kernels.survival import (
+    GAUSS,
+    Life,
+    deaths_within,
+    gentle_span,
+    is_negligible,
+    is_unbounded,
+    next_change,
+    piece_at,
+    survive,
+)
+from tetens.kernels.trace import (
+    BENEFITS,
+    EXPENSES,
+    LOSSES,
+    NODES,
+    PREMIUMS,
+    SHARES,
+    SMOOTH,
+    Trace,
+    open_piece,
+    record,
+    record_outcome,
+)
 
 _MOST_YEARS = 100_000
 
@@ -217,6 +239,23 @@ def _start_cell(p: Policy, legs: Array, schedules: Array, t: float) -> tuple[flo
     return pace, flows, covers
 
 
+@routine
+def _start_piece(
+    trace: Trace, life: Life, issue_age: float, t: float, length: float, alive: float,
+    smooth: bool, nodes: Array,
+) -> int:  # fmt: skip
+    age = issue_age + t
+    shape = piece_at(life, age)
+    died = survive(life, shape, age, length)[1]
+    row = open_piece(trace, t, length, alive, alive * died, 0.0)
+    piece = trace.pieces[row]
+    piece[SMOOTH] = 1.0 * smooth
+    for k in range(NODES * smooth):
+        share = survive(life, shape, age, nodes[0, k])[1] / died if died > 1e-200 else GAUSS[0, k]
+        piece[SHARES + k] = share
+    return row
+
+
 @kernel
 def walk(
     p: Policy, life: Life, on: Assumptions, legs: Array, schedules: Array, span: Span,
@@ -281,7 +320,13 @@ def walk(
         force = force_in(on, own, curve_year)
         pace, flows, covers = _start_cell(p, legs, schedules, t)
         pace = 2 * (pace + abs(force)) if pace >= 0 else pace
-        length, count, kept = deaths_within(life, p.age + t, knot - t, pace, nodes)
+        length, smooth, row = knot - t, False, 0
+        if len(trace.pieces) and pace >= 0:
+            length, smooth = gentle_span(life, p.age + t, length, pace, alive)
+            pace = 1 / length  # which asks for all six nodes
+        length, count, kept = deaths_within(life, p.age + t, length, pace, nodes)
+        if len(trace.pieces):
+            row = _start_piece(trace, life, p.age, t, length, alive, smooth, nodes)
         claims = FREQUENCIES[p.claim_frequency]
         if covers and claims and t > day - SAME:
             day = next_date(t, 0.0, claims)
@@ -313,8 +358,11 @@ def walk(
             means = _plus(means, chance, pv)
             if not dies:
                 loss += _loss(pv, premium)
-            elif chance > 0:
-                outcome = loss + _loss(pv, premium)
+                continue
+            outcome = loss + _loss(pv, premium)
+            if len(trace.pieces):
+                trace.pieces[row, LOSSES + k] = outcome
+            if chance > 0:
                 record_outcome(trace, t + s, chance, outcome)
                 gap, before = outcome - mean, weight
                 weight += chance
@@ -330,5 +378,7 @@ def walk(
             break
 
     record_outcome(trace, t, alive, loss)
+    if len(trace.pieces):
+        open_piece(trace, t, np.inf, alive, alive, loss)
     spread += (loss - mean) ** 2 * weight * alive / (weight + alive)
     return Walk(at.VALUED, means, spread, alive * v if t > span.until - SAME else 0.0)

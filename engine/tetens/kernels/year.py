@@ -138,7 +138,7 @@ def even_year(
     start: float, last_death: float, timing: int, forces: tuple[float, float, float], nodes: Array
 ) -> Year:
     """The moments for a density of 1, which a rate of death scales under UDD."""
-    even = Life(0, at.EVEN, 1.0, 0.0, 0, 0, 0, 0, 0, np.inf, np.inf, 0, 0, 0.0)
+    even = Life(0, at.EVEN, 1.0, 0.0, 0, 0, 0, 0, 0, np.inf, np.inf, 0, 0, 0.0, 0.0, 0.0)
     return year_of(even, 0.0, start, last_death, timing, forces, nodes)
 
 

@@ -64,6 +64,8 @@ class Engine:
 
     def _steps(self, job: Job, kernels: Sequence[str]) -> Iterator[Step]:
         model, wanted = self.model, np.zeros(TIMINGS, np.uint8)
+        if model.valuation.catastrophe:  # no shared table has one
+            kernels = [name for name in kernels if name in ("recursion", "walk")]
         with self._lock:
             units = self._units if "tabulated" in kernels else None
         if units:

@@ -15,6 +15,7 @@ from tetens.portfolio.batches import Valued, cells_of, value_batch
 from tetens.portfolio.cashflows import ACCOUNTS
 from tetens.portfolio.doubts import Doubts, count_doubts
 from tetens.portfolio.faults import Faults, find_faults
+from tetens.portfolio.held import hold, rows_to_hold
 from tetens.portfolio.profile import Profile, profile_batch, run_off_batch
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.reserves import EXTRAS, extra_columns
@@ -34,6 +35,7 @@ class Request:
     rejects: bool = False
     per_year: int = 0  # periods of cash flows, if they are wanted
     profile: bool = False
+    holds: bool = False  # every row in force is wanted again, and not just those with a life_id
 
 
 @dataclass
@@ -60,6 +62,7 @@ class Processed:
     policies: pl.DataFrame  # the rows that were not refused, with their results
     rejects: pl.DataFrame | None  # the others with their reasons, if they are wanted
     ledger: Ledger
+    held: pl.DataFrame | None = None  # rows for a later pass
 
 
 def process(request: Request, batch: Batch) -> Processed:
@@ -96,7 +99,10 @@ def process(request: Request, batch: Batch) -> Processed:
     if ledger.faults:
         policies = policies.filter(valued.states <= at.NOT_IN_FORCE)
     rejects = _rejects(reading, batch, reasons) if request.rejects else None
-    return Processed(policies, rejects, ledger)
+    held = None
+    if request.holds or "life_id" in reading.used:
+        held = hold(reading, batch, valued, rows_to_hold(reading, batch, valued, request.holds))
+    return Processed(policies, rejects, ledger, held)
 
 
 def _extras(request: Request, batch: Batch, valued: Valued, ledger: Ledger) -> list[pl.Series]:

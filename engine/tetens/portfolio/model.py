@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tetens.basis.basis import Assumptions, Resolved
+from tetens.basis.assumptions import Assumptions
+from tetens.basis.basis import Resolved
 from tetens.contracts.legs import BASES, DATES, EVENTS, Leg
 from tetens.contracts.products import TERM_USES, Product
 from tetens.kernels import layout as at
@@ -42,7 +43,7 @@ def _assumptions(given: Assumptions) -> at.Assumptions:
         math.log1p(renewal.inflation) if renewal.per_policy or renewal.of_sum_assured else 0.0,
         *(claim.per_policy, claim.of_sum_assured),
     )
-    return at.Assumptions(forces, np.append(0.0, np.cumsum(forces)), costs)
+    return at.Assumptions(forces, np.append(0.0, np.cumsum(forces)), costs, given.catastrophe)
 
 
 def _contracts(products: tuple[Product, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

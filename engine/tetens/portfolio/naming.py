@@ -41,7 +41,6 @@ _STATUS = "a row that has lapsed or been claimed is valued like any other; leave
 _CURRENCY = "amounts are added as they stand; if currencies differ, group by it with --by"
 # Columns that we do not read, though their owner may expect it.
 _IGNORED = {
-    "lifeid": "every row counts as a separate life",
     **dict.fromkeys(("status", "policystatus", "polstatus", "statuscode"), _STATUS),
     **dict.fromkeys(("currency", "currencycode", "ccy"), _CURRENCY),
 }
@@ -59,7 +58,7 @@ def is_ours(header: str) -> bool:
 
 def our_name(name: str, where: str) -> str:
     # The nearest of our names, such as issue_age for second_age, would value something else.
-    if key(name) not in _OURS and key(name) in map(key, (*UNSUPPORTED, "life_id")):
+    if key(name) not in _OURS and key(name) in map(key, UNSUPPORTED):
         raise InputError(
             f"{where}: '{name}' cannot be used, as each row is one independent life; leave it out"
         )

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from tetens.basis.basis import Assumptions, Basis, Resolved
+from tetens.basis.assumptions import Assumptions
+from tetens.basis.basis import Basis, Resolved
 from tetens.basis.conditions import Condition
 from tetens.errors import InputError, suggest
 from tetens.io.books import Book, Kind
@@ -33,7 +34,7 @@ class Reading:
     ) -> None:
         self.book, self.basis = book.name, basis._resolved
         self._headers, self.text_columns = book.columns, book.text_columns
-        self._conditions = {c.column for entry in self.basis.mortalities for c in entry.when}
+        self._conditions = {c.column for entry in basis._mortalities for c in entry.when}
         for name in by:
             if not isinstance(name, str):
                 raise InputError(f"--by: {name!r} is not text; give a column's name")
@@ -44,36 +45,38 @@ class Reading:
         self.unsupported = naming.unsupported(book.columns)
         self.codes = self._read_codes(basis._codes)
         self.defaults = {name: self._read_default(name, value) for name, value in given.items()}
+        if "life_id" in given:
+            raise InputError("a default life_id would make many rows one life; leave it out")
         self._check_dates()
         self._check_required()
         self.by = {name: self._locate(name, "--by") for name in by}
         self.when = {name: self._locate(name, "the basis's `when`") for name in self._conditions}
-        self._spell_conditions()
+        valuation, pricing = self.basis.valuation, self.basis.pricing
+        if any(name in self.codes for name in self.when.values()):
+            self.basis = dataclasses.replace(
+                self.basis, valuation=self.spelt(valuation), pricing=pricing and self.spelt(pricing)
+            )
 
-    def reread(self, basis: Resolved, names: Sequence[str], when: dict[str, str]) -> "Reading":
-        """For a frame of columns under our `names`, with no dates or groups, on another basis."""
+    def reread(
+        self, basis: Resolved, names: Sequence[str], when: dict[str, str], by: Sequence[str]
+    ) -> "Reading":
+        """For a frame of columns under our `names`, with no dates, on another basis."""
         other = object.__new__(Reading)
         other.book, other.basis, other._headers = self.book, basis, list(names)
         other.sources, other.codes = {name: name for name in names}, self.codes
-        other.defaults = {n: x for n, x in self.defaults.items() if not n.endswith("_date")}
-        other.by, other.when, other.unsupported = {}, when, []
+        other.defaults = {
+            n: x for n, x in self.defaults.items() if not n.endswith(("_date", "_months"))
+        }
+        other.by, other.when, other.unsupported = {name: name for name in by}, when, []
         return other
 
-    def _spell_conditions(self) -> None:
+    def spelt(self, on: Assumptions) -> Assumptions:
         """Let a `when` on a coded column fit every spelling of its values."""
-
-        def spelt(on: Assumptions) -> Assumptions:
-            entries = (
-                dataclasses.replace(entry, when=tuple(map(self._spelt, entry.when)))
-                for entry in on.mortality
-            )
-            return dataclasses.replace(on, mortality=tuple(entries))
-
-        if any(name in self.codes for name in self.when.values()):
-            valuation, pricing = self.basis.valuation, self.basis.pricing
-            self.basis = dataclasses.replace(
-                self.basis, valuation=spelt(valuation), pricing=pricing and spelt(pricing)
-            )
+        entries = (
+            dataclasses.replace(entry, when=tuple(map(self._spelt, entry.when)))
+            for entry in on.mortality
+        )
+        return dataclasses.replace(on, mortality=tuple(entries))
 
     def _spelt(self, condition: Condition) -> Condition:
         name = self.when[condition.column]

@@ -10,6 +10,7 @@ import polars as pl
 
 from tetens._version import VERSION
 from tetens.basis.basis import Basis
+from tetens.basis.scenarios import Scenario
 from tetens.io.hashes import Hashes
 from tetens.portfolio.reading import Reading
 
@@ -38,8 +39,19 @@ def run_record(
         "columns": dict(reading.describe()),
         "options": _plain({**options, "codes": basis._codes}),
         "warnings": warnings,
-        "basis": {"name": basis.name, **_plain(basis._resolved)},
+        "basis": {
+            "name": basis.name,
+            **_plain(basis._resolved),
+            "scenarios": [_changes(basis, s) for s in basis._scenarios],
+        },
     }
+
+
+def _changes(basis: Basis, scenario: Scenario) -> dict[str, Any]:
+    """Tables can be long, so only the assumptions that it changes."""
+    usual, own = vars(basis._resolved.valuation), vars(scenario.assumptions)
+    changed = {name: x for name, x in own.items() if x != usual[name]}
+    return _plain(vars(scenario) | {"assumptions": changed})
 
 
 def _plain(value: Any) -> Any:

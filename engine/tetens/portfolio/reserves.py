@@ -9,21 +9,21 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from tetens.basis.basis import Assumptions, Resolved
+from tetens.basis.assumptions import Assumptions
+from tetens.basis.basis import Resolved
 from tetens.basis.expenses import Cost, Expenses
 from tetens.errors import InputError, suggest
 from tetens.io.books import Batch
 from tetens.io.settings import is_number
 from tetens.kernels import layout as at
-from tetens.portfolio.batches import Valued, cells_of, value_batch
-from tetens.portfolio.cells import Cells
+from tetens.portfolio.batches import Valued, value_batch
+from tetens.portfolio.held import Held, hold
 from tetens.portfolio.reading import Reading
 
 EXTRAS = ("fpt_reserve", "zillmer_reserve", "paid_up_sum_assured")
 # Commission on first-year premiums alone, which shows their EPV in `epv_expenses`.
 _MARK = 1 / 1024
 _MARKED = Expenses(first_year=Cost(of_premium=_MARK))
-_DATED = ("duration_months", "birth_date", "issue_date")
 
 
 def check_extras(extra: str | Sequence[str], zillmer: float | None) -> tuple[str, ...]:
@@ -90,13 +90,10 @@ class _Runs:
 
     def __init__(self, reading: Reading, batch: Batch, valued: Valued, threads: int) -> None:
         self.basis, self._reading, self._threads = reading.basis, reading, threads
-        self._cells: Cells = cells_of(reading, batch, lambda series: series, batch.frame.height)
-        self.number = self._cells.number
-        count, given = self.number("count"), self.number("premium")
-        with np.errstate(all="ignore"):
-            charged = np.where(np.isnan(given), valued.amounts["gross_premium"] / count, given)
+        self._frame = hold(reading, batch, valued, None)
+        self.number = Held.of(reading, self._frame).cells().number
         # The mark needs a premium above 0, and one this small changes no benefit.
-        self._premium = np.maximum(np.nan_to_num(charged), 1e-100)
+        self._premium = np.maximum(self.number("premium"), 1e-100)
         self._done: dict[int, Valued] = {}
 
     def priced(self, time: int) -> Valued:
@@ -120,17 +117,9 @@ class _Runs:
             valuation=dataclasses.replace(on, expenses=_MARKED),
             pricing=dataclasses.replace(self.basis.priced_on, expenses=Expenses()),
         )
-        series, rows = dict(self._cells.series), self._cells.rows
-        # A row keeps its table when it is valued at another time.
-        when = dict(self._reading.when)
-        for column, name in when.items():
-            if name in ("premium", "duration", *_DATED):
-                when[column] = f"when {name}"
-                series[when[column]] = self._cells.filled(name)
-        duration = pl.Series(self.number("duration"))
-        series["premium"] = pl.Series(self._premium)
-        series["duration"] = duration if time is None else pl.Series(np.full(rows, float(time)))
-        for name in _DATED:
-            series.pop(name, None)
-        reading = self._reading.reread(basis, list(series), when)
-        return value_batch(reading, Batch(pl.DataFrame(series)), self._threads, duration)
+        duration = self._frame["duration"]
+        frame = self._frame.with_columns(
+            premium=pl.Series(self._premium), duration=duration if time is None else float(time)
+        )
+        held = Held.of(self._reading, frame, basis)
+        return value_batch(held.reading, held.batch, self._threads, duration)

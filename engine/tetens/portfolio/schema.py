@@ -74,6 +74,7 @@ _YEARS = "a number of years"
 _ALL = (
     Column("policy_id", "text",
            aliases="policy_number policy_no policy_num pol_id pol_no pol_num policy_ref"),
+    Column("life_id", "text"),
     Column("product", "text", at.PRODUCT, REQUIRED, tabulated=True,
            aliases="product_type product_code product_name plan plan_type plan_code policy_type"),
     Column("issue_age", "number", at.AGE, REQUIRED, 0, at.OLDEST, "an age", True,

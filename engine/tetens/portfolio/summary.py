@@ -9,16 +9,18 @@ import polars as pl
 from tetens.errors import InputError
 from tetens.io.settings import is_number
 from tetens.kernels import layout as at
+from tetens.portfolio.distinct import distinct
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import AMOUNTS
-from tetens.portfolio.totals import Part, merge
+from tetens.portfolio.totals import Part, joined, merge
 
 _SIZES = ("policies", "sum_assured", "annuity_amount")
+_DOUBTFUL = 0.15  # a skewness that moves the 99.5% fund by about 0.14 standard deviations
 
 
-def fund_name(percentile: float) -> str:
+def fund_name(percentile: float, stem: str = "fund") -> str:
     """0.995 gives fund_99_5."""
-    return "fund_" + f"{100 * percentile:.12f}".rstrip("0").rstrip(".").replace(".", "_")
+    return f"{stem}_" + f"{100 * percentile:.12f}".rstrip("0").rstrip(".").replace(".", "_")
 
 
 def check_percentiles(percentiles: float | Sequence[float]) -> tuple[float, ...]:
@@ -53,6 +55,14 @@ def sorted_groups(reading: Reading, parts: Sequence[Part]) -> Part:
     return Part([key.gather(order) for key in whole.keys], whole.sums[order])
 
 
+def group_numbers(reading: Reading, groups: Part, keys: Sequence[pl.Series]) -> np.ndarray:
+    """Which of the sorted groups each row with these keys is in."""
+    codes, firsts = distinct(keys)
+    named = zip(reading.by.values(), groups.keys, keys, strict=True)
+    both = [joined([known, _ours(reading, name, key.gather(firsts))]) for name, known, key in named]
+    return distinct(both)[0][len(groups.sums) :].astype(np.int32)[codes]
+
+
 def _ours(reading: Reading, name: str, key: pl.Series) -> pl.Series:
     if name not in reading.codes:
         return key
@@ -70,15 +80,37 @@ def key_columns(
     return [key.alias(name) for name, key in zip(names, keys, strict=True)]
 
 
+def _with_total(groups: Part) -> np.ndarray:
+    """By [what is summed, row of the summary]."""
+    sums = np.ascontiguousarray(groups.sums.T)
+    # Summing along a row is pairwise, and so keeps its digits over many groups.
+    return np.column_stack([sums, sums.sum(axis=1)]) if groups.keys else sums
+
+
+def fund_warnings(groups: Part, summary: pl.DataFrame) -> list[str]:
+    """Σ variance × amount at risk / sd³ is about the skewness, or more, and costs nothing."""
+    sd = summary["loss_sd"].to_numpy()
+    with np.errstate(all="ignore"):
+        exposed, lives = _with_total(groups)[[at.TOTALS - 1, at.RESULTS]]
+        doubtful = (exposed / sd**3 > _DOUBTFUL) & (sd > 0) & (lives > 0)
+    if not doubtful.any() or not any(name.startswith("fund_") for name in summary.columns):
+        return []
+    count = len(doubtful) - 1
+    where = f"{np.count_nonzero(doubtful[:-1]):,} of the {count:,} groups"
+    return [
+        f"the normal fund is doubtful for {'this book' if doubtful[-1] else where}, as a few "
+        "deaths can move the loss far; `tetens risk` gives the fund from its true distribution"
+    ]
+
+
 def summarise(
-    reading: Reading, parts: Sequence[Part], percentiles: Sequence[float], extra: Sequence[str]
+    reading: Reading,
+    groups: Part,
+    covariances: np.ndarray | None,
+    percentiles: Sequence[float],
+    extra: Sequence[str],
 ) -> pl.DataFrame:
-    groups = sorted_groups(reading, parts)
-    sums = groups.sums
-    if groups.keys:
-        # Summing along a row is pairwise, and so keeps its digits over many groups.
-        sums = np.vstack([sums, np.ascontiguousarray(sums.T).sum(axis=1)])
-    sums = np.ascontiguousarray(sums.T)
+    sums = _with_total(groups)
     valued, ended, refused = sums[at.IN_FORCE_ROWS : at.REFUSED_ROWS + 1].astype(np.int64)
     columns = {
         "rows": valued + ended + refused,
@@ -88,6 +120,8 @@ def summarise(
         **{name: sums[at.RESULTS + k] for k, name in enumerate(_SIZES)},
         **{name: sums[k] for k, name in enumerate(AMOUNTS) if name != "premium_annuity"},
     }
+    if covariances is not None:
+        columns["loss_variance"] = np.maximum(columns["loss_variance"] + covariances, 0)
     columns["loss_sd"] = sd = np.sqrt(columns["loss_variance"])
     for p in percentiles:
         columns[fund_name(p)] = columns["loss_mean"] + NormalDist().inv_cdf(p) * sd

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import accumulate, pairwise
 from typing import TypeVar
@@ -13,6 +13,7 @@ from tetens.kernels import layout as at
 from tetens.portfolio.reading import Reading
 
 T = TypeVar("T")
+Task = TypeVar("Task")
 _FEWEST_ROWS, _MOST_ROWS = 1 << 14, 4_000_000  # in one thread's task
 
 
@@ -30,20 +31,26 @@ def on_threads(
     work: Callable[[int, int, threading.Event], T],
 ) -> Iterator[T]:
     """The results of `work` on the first row and the length of each piece of a frame, in order."""
-    tasks, stop = _tasks(reading, frame), threading.Event()
 
-    def run(pieces: list[tuple[int, int]]) -> list[T]:
+    def run(pieces: list[tuple[int, int]], stop: threading.Event) -> list[T]:
         return [work(first, count, stop) for first, count in pieces]
 
+    for results in in_parallel(_tasks(reading, frame), threads, run):
+        yield from results
+
+
+def in_parallel(
+    tasks: Sequence[Task], threads: int, work: Callable[[Task, threading.Event], T]
+) -> Iterator[T]:
+    """The results of `work` on each task, in order. Its event is set once they are not wanted."""
+    stop = threading.Event()
     if threads == 1 or len(tasks) <= 1:
-        for pieces in tasks:
-            yield from run(pieces)
+        yield from (work(task, stop) for task in tasks)
         return
     # A pool for each call is cheap, and leaves nothing behind for a fork to copy.
     with ThreadPoolExecutor(min(threads, len(tasks)), "tetens") as pool:
         try:
-            for results in pool.map(run, tasks):
-                yield from results
+            yield from pool.map(lambda task: work(task, stop), tasks)
         finally:
             stop.set()
 

@@ -42,14 +42,14 @@ def merge(parts: Sequence[Part]) -> Part:
         return Part([], sums.sum(axis=0, keepdims=True))
     if not len(sums):
         return parts[0]
-    keys = [_joined(column) for column in zip(*(part.keys for part in parts), strict=True)]
+    keys = [joined(column) for column in zip(*(part.keys for part in parts), strict=True)]
     codes, firsts = distinct(keys)
     merged = np.zeros((len(firsts), sums.shape[1]))
     np.add.at(merged, codes, sums)
     return Part([key.gather(firsts) for key in keys], merged)
 
 
-def _joined(pieces: Sequence[pl.Series]) -> pl.Series:
+def joined(pieces: Sequence[pl.Series]) -> pl.Series:
     """Filling in a default may have widened some pieces' type."""
     types = {piece.dtype for piece in pieces}
     if len(types) > 1:

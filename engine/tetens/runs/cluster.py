@@ -117,6 +117,7 @@ def _checked(request: Request, version: str) -> Request:
 
 def _process_part(request: Request, part: Part, path: Path | None, keep: bool) -> Processed:
     ledger, kept, refused = Ledger(), list[pl.DataFrame](), list[pl.DataFrame]()
+    held: list[pl.DataFrame] = []
     attempt = path and path.with_name(f".{os.urandom(4).hex()}-{path.name}")
     with Appender(attempt) if attempt else nullcontext() as table:
         for batch in part.batches():
@@ -126,6 +127,12 @@ def _process_part(request: Request, part: Part, path: Path | None, keep: bool) -
                 table.write(done.policies)
             kept.append(done.policies if keep else done.policies.clear())
             refused += [] if done.rejects is None else [done.rejects]
+            held += [] if done.held is None else [done.held]
     if attempt and path:
         attempt.replace(path)
-    return Processed(pl.concat(kept), pl.concat(refused) if refused else None, ledger)
+    return Processed(
+        pl.concat(kept),
+        pl.concat(refused) if refused else None,
+        ledger,
+        pl.concat(held, how="vertical_relaxed") if held else None,
+    )

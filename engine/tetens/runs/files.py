@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ _SUFFIXES = {
     "summary": _SMALL_TABLE,
     "rejects": TABLE_SUFFIXES,
     "cashflows": _SMALL_TABLE,
+    "scenarios": _SMALL_TABLE,
     "record": (".json",),
     "report": (".html", ".htm"),
 }
@@ -73,6 +75,8 @@ class RunFiles:
             for name, path in self._paths.items()
             if name in streamed
         }
+        self._out = Path(out).absolute() if isinstance(out, str | os.PathLike) and out else None
+        self.empty = pl.DataFrame()  # the policies' columns, once the run knows them
         self.hashes = Hashes(book.files)
         if self._paths and book.files:
             self.hashes.start()  # the record will need them
@@ -83,8 +87,12 @@ class RunFiles:
             return self._workbook.write
         return self._tables[name].write if name in self._tables else None
 
-    def finish(self, result: Result, last_batch: pl.DataFrame) -> None:
-        """Write what needs the whole run."""
+    def reader(self) -> Callable[[], pl.DataFrame] | None:
+        """What reads the policies back, if they go to a file."""
+        return partial(_read_results, self._out, self.empty) if self._out else None
+
+    def finish(self, result: Result, tables: Mapping[str, pl.DataFrame | None]) -> None:
+        """Write what needs the whole run: the summary, these other tables, and the record."""
         if not self._paths:
             return
         metadata = {METADATA_KEY: json.dumps(result.record)}
@@ -95,8 +103,8 @@ class RunFiles:
         if self.folder and self.folder.suffix.lower() == ".parquet":
             # The workers finish before the record is known, so it has a last part to itself.
             last = part_path(self.folder, len(list(self.folder.iterdir())))
-            write_batches(last, [last_batch.clear()], lambda: metadata)
-        for name, frame in (("summary", result.summary), ("cashflows", result.cashflows)):
+            write_batches(last, [self.empty], lambda: metadata)
+        for name, frame in {"summary": result.summary, **tables}.items():
             if name in self._paths and frame is not None:
                 _write_table(self._paths[name], frame, metadata, name)
         if path := self._paths.get("record"):
@@ -143,7 +151,7 @@ def _write_table(path: Path, frame: pl.DataFrame, metadata: Mapping[str, str], n
         write_batches(path, [frame], lambda: metadata)
 
 
-def read_results(path: Path, empty: pl.DataFrame) -> pl.DataFrame:
+def _read_results(path: Path, empty: pl.DataFrame) -> pl.DataFrame:
     # JSON Lines with no rows has no header to read.
     if not any(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path])):
         return empty

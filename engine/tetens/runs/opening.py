@@ -1,6 +1,7 @@
 """The start of every run: the book opened, and read on the basis."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 from tetens.basis.basis import Basis
@@ -43,3 +44,16 @@ def open_reading(
         )
     )
     return book, Reading(book, basis, columns or {}, defaults or {}, names)
+
+
+def how_many(name: str, given: object, least: int = 1, most: float = 2**63) -> int | None:
+    if given is None:
+        return None
+    if (
+        isinstance(given, bool)
+        or not isinstance(given, Integral)
+        or not least <= int(given) <= most
+    ):
+        limit = f"from {least} to {most:,}" if most < 2**63 else f"of {least} or more"
+        raise InputError(f"{name} is {given!r}; give a whole number {limit}")
+    return int(given)

@@ -4,8 +4,6 @@ import warnings
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
-from numbers import Integral
-from pathlib import Path
 
 import polars as pl
 
@@ -16,16 +14,18 @@ from tetens.portfolio.cashflows import cashflow_table, periods_a_year
 from tetens.portfolio.doubts import doubt_warnings
 from tetens.portfolio.faults import LEFT_OUT
 from tetens.portfolio.ledger import Ledger, Processed, Request, clashes, process
+from tetens.portfolio.passes import Passes
 from tetens.portfolio.record import run_record
 from tetens.portfolio.reserves import check_extras
 from tetens.portfolio.result import Result
-from tetens.portfolio.summary import check_percentiles, summarise
+from tetens.portfolio.spool import Spool
+from tetens.portfolio.summary import check_percentiles, fund_warnings, sorted_groups, summarise
 from tetens.portfolio.threads import default_threads
 from tetens.portfolio.warnings import ValuationWarning, row_warnings
 from tetens.runs.cluster import connect, process_on_cluster
-from tetens.runs.files import File, RunFiles, read_results
+from tetens.runs.files import File, RunFiles
 from tetens.runs.forks import fork_safe
-from tetens.runs.opening import open_reading
+from tetens.runs.opening import how_many, open_reading
 
 
 @fork_safe
@@ -69,15 +69,13 @@ def value(
     progress: called after each batch with the rows so far and the share done, if that is known.
     """
     basis, percentiles = as_basis(basis), check_percentiles(percentiles)
-    threads, workers = _how_many("threads", threads), _how_many("workers", workers)
+    threads, workers = how_many("threads", threads), how_many("workers", workers)
     per_year = periods_a_year(cashflow_period)
     if per_year > 1 and not cashflows:
         raise InputError(
             f"the cash-flow period is '{cashflow_period}', but no cash flows are asked for; "
             "give --cashflows FILE (cashflows=True in Python)"
         )
-    if progress and not callable(progress):
-        raise InputError(f"progress is {progress!r}; give a function of the rows and share done")
     clustered = workers is not None or scheduler is not None
     book, reading = open_reading(policies, basis, by, columns, defaults, input)
     request = Request(
@@ -97,67 +95,84 @@ def value(
         "record": record,
         "report": report,
     }
-    keep = keep_policies and not out
-    kept, refused, ledger = list[pl.DataFrame](), list[pl.DataFrame](), Ledger()
-
+    options = {"extra": request.extra, "zillmer": zillmer}
     with ExitStack() as stack:
         files = RunFiles(stack, book, basis, targets, clustered)
-        take = files.writer("out") or (kept.append if keep else None)
-        set_aside = files.writer("rejects") or refused.append
-        if clustered:
-            client = stack.enter_context(connect(workers, scheduler))
-            steps = process_on_cluster(client, book, request, files.folder, keep)
-        else:
-            steps = _process_here(book, request, all_columns=bool(take or rejects))
-        # After a fault the rest of the book is still checked, so that all faults are counted.
-        for done, rows, share in stack.enter_context(closing(steps)):
-            ledger.add(done.ledger)
-            if take and (rejects or not ledger.faults):
-                take(done.policies)
-            if done.rejects is not None:
-                set_aside(done.rejects)
-            if progress:
-                progress(rows, share)
-        if ledger.faults and not rejects:
-            raise ledger.faults.error(book.name)
-
-        totals = summarise(reading, ledger.totals.parts, percentiles, request.extra)
-        said = [*basis._warnings, *run_warnings(book, request, ledger)]
-        options = {
-            "by": [*reading.by],
-            "percentiles": percentiles,
-            "extra": request.extra,
-            "zillmer": zillmer,
-        }
-        result = Result(
-            summary=totals,
-            basis=basis,
-            warnings=said,
-            notes=book.notes,
-            rejects=_joined(refused) if refused else None,
-            cashflows=cashflow_table(reading, ledger.flows.parts, request.per_year)
-            if cashflows
-            else None,
-            _reading=reading,
-            _profile=ledger.profile,
-            _display=_display,
-            _policies=partial(read_results, Path(out).absolute(), done.policies.clear())
-            if out
-            else partial(_joined, kept),
-            _record=partial(run_record, basis, reading, totals, files.hashes, options, said),
+        client = stack.enter_context(connect(workers, scheduler)) if clustered else None
+        keep = keep_policies and not out
+        result, _ = run_book(
+            stack, book, basis, request, files, percentiles, options, progress, keep, client
         )
-        files.finish(result, done.policies)
-    for message in said:
-        warnings.warn(message, ValuationWarning, stacklevel=2)
+        files.finish(result, {"cashflows": result.cashflows})
+    say_warnings(result)
     return result
 
 
-def _how_many(name: str, given: object) -> int | None:
-    if given is None:
-        return None
-    if isinstance(given, bool) or not isinstance(given, Integral) or int(given) < 1:
-        raise InputError(f"{name} is {given!r}; give a whole number of 1 or more")
-    return int(given)
+def run_book(
+    stack: ExitStack,
+    book: Book,
+    basis: Basis,
+    request: Request,
+    files: RunFiles,
+    percentiles: Sequence[float],
+    options: Mapping[str, object],
+    progress: Callable[[int, float | None], None] | None,
+    keep: bool = False,
+    client: object = None,
+) -> tuple[Result, Passes]:
+    """Read the book, once. The held rows last as long as the `stack`."""
+    if progress and not callable(progress):
+        raise InputError(f"progress is {progress!r}; give a function of the rows and share done")
+    reading, spool = request.reading, stack.enter_context(closing(Spool()))
+    kept, refused, ledger = list[pl.DataFrame](), list[pl.DataFrame](), Ledger()
+    take = files.writer("out") or (kept.append if keep else None)
+    set_aside = files.writer("rejects") or refused.append
+    if client:
+        steps = process_on_cluster(client, book, request, files.folder, keep)
+    else:
+        steps = _process_here(book, request, all_columns=bool(take or request.rejects))
+    # After a fault the rest of the book is still checked, so that all faults are counted.
+    for done, rows, share in stack.enter_context(closing(steps)):
+        ledger.add(done.ledger)
+        if take and (request.rejects or not ledger.faults):
+            take(done.policies)
+        if done.rejects is not None:
+            set_aside(done.rejects)
+        if done.held is not None:
+            spool.add(done.held)
+        if progress:
+            progress(rows, share)
+    if ledger.faults and not request.rejects:
+        raise ledger.faults.error(book.name)
+
+    groups = sorted_groups(reading, ledger.totals.parts)
+    passes = Passes(reading, spool, groups, default_threads() if client else request.threads)
+    covariances = passes.covariances() if "life_id" in reading.used else None
+    totals = summarise(reading, groups, covariances, percentiles, request.extra)
+    said = [*basis._warnings, *run_warnings(book, request, ledger)]
+    said += [] if request.holds else fund_warnings(groups, totals)
+    options = {"by": [*reading.by], "percentiles": percentiles, **options}
+    files.empty = done.policies.clear()
+    flows = ledger.flows.parts
+    result = Result(
+        summary=totals,
+        basis=basis,
+        warnings=said,
+        notes=book.notes,
+        rejects=_joined(refused) if refused else None,
+        cashflows=cashflow_table(reading, flows, request.per_year) if request.per_year else None,
+        _reading=reading,
+        _profile=ledger.profile,
+        _display=_display,
+        _policies=files.reader() or partial(_joined, kept),
+        _record=partial(run_record, basis, reading, totals, files.hashes, options, said),
+    )
+    return result, passes
+
+
+def say_warnings(result: Result) -> None:
+    for message in result.warnings:
+        warnings.warn(message, ValuationWarning, stacklevel=4)
 
 
 def _process_here(
@@ -193,5 +208,5 @@ def _display(result: Result) -> str:
 
 def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
     if not frames:
-        raise InputError("the policies were not kept; leave out keep_policies=False, or give out=")
+        raise InputError("the policies were not kept; use `value`, without keep_policies=False")
     return frames[0] if len(frames) == 1 else pl.concat(frames, rechunk=False)

@@ -1,0 +1,125 @@
+"""The distribution and the third moment of the total loss on held rows."""
+
+import math
+import threading
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from tetens.analysis.distribution import Distribution, Grid, tail_reach
+from tetens.kernels import losses
+from tetens.kernels import spectrum as at
+from tetens.kernels.lanes import LANES
+from tetens.portfolio.held import Held
+from tetens.portfolio.lives import Lives
+
+_SCOUTED = 4000  # rows of each frame
+_POINTS = 12  # of the grid that each outcome is shared among, keeping eleven moments
+_OVERSAMPLED = 6  # points of that grid for each frequency
+
+
+def total_loss(
+    rows: Callable[[], Iterable[Held]], mean: float, sd: float, threads: int
+) -> tuple[Distribution, float]:
+    """The distribution and the skewness of a loss whose mean and sd > 0 are known."""
+    grid = _scout(rows(), sd, threads)
+    while True:
+        values, tallies = _multiply(rows(), grid, sd, threads)
+        needed = _needed(tallies)
+        if grid.low <= needed.low and needed.high <= grid.high:
+            return Distribution.inverted(grid, values, mean, sd), float(tallies[at.THIRD])
+        grid = Grid(1.05 * needed.low - 0.01, 1.05 * needed.high + 0.01)
+
+
+def _needed(tallies: np.ndarray) -> Grid:
+    return Grid(
+        max(tallies[at.LEAST], -tail_reach(tallies[at.FALL])),
+        min(tallies[at.GREATEST], tail_reach(tallies[at.RISE])),
+    )
+
+
+def _scout(rows: Iterable[Held], sd: float, threads: int) -> Grid:
+    """A grid that should hold the loss, from the largest policies. It is checked afterwards."""
+    largest, whole = [], True
+    for held in rows:
+        whole &= held.frame.height <= _SCOUTED
+        sizes = pl.Series(held.cells().number("sum_assured"))
+        largest.append(replace(held, frame=held.frame[sizes.arg_sort().tail(_SCOUTED)]))
+    tallies = _multiply(largest, None, sd, threads)[1]
+    if not whole:
+        tallies[[at.LEAST, at.GREATEST]] = -np.inf, np.inf
+        tallies[[at.FALL, at.RISE]] = np.maximum(2 * tallies[[at.FALL, at.RISE]], 0.25)
+    needed = _needed(tallies)
+    margin = 0.02 * (needed.high - needed.low) + 0.01
+    return Grid(needed.low - margin, needed.high + margin)
+
+
+def _multiply(
+    rows: Iterable[Held], grid: Grid | None, sd: float, threads: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """φ on the grid, and the tallies. With no grid, only the tallies."""
+    values, tallies = np.ones((grid.count // LANES if grid else 0, LANES), complex), []
+    for held in rows:
+        lives = Lives(held)
+        for s in lives.shared_out(threads, partial(_product, lives, values, grid, sd)):
+            bands, factors = s.bands[: int(s.tallies[at.BANDS])], np.zeros_like(values)
+            real, imaginary = bands[:, at.REAL :], bands[:, at.IMAGINARY :]
+            factors[_numbers(bands) // LANES] = real[:, :LANES] + 1j * imaginary[:, :LANES]
+            values *= factors
+            tallies.append(s.tallies)
+    whole = np.sum(tallies, axis=0)
+    whole[[at.FALL, at.RISE]] = np.max(tallies, axis=0)[[at.FALL, at.RISE]]
+    return values.ravel(), whole
+
+
+def _numbers(bands: np.ndarray) -> np.ndarray:
+    return bands[:, at.FIRST].astype(np.int64)
+
+
+def _new_spectrum(so_far: np.ndarray, grid: Grid | None, sd: float) -> at.Spectrum:
+    left = np.flatnonzero(np.abs(so_far).max(axis=1, initial=0) > at.NEGLIGIBLE)
+    bands, tallies = np.zeros((len(left), at.BAND_WIDTH)), np.zeros(at.TALLIES)
+    bands[:, at.REAL : at.REAL + LANES], bands[:, at.FIRST] = 1.0, LANES * left
+    bands[:, at.ELSEWHERE : at.ELSEWHERE + LANES] = np.abs(so_far[left]) ** 2
+    tallies[at.BANDS] = len(left)
+    return at.Spectrum(sd, grid.step if grid else 1.0, bands, np.zeros((3, at.ORDER + 1)), tallies)
+
+
+def _product(
+    lives: Lives,
+    so_far: np.ndarray,
+    grid: Grid | None,
+    sd: float,
+    some: range,
+    stop: threading.Event,
+) -> at.Spectrum:
+    s, counts = _new_spectrum(so_far, grid, sd), lives.number("count")
+
+    def by_transform(space: losses.Lives, life: int) -> bool:
+        if not (used := int(s.tallies[at.WAITING])):
+            return False
+        bands, s.tallies[at.WAITING] = s.bands[: int(s.tallies[at.BANDS])], 0
+        wanted = _numbers(bands)[:, None] + np.arange(LANES)
+        _, chances, deviations = space.outcomes[:used].T
+        factors = transform(chances, deviations, s.step, int(wanted[-1, -1]) + 1)[wanted]
+        bands[:, at.OWN_REAL : at.OWN_REAL + LANES] = factors.real
+        bands[:, at.OWN_IMAGINARY : at.OWN_IMAGINARY + LANES] = factors.imag
+        at.absorb(s, counts[life])
+        return True
+
+    lives.run(some, stop, at.add_lives, s, finish=by_transform)
+    at.absorb_series(s)
+    return s
+
+
+def transform(chances: np.ndarray, amounts: np.ndarray, step: float, count: int) -> np.ndarray:
+    """Σ chance × exp(i t amount) at t = 0, step, …, by an FFT. Good where the blur leaves any."""
+    from scipy.fft import next_fast_len, rfft
+
+    spread = np.zeros(next_fast_len(_OVERSAMPLED * count + 1000, real=True))
+    places = amounts * (step * len(spread) / (2 * math.pi))
+    at.share_out(np.ascontiguousarray(chances), places, _POINTS, spread)
+    return np.conj(rfft(spread)[:count])

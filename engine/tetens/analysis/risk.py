@@ -1,0 +1,187 @@
+"""The risk in a valued book: what `tetens risk` adds to its summary."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from statistics import NormalDist
+
+import numpy as np
+import polars as pl
+
+from tetens.analysis import stresses
+from tetens.analysis.convolution import total_loss
+from tetens.analysis.distribution import Distribution
+from tetens.analysis.simulation import estimates, simulate
+from tetens.analysis.stresses import Columns
+from tetens.basis.scenarios import Scenario
+from tetens.kernels import layout as at
+from tetens.portfolio.passes import Passes
+from tetens.portfolio.result import Result
+from tetens.portfolio.summary import fund_name
+
+# Beyond either, a mixture takes the basis's shape of distribution for every scenario.
+_MOST_CONVOLVED, _MOST_ROWS_CONVOLVED = 30, 1_000_000
+_PROMISED = 0.01  # standard deviations
+_POINTS = 500
+
+
+@dataclass(eq=False, repr=False)
+class Risk(Result):
+    """A valued book with its risk, in further columns of `summary`.
+
+    `distribution` has points on the total's distribution function: `loss` and `probability`.
+    `scenarios` has a row for each group and scenario, or is None if the basis has none.
+    """
+
+    distribution: pl.DataFrame
+    scenarios: pl.DataFrame | None
+    _total: Distribution
+
+    def sufficiency(self, fund: float) -> float:
+        """P(total loss ≤ fund): the probability that the fund suffices."""
+        return self._total.chance_up_to(float(fund))
+
+
+@dataclass(frozen=True)
+class Wanted:
+    percentiles: Sequence[float]
+    fund: float | None
+    simulations: int
+    seed: int
+
+
+def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
+    summary, said = result.summary, result.warnings  # which its record shares
+    base = {name: summary[name].to_numpy() for name in (*stresses.SHOWN, "policies")}
+    scenarios = [passes.base, *result.basis._scenarios]
+    results = [base, *(passes.totals(scenario) for scenario in scenarios[1:])]
+    found = [_distribution(passes, passes.base, base, k) for k in range(summary.height)]
+    shapes = [shape for shape, _ in found]
+    with np.errstate(all="ignore"):
+        columns = _tail(base, found, wanted.percentiles)
+        columns |= _sizing(base, columns, wanted.percentiles)
+        columns |= stresses.premium_multiples(passes, base, wanted.percentiles)
+        columns |= stresses.interest_sensitivity(passes, base)
+    if wanted.fund is not None:
+        columns["sufficiency"] = np.full(summary.height, np.nan)
+        columns["sufficiency"][-1] = shapes[-1].chance_up_to(wanted.fund)
+    if wanted.simulations:
+        columns |= _simulated(passes, base, wanted)
+    if any(scenario.probability is not None for scenario in scenarios):
+        rest = 1 - math.fsum(scenario.probability or 0 for scenario in scenarios)
+        scenarios[0] = replace(scenarios[0], probability=round(max(rest, 0.0), 12))
+        columns |= _mixture(passes, scenarios, results, shapes, wanted.percentiles, said)
+    said += _loose_bounds(columns, np.sqrt(base["loss_variance"]), wanted.percentiles)
+    keys, curve = summary[:, : len(passes.reading.by)], shapes[-1].thinned(_POINTS)
+    summary = summary.rename({name: f"{name}_group" for name in keys.columns if name in columns})
+    added = [pl.Series(name, values, nan_to_null=True) for name, values in columns.items()]
+    return Risk(
+        **vars(replace(result, summary=summary.hstack(added))),
+        distribution=pl.DataFrame({"loss": curve.losses, "probability": curve.chances}),
+        scenarios=stresses.scenario_table(keys, scenarios, results) if results[1:] else None,
+        _total=shapes[-1],
+    )
+
+
+def _distribution(
+    passes: Passes, scenario: Scenario, totals: Columns, row: int
+) -> tuple[Distribution, float]:
+    mean, sd = totals["loss_mean"][row], math.sqrt(totals["loss_variance"][row])
+    sums = passes.groups.sums[row] if row < passes.group_count else passes.groups.sums.sum(axis=0)
+    lives, *amounts = sums[at.RESULTS : at.RESULTS + 3]
+    # A variance this small, as in a perfect hedge, is within the rounding of the rows' own.
+    if not sd or sd * sd <= 1e-13 * (sums[at.RESULTS - 1] + sum(amounts) ** 2 / max(lives, 1)):
+        return Distribution.certain(mean, sd), math.nan
+    return total_loss(partial(passes.held, scenario, row), mean, sd, passes.threads)
+
+
+def _tail(
+    base: Columns, found: Sequence[tuple[Distribution, float]], percentiles: Sequence[float]
+) -> Columns:
+    sd, skewness = np.sqrt(base["loss_variance"]), np.array([skew for _, skew in found])
+    skewed = np.nan_to_num(skewness)
+    columns = {"loss_third_moment": skewed * sd**3, "loss_skewness": skewness}
+    for p in percentiles:
+        z, name = NormalDist().inv_cdf(p), fund_name(p)
+        fund, tail, error = np.array([shape.percentile(p) for shape, _ in found]).T
+        columns[f"{name}_skew"] = base["loss_mean"] + sd * (z + skewed * (z * z - 1) / 6)
+        columns |= {f"{name}_exact": fund, fund_name(p, "cte"): tail, f"{name}_error": error}
+    return columns
+
+
+def _sizing(base: Columns, tail: Columns, percentiles: Sequence[float]) -> Columns:
+    mean, columns = base["loss_mean"], {}
+    size = 1e-9 * (base["epv_benefits"] + base["epv_expenses"])
+    for p in percentiles:
+        margin = NormalDist().inv_cdf(p) * np.sqrt(base["loss_variance"])
+        name, cost = fund_name(p, "loading"), np.where(mean > size, mean, np.nan)
+        columns[name] = margin / cost
+        columns[f"{name}_exact"] = tail[f"{fund_name(p)}_exact"] / cost - 1
+        needed = np.ceil(base["policies"] * (np.maximum(margin, 0) / mean) ** 2 - 1e-9).clip(1)
+        columns[fund_name(p, "policies_needed")] = np.where(mean < -size, needed, np.nan)
+    return columns
+
+
+def _simulated(passes: Passes, base: Columns, wanted: Wanted) -> Columns:
+    columns = defaultdict(list)
+    for row, (mean, variance) in enumerate(
+        zip(*(base[n] for n in stresses.SHOWN[2:]), strict=True)
+    ):
+        rows = passes.held(None, row) if variance else ()
+        draws = simulate(rows, math.sqrt(variance), wanted.simulations, wanted.seed, passes.threads)
+        for p in wanted.percentiles:
+            for kind, values in estimates(draws, p).items():
+                for end, value in zip(("", "_low", "_high"), values, strict=True):
+                    name = f"{fund_name(p, kind)}_simulated{end}"
+                    columns[name].append(mean + value if math.isfinite(value) else math.nan)
+    return {name: np.array(values) for name, values in columns.items()}
+
+
+def _mixture(
+    passes: Passes,
+    scenarios: Sequence[Scenario],
+    results: Sequence[Columns],
+    shapes: Sequence[Distribution],
+    percentiles: Sequence[float],
+    said: list[str],
+) -> Columns:
+    weights = np.array([scenario.probability or 0 for scenario in scenarios])
+    used, base = np.flatnonzero(weights).tolist(), results[0]
+    others = np.count_nonzero(weights[1:])
+    exact = others <= _MOST_CONVOLVED and others * passes.spool.rows <= _MOST_ROWS_CONVOLVED
+    if not exact:
+        said.append(
+            "with so many scenarios and rows, the mixture gives each scenario the basis's shape of "
+            "distribution, moved to its own mean and standard deviation, so it has no error bound"
+        )
+
+    def within(k: int, row: int, shape: Distribution) -> Distribution:
+        if exact:
+            return _distribution(passes, scenarios[k], results[k], row)[0] if k else shape
+        variance = base["loss_variance"][row]
+        scale = math.sqrt(results[k]["loss_variance"][row] / variance) if variance else 0.0
+        return shape.moved(base["loss_mean"][row], results[k]["loss_mean"][row], scale)
+
+    mixtures = []
+    for row, shape in enumerate(shapes):
+        shape = shape if exact else shape.thinned(_POINTS // 2)
+        mixture = Distribution.mixed([within(k, row, shape) for k in used], list(weights[used]))
+        mixtures.append([mixture.percentile(p) for p in percentiles])
+    columns = stresses.variance_split(weights, results)
+    for k, p in enumerate(percentiles):
+        fund, tail, error = np.array(mixtures)[:, k].T
+        columns |= {f"{fund_name(p)}_mixture": fund, f"{fund_name(p, 'cte')}_mixture": tail}
+        columns[f"{fund_name(p)}_mixture_error"] = error if exact else error * np.nan
+    return columns
+
+
+def _loose_bounds(columns: Columns, sd: np.ndarray, percentiles: Sequence[float]) -> list[str]:
+    names = (f"{fund_name(p)}_error" for p in percentiles)
+    return [
+        f"{name} is above {_PROMISED} standard deviations, as the percentile is extreme, falls "
+        "in a gap between possible losses, or the loss is very nearly certain"
+        for name in names
+        if (columns[name] > _PROMISED * sd).any()
+    ]

@@ -1,0 +1,93 @@
+"""A book's results under changed assumptions, with its premiums held fixed."""
+
+from collections.abc import Sequence
+from statistics import NormalDist
+
+import numpy as np
+import polars as pl
+
+from tetens.basis.scenarios import Scenario, shifted
+from tetens.portfolio.passes import Passes
+from tetens.portfolio.summary import fund_name
+
+Columns = dict[str, np.ndarray]  # a value for each row of the summary
+_BASIS_POINT = 1e-4
+SHOWN = ("epv_benefits", "epv_expenses", "loss_mean", "loss_variance")
+
+
+def interest_sensitivity(passes: Passes, base: Columns) -> Columns:
+    """−V′/V and V″/V for V = `loss_mean`, and its rise if rates fall by a basis point."""
+    down, up = (
+        passes.totals(
+            Scenario(
+                f"interest {shift:+.2%}", shifted(passes.base.assumptions, shift), None, 1, shift
+            ),
+            with_covariances=False,
+        )["loss_mean"]
+        for shift in (-_BASIS_POINT, _BASIS_POINT)
+    )
+    mean = base["loss_mean"]
+    # A reserve of about 0, as on new business, has no duration.
+    size = np.where(
+        np.abs(mean) > 1e-6 * (base["epv_benefits"] + base["epv_expenses"]), mean, np.nan
+    )
+    return {
+        "pv01": (down - up) / 2,
+        "effective_duration": (down - up) / (2 * _BASIS_POINT * size),
+        "convexity": (down + up - 2 * mean) / (_BASIS_POINT**2 * size),
+    }
+
+
+def premium_multiples(passes: Passes, base: Columns, percentiles: Sequence[float]) -> Columns:
+    """The least multiple k of the premiums at which the normal fund is 0.
+
+    The loss is linear in k, so its values at 0, 1 and 2 give its mean and variance at any k.
+    """
+    free, double = passes.totals(passes.base, 0.0), passes.totals(passes.base, 2.0)
+    outgo, income = free["loss_mean"], free["loss_mean"] - base["loss_mean"]
+    v0, v1, v2 = (x["loss_variance"] for x in (free, base, double))
+    curve = np.maximum((v2 - 2 * v1 + v0) / 2, 0)
+    slope, found = v1 - v0 - curve, {}
+    for p in percentiles:
+        # (k × income − outgo)² = z² (v0 + slope × k + curve × k²), written for k less the fair one.
+        z, fair = NormalDist().inv_cdf(p), outgo / income
+        a, b = income**2 - z * z * curve, z * z * (slope / 2 + curve * fair)
+        c = z * z * np.maximum(v0 + fair * (slope + curve * fair), 0)
+        k = fair + c / (np.sign(z) * np.sqrt(b * b + a * c) - b + (c == 0))
+        sound = (income > 1e-9 * np.abs(outgo)) & (z * (k - fair) >= 0) & np.isfinite(k)
+        found[fund_name(p, "premium_multiple")] = np.where(sound, np.maximum(k, 0), np.nan)
+    return found
+
+
+def scenario_table(
+    keys: pl.DataFrame, scenarios: Sequence[Scenario], results: Sequence[Columns]
+) -> pl.DataFrame:
+    """A row for each group and scenario. The first scenario is the basis itself."""
+    frames = []
+    for scenario, result in zip(scenarios, results, strict=True):
+        columns = {name: result[name] for name in SHOWN}
+        columns["loss_sd"] = np.sqrt(result["loss_variance"])
+        columns["reserve_change"] = result["loss_mean"] - results[0]["loss_mean"]
+        rows = len(result["loss_mean"])
+        named = {
+            "scenario": pl.Series([scenario.name] * rows),
+            "probability": pl.Series([scenario.probability] * rows, dtype=pl.Float64),
+        }
+        own = [key.alias(f"{key.name}_group") if key.name in named else key for key in keys]
+        frames.append(pl.DataFrame(named | columns).select(*own, pl.all()))
+    order = np.arange(len(frames) * rows).reshape(-1, rows).T.ravel()
+    return pl.concat(frames)[order]
+
+
+def variance_split(weights: np.ndarray, results: Sequence[Columns]) -> Columns:
+    """Var L = E[Var(L | scenario)] + Var E[L | scenario]."""
+    means = np.array([result["loss_mean"] for result in results])
+    mean = weights @ means
+    within = weights @ np.array([result["loss_variance"] for result in results])
+    between = weights @ (means - mean) ** 2
+    return {
+        "mixture_mean": mean,
+        "diversifiable_variance": within,
+        "systematic_variance": between,
+        "mixture_sd": np.sqrt(within + between),
+    }

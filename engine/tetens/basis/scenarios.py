@@ -1,0 +1,79 @@
+"""Scenarios: named changes to the valuation's assumptions, which strike every life together."""
+
+import math
+from dataclasses import dataclass, replace
+
+from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
+from tetens.basis.expenses import Cost, Expenses
+from tetens.basis.interest import Interest
+from tetens.io.settings import Section, plain
+
+BASE = "base"
+MOST_SCENARIOS = 2000
+_SHOCKS = (
+    *("mortality_multiple", "catastrophe", "interest_shift"),
+    *("expense_multiple", "inflation_shift"),
+)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The multiple and the shift also apply to a row's own `mortality_multiple` and rate."""
+
+    name: str
+    assumptions: Assumptions
+    probability: float | None = None
+    mortality_multiple: float = 1.0
+    interest_shift: float = 0.0
+
+
+def read_scenarios(section: Section, usual: Assumptions) -> tuple[Scenario, ...]:
+    if len(section.values) > MOST_SCENARIOS:
+        raise section.error(f"has over {MOST_SCENARIOS:,} scenarios; keep fewer")
+    found = tuple(_read(str(name), section.inside(name), usual) for name in section.values)
+    if (total := sum(scenario.probability or 0 for scenario in found)) > 1 + 1e-9:
+        raise section.error(f"has probabilities that add up to {total:g}; keep them within 1")
+    return found
+
+
+def _read(name: str, section: Section, usual: Assumptions) -> Scenario:
+    section.only(*_SHOCKS, *ASSUMED, "probability")
+    if plain(name) == BASE:
+        raise section.error("has the name of the basis itself; choose another")
+    if not section.values.keys() - {"probability"}:
+        raise section.error("changes nothing; add a line such as mortality_multiple = 1.15")
+    on, shift = read_assumptions(section, usual), section.rate("interest_shift", 0.0)
+    if min(on.interest.forces) < math.log(0.1 - min(shift, 0)):
+        raise section.error("takes a rate below −90%; write 1% as 0.01", "interest_shift")
+    multiple = section.number("mortality_multiple", 1.0, low=0, high=20)
+    dying = section.number("catastrophe", 0.0, low=0, high=0.9)
+    section.doubt("catastrophe", dying, limit=0.1)
+    scale, rise = section.number("expense_multiple", 1.0, low=0, high=20), 0.0
+    if "inflation_shift" in section:
+        rise = section.rate("inflation_shift", low=-0.9 - on.expenses.renewal.inflation)
+    for key in ("expense_multiple", "inflation_shift"):
+        if key in section and not on.expenses:
+            raise section.error("changes nothing, as there are no [expenses]; add them", key)
+    on = replace(
+        shifted(on, shift),
+        expenses=_dearer(on.expenses, scale, rise),
+        catastrophe=-math.log1p(-dying),
+    )
+    probability = section.number("probability", low=0, high=1) if "probability" in section else None
+    return Scenario(name, on, probability, multiple, shift)
+
+
+def shifted(on: Assumptions, shift: float) -> Assumptions:
+    """With each year's forward rate, annual effective, raised by `shift`."""
+    if not shift:
+        return on
+    forces = tuple(math.log(math.exp(force) + shift) for force in on.interest.forces)
+    return replace(on, interest=Interest(f"{on.interest.name}, {100 * shift:+g}%", forces))
+
+
+def _dearer(expenses: Expenses, scale: float, rise: float) -> Expenses:
+    first, renewal, claim = (
+        Cost(scale * c.per_policy, scale * c.of_sum_assured, scale * c.of_premium, c.inflation)
+        for c in (expenses.first_year, expenses.renewal, expenses.claim)
+    )
+    return Expenses(first, replace(renewal, inflation=renewal.inflation + rise), claim)

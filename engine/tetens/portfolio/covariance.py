@@ -1,0 +1,65 @@
+"""The covariance between policies on one life."""
+
+import numpy as np
+import polars as pl
+
+from tetens.errors import InputError
+from tetens.kernels.layout import NEAR
+from tetens.kernels.losses import find_covariances
+from tetens.portfolio.held import GROUP, LIFE, ROW, Held
+from tetens.portfolio.lives import Lives
+from tetens.portfolio.warnings import rows_text
+
+_SHOWN = 5
+
+
+def covariances(held: Held, groups: int, threads: int) -> np.ndarray:
+    """What shared lives add to the variance of each of the groups, and last to the total's."""
+    found = np.zeros(groups + 1)
+    if LIFE in held.frame.columns:
+        lives, added = _by_life(held, [LIFE], threads)
+        found[-1] = added.sum()
+        if groups:
+            lives, added = _by_life(lives.held, [LIFE, GROUP], threads)
+            found[:-1] = np.bincount(
+                lives.held.frame[GROUP].to_numpy()[lives.firsts], added, groups
+            )
+    return found
+
+
+def _by_life(held: Held, keys: list[str], threads: int) -> tuple[Lives, np.ndarray]:
+    lives = Lives(held.filter(pl.col(LIFE).is_not_null() & (pl.len().over(keys) > 1)), keys)
+    added = np.zeros(len(lives))
+    lives.shared_out(threads, lambda some, stop: lives.run(some, stop, find_covariances, added))
+    return lives, added
+
+
+def check_lives(header: str, held: Held) -> None:
+    """Refuse rows that cannot be the one life that their life_id says."""
+    cells = held.cells()
+    age = cells.number("issue_age") + cells.number("duration")
+    rows = held.frame.select(LIFE, ROW, age=age, count=cells.number("count")).drop_nulls(LIFE)
+    book = held.reading.book
+    if (several := rows.filter(pl.col("count") != 1).sort(ROW)).height:
+        lines = [
+            f"  row {row}: {header} = '{life}', count = {count:g}"
+            for life, row, _, count in several.head(_SHOWN).iter_rows()
+        ]
+        raise InputError(
+            f"{book}: a row with a life_id is one life, so its count must be 1. In "
+            f"{rows_text(several.height)} it is not:\n" + "\n".join(lines) + "\n"
+            f"Empty {header} in those rows, or give each policy a row of its own."
+        )
+    spread = pl.col("age").max().over(LIFE) - pl.col("age").min().over(LIFE)
+    if (apart := rows.filter(spread > 1 + 2 * NEAR)).height:
+        ends = pl.col(ROW, "age").sort_by("age", ROW)
+        pairs = apart.group_by(LIFE).agg(ends.first(), ends.last().name.suffix("'")).sort(ROW)
+        lines = [
+            f"  {header} = '{life}': aged {young:.6g} in row {first}, but {old:.6g} in row {last}"
+            for life, first, young, last, old in pairs.head(_SHOWN).iter_rows()
+        ]
+        raise InputError(
+            f"{book}: rows that share a life_id are one life, but their present ages (issue_age + "
+            "duration) are more than a year apart:\n" + "\n".join(lines) + "\n"
+            f"Correct the ages, or give different lives different values of {header}."
+        )

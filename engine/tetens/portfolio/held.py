@@ -1,0 +1,110 @@
+"""Valued rows, held for another pass: at the premiums charged, and with their dates resolved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from tetens.basis.basis import Resolved
+from tetens.basis.scenarios import Scenario
+from tetens.io.books import Batch
+from tetens.kernels import layout as at
+from tetens.portfolio.batches import Valued, cells_of
+from tetens.portfolio.cells import Cells
+from tetens.portfolio.reading import Reading
+
+# The mark keeps these apart from any column of the user's.
+ROW, LIFE, GROUP = "#row", "#life", "#group"
+_DATED = ("duration_months", "birth_date", "issue_date")
+# A row keeps its table when these are changed or dropped.
+_UNSETTLED = ("premium", "duration", "interest_rate", "mortality_multiple", *_DATED)
+
+
+class HeldBatch(Batch):
+    def place(self, index: int) -> str:
+        return f"row {self.frame[ROW][int(index)]}"
+
+
+@dataclass(frozen=True)
+class Held:
+    """Rows under our column names, and how to read them."""
+
+    reading: Reading
+    frame: pl.DataFrame
+
+    @classmethod
+    def of(cls, original: Reading, frame: pl.DataFrame, basis: Resolved | None = None) -> "Held":
+        when = {c: f"#{name}" if name in _UNSETTLED else name for c, name in original.when.items()}
+        names = [name for name in frame.columns if name not in (ROW, LIFE) and name[:3] != "#by"]
+        by = [GROUP] * (GROUP in names)
+        return cls(original.reread(basis or original.basis, names, when, by), frame)
+
+    @property
+    def batch(self) -> Batch:
+        return HeldBatch(self.frame)
+
+    def cells(self) -> Cells:
+        return cells_of(self.reading, self.batch, lambda series: series, self.frame.height)
+
+    def filter(self, which: pl.Expr | pl.Series) -> "Held":
+        return replace(self, frame=self.frame.filter(which))
+
+
+def hold(reading: Reading, batch: Batch, valued: Valued, rows: np.ndarray | None) -> pl.DataFrame:
+    """Some of a batch's rows, or all. Each value of `by` is in a column of its own."""
+    pick = np.arange(batch.frame.height) if rows is None else rows
+    cells = cells_of(reading, batch, lambda s: s if rows is None else s.gather(rows), len(pick))
+    series = {name: x for name, x in cells.series.items() if name not in _DATED}
+    series |= {f"#{n}": cells.filled(n) for n in reading.when.values() if n in _UNSETTLED}
+    series |= {f"#by{k}": cells.filled(name) for k, name in enumerate(reading.by.values())}
+    given = cells.number("premium")
+    with np.errstate(all="ignore"):
+        gross = np.nan_to_num(valued.amounts["gross_premium"][pick] / cells.number("count"))
+    series["premium"] = pl.Series(np.where(np.isnan(given), gross, given))
+    series["duration"] = pl.Series(cells.number("duration"))
+    series[ROW] = pl.Series(batch.first_row + 1 + pick)
+    if "life_id" in series:
+        series[LIFE] = life_labels(series["life_id"])
+    return pl.DataFrame(series)
+
+
+def life_labels(given: pl.Series) -> pl.Series:
+    """Null for a row that is a life of its own."""
+    if given.dtype.is_integer():
+        return given
+    if given.dtype.is_float():
+        return given.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    labels = given.cast(pl.String).str.strip_chars()
+    return labels.set(
+        labels.str.contains(r"(?i)^(|#?n/?a|null|nan|none|-)$").fill_null(False), None
+    )
+
+
+def rows_to_hold(reading: Reading, batch: Batch, valued: Valued, every: bool) -> np.ndarray:
+    """The rows in force: every one, or those with a life_id."""
+    wanted = valued.states == at.VALUED
+    if not every:
+        wanted &= life_labels(batch.frame[reading.used["life_id"]]).is_not_null().to_numpy()
+    return np.flatnonzero(wanted)
+
+
+def group_keys(reading: Reading, frame: pl.DataFrame) -> Sequence[pl.Series]:
+    return [frame[f"#by{k}"] for k in range(len(reading.by))]
+
+
+def stressed(original: Reading, frame: pl.DataFrame, scenario: Scenario, premiums: float) -> Held:
+    """Held rows in a scenario, paying a multiple of their premiums."""
+    cells, changed = Held.of(original, frame).cells(), {}
+    if premiums != 1:
+        changed["premium"] = pl.Series(premiums * cells.number("premium"))
+    if scenario.mortality_multiple != 1:
+        multiples = scenario.mortality_multiple * cells.number("mortality_multiple")
+        changed["mortality_multiple"] = pl.Series(multiples)
+    if scenario.interest_shift and original.has("interest_rate"):
+        rates = cells.number("interest_rate") + scenario.interest_shift
+        changed["interest_rate"] = pl.Series(rates, nan_to_null=True)
+    basis, on = original.basis, original.spelt(scenario.assumptions)
+    if on != basis.valuation:
+        basis = replace(basis, valuation=on, pricing=basis.priced_on)
+    return Held.of(original, frame.with_columns(**changed), basis)

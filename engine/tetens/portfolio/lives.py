@@ -1,0 +1,92 @@
+"""Held rows gathered into lives, for the kernels that follow one life's loss."""
+
+import threading
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+
+from tetens.errors import InputError
+from tetens.kernels import losses
+from tetens.kernels.trace import PIECE_WIDTH, no_trace
+from tetens.kernels.walk import new_scratch
+from tetens.portfolio.batches import new_block
+from tetens.portfolio.engine import engine_for
+from tetens.portfolio.held import LIFE, ROW, Held
+from tetens.portfolio.threads import in_parallel
+
+T = TypeVar("T")
+_AT_ONCE = 512  # lives, between looks at whether to stop
+_ROOM, _MOST_ROOM = 2048, 1 << 21
+_FEWEST = 16
+
+
+class Lives:
+    """Rows that agree in all the `keys` are one life. A row with no life_id is one alone."""
+
+    def __init__(self, held: Held, keys: Sequence[str] = (LIFE,)) -> None:
+        frame, self.model = held.frame, engine_for(held.reading.basis).model
+        self.held, self._cells = held, held.cells()
+        self._columns, self.rows = self._cells.describe(), np.arange(frame.height, dtype=np.int32)
+        self.starts = np.arange(frame.height + 1)
+        if LIFE in frame.columns:
+            index = pl.int_range(pl.len())
+            leader = pl.when(pl.col(LIFE).is_null()).then(index).otherwise(index.min().over(keys))
+            leaders = frame.select(leader).to_series().to_numpy()
+            self.rows = np.argsort(leaders, kind="stable").astype(np.int32)
+            self.starts = np.flatnonzero(np.diff(leaders[self.rows], prepend=-1, append=-1))
+        self.firsts = self.rows[self.starts[:-1]]  # each life's first row
+
+    def __len__(self) -> int:
+        return len(self.firsts)
+
+    def number(self, name: str) -> np.ndarray:
+        """The value in each life's first row."""
+        return self._cells.number(name)[self.firsts]
+
+    def space(self, room: int = _ROOM) -> losses.Lives:
+        return losses.Lives(
+            *(self._columns, new_block(self.held.reading), self.rows, self.starts),
+            *(np.zeros((8 * room, 3)), np.zeros((3, room, PIECE_WIDTH)), new_scratch(), no_trace()),
+        )
+
+    def roomier(self, space: losses.Lives, life: int) -> losses.Lives:
+        if (room := 2 * space.pieces.shape[1]) > _MOST_ROOM:
+            raise InputError(
+                f"{self.held.reading.book}, row {self.held.frame[ROW][int(self.firsts[life])]}: "
+                "its life's loss has too many outcomes to list; give the policy a term"
+            )
+        return self.space(room)
+
+    def outcomes(self, life: int, frequency: float) -> tuple[np.ndarray, np.ndarray]:
+        """Chances and losses. See `losses.find_outcomes`."""
+        space = self.space()
+        while (used := losses.outcomes_of(space, life, self.model, frequency)) == losses.NO_ROOM:
+            space = self.roomier(space, life)
+        return space.outcomes[:used, 1], space.outcomes[:used, 2]
+
+    def shared_out(self, threads: int, work: Callable[[range, threading.Event], T]) -> list[T]:
+        """The results of `work` on each thread's run of lives."""
+        count = max(min(threads, len(self) // _FEWEST), 1)
+        edges = [len(self) * k // count for k in range(count + 1)]
+        return list(in_parallel([range(*pair) for pair in pairwise(edges)], threads, work))
+
+    def run(
+        self,
+        some: range,
+        stop: threading.Event,
+        kernel: Callable[..., int],
+        *more: object,
+        finish: Callable[[losses.Lives, int], bool] = lambda space, life: False,
+    ) -> None:
+        """Where the kernel stops short, `finish` may deal with that life. If not, it needs room."""
+        space, life = self.space(), some.start
+        while life < some.stop and not stop.is_set():
+            until = min(life + _AT_ONCE, some.stop)
+            if (life := kernel(space, life, until, self.model, *more)) < until:
+                if finish(space, life):
+                    life += 1
+                else:
+                    space = self.roomier(space, life)

@@ -1,0 +1,85 @@
+"""Further passes over the held rows of a valued book."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from tetens.basis.scenarios import BASE, Scenario
+from tetens.errors import InputError
+from tetens.kernels import layout as at
+from tetens.portfolio.batches import value_batch
+from tetens.portfolio.faults import find_faults
+from tetens.portfolio.held import GROUP, Held, group_keys, stressed
+from tetens.portfolio.reading import Reading
+from tetens.portfolio.schema import AMOUNTS
+from tetens.portfolio.spool import Spool
+from tetens.portfolio.summary import group_numbers
+from tetens.portfolio.totals import Part
+
+
+@dataclass
+class Passes:
+    """Its arrays have a place for each row of the summary: each of the `groups`, then the total."""
+
+    reading: Reading
+    spool: Spool
+    groups: Part
+    threads: int
+
+    @property
+    def group_count(self) -> int:
+        return len(self.groups.sums) if self.groups.keys else 0
+
+    @property
+    def base(self) -> Scenario:
+        return Scenario(BASE, self.reading.basis.valuation)
+
+    def held(
+        self, scenario: Scenario | None = None, group: int | None = None, premiums: float = 1.0
+    ) -> Iterator[Held]:
+        """`group` is a row of the summary."""
+        for frame in self.spool:
+            if self.group_count:
+                numbers = group_numbers(self.reading, self.groups, group_keys(self.reading, frame))
+                frame = frame.with_columns(pl.Series(GROUP, numbers))
+                if group is not None and group < self.group_count:
+                    frame = frame.filter(pl.col(GROUP) == group)
+            if frame.height:
+                yield stressed(self.reading, frame, scenario or self.base, premiums)
+
+    def covariances(self) -> np.ndarray:
+        """On the basis itself. This is also where the lives are checked."""
+        # Imported here, as a book with no life_id should not wait for the walk.
+        from tetens.portfolio.covariance import check_lives, covariances
+
+        found = np.zeros(self.group_count + 1)
+        for held in self.held():
+            check_lives(self.reading.used["life_id"], held)
+            found += covariances(held, self.group_count, self.threads)
+        return found
+
+    def totals(
+        self, scenario: Scenario, premiums: float = 1.0, with_covariances: bool = True
+    ) -> dict[str, np.ndarray]:
+        """The amounts of the summary, in a scenario and at a multiple of the premiums."""
+        from tetens.portfolio.covariance import covariances
+
+        sums = np.zeros((self.group_count + 1, at.RESULTS))
+        for held in self.held(scenario, None, premiums):
+            valued = value_batch(held.reading, held.batch, self.threads)
+            if valued.totals.counters[at.REFUSED]:
+                lines = find_faults(held.reading, held.batch, valued.states)[1].first
+                raise InputError(
+                    f"{self.reading.book}: in the scenario '{scenario.name}', some rows cannot be "
+                    "valued. Make it milder, or leave them out.\n  " + "\n  ".join(lines)
+                )
+            for part in valued.totals.parts:
+                sums[-1] += part.sums[:, : at.RESULTS].sum(axis=0)
+                if part.keys:
+                    sums[part.keys[0].to_numpy()] += part.sums[:, : at.RESULTS]
+            if with_covariances:
+                sums[:, -1] += covariances(held, self.group_count, self.threads)
+        sums[:, -1] = np.maximum(sums[:, -1], 0)
+        return dict(zip(AMOUNTS, sums.T, strict=True))

@@ -20,7 +20,7 @@ def read(name):
 ONE_LIFE = {
     name: case
     for name, case in read("textbook_one_life.jsonl").items()
-    if case["topic"] != "percentile" and case["given"]["quantity"] != "asset_share"
+    if case["given"]["quantity"] != "asset_share"
 }
 SEVERAL_CAUSES = ("two-cause-term-reserve", "single-premium-refund-by-cause")
 MODELS = {
@@ -150,13 +150,22 @@ def life(given):
     return Life(given["age"], basis, duration=given.get("duration", 0))
 
 
-def fund(given):
-    """The groups of a case differ only in their age and level amount."""
+def summary(run, given, p):
+    """The total's row. The groups of a case differ only in their age and level amount."""
     groups = [contract(given | group) for group in given.get("groups", [{}])]
-    counts = [group["lives"] for group in given.get("groups", [given])]
+    counts = [group.get("lives", 1) for group in given.get("groups", [given])]
     book = pl.DataFrame([row for _, row in groups]).with_columns(count=pl.Series(counts))
-    summary = tetens.value(book, groups[0][0], percentiles=[given["probability"]]).summary
-    return summary[f"fund_{100 * given['probability']:.0f}"][-1]
+    return run(book, groups[0][0], percentiles=[p]).summary.row(-1, named=True)
+
+
+def fund(given):
+    p = given["probability"]
+    return summary(tetens.value, given, p)[f"fund_{100 * p:.0f}"]
+
+
+def sizing(given, name):
+    p = 1 - given["loss_probability"]
+    return summary(tetens.risk, given, p)[f"{name}_{100 * p:.0f}"]
 
 
 def accumulated(given):
@@ -179,12 +188,6 @@ def interpolated(given):
     return approximations.interpolated_reserve(start, end, fraction, issued.net_premium)
 
 
-def realised_loss(given):
-    """On a table in which death in that year is certain."""
-    rates = [0] * int(given["time_of_death"]) + [1]
-    return policy(given | {"mortality": {"law": "q_table", "q": rates}}).loss_mean
-
-
 QUANTITIES = {
     "survival_probability": lambda g: life(g).survival_probability(g["years"]),
     "death_probability": lambda g: life(g).death_probability(g["years"], g.get("deferral", 0)),
@@ -204,7 +207,11 @@ QUANTITIES = {
     "reserve_linear_interpolation": interpolated,
     "one_year_loss_variance": lambda g: policy(g).reserves()["period_variance"][0],
     "variance_hattendorff": lambda g: policy(g).reserves()["variance_part"].sum(),
-    "realised_loss": realised_loss,
+    "realised_loss": lambda g: policy(g).loss_at(g["time_of_death"]),
+    "pv_percentile": lambda g: policy(g).loss_percentile(g["probability"]),
+    "percentile_premium": lambda g: policy(g).percentile_premium(1 - g["loss_probability"]),
+    "portfolio_premium_normal": lambda g: sizing(g, "premium_multiple") * policy(g).gross_premium,
+    "minimum_lives_normal": lambda g: sizing(g, "policies_needed"),
     "expected_profit": lambda g: -policy(g).loss_mean,
 }
 
@@ -214,6 +221,16 @@ QUANTITIES = {
 def test_one_life(name):
     given = ONE_LIFE[name]["given"]
     assert QUANTITIES[given["quantity"]](given) == ten_digits(ONE_LIFE[name]["value"])
+
+
+@pytest.mark.filterwarnings("ignore::tetens.ValuationWarning")
+@pytest.mark.parametrize("name", [name for name in ONE_LIFE if ONE_LIFE[name]["topic"] == "fund"])
+def test_fund_is_the_expected_cost_with_its_loading(name):
+    given, expected = ONE_LIFE[name]["given"], ten_digits(ONE_LIFE[name]["value"])
+    total = summary(tetens.risk, given, given["probability"])
+    level = f"{100 * given['probability']:.0f}"
+    assert total[f"fund_{level}"] == expected
+    assert total["loss_mean"] * (1 + total[f"loading_{level}"]) == expected
 
 
 def lone_life(given):

@@ -11,7 +11,18 @@ from tetens.kernels import general
 from tetens.kernels import layout as at
 from tetens.kernels.layout import NEAR, SAME
 from tetens.kernels.probes import guaranteed
-from tetens.kernels.trace import ACCOUNTS, PV_PREMIUMS, Trace, no_trace
+from tetens.kernels.trace import (
+    ACCOUNTS,
+    ALIVE,
+    CHANCE,
+    LENGTH,
+    LOSSES,
+    PIECE_WIDTH,
+    PV_PREMIUMS,
+    START,
+    Trace,
+    no_trace,
+)
 from tetens.kernels.walk import Span, Walk, new_scratch
 
 RESERVES = (
@@ -82,6 +93,21 @@ class Course:
         )
         named = {"policy_year": years.astype(np.int64)} | dict(zip(CASHFLOWS, columns, strict=True))
         return pl.DataFrame(named, nan_to_null=True)
+
+    def pieces(self, premium: float) -> np.ndarray:
+        """A Trace's pieces at this premium. A constant piece's later losses are NaN."""
+        p, room = self._p, 256
+        if not self._in_force:
+            nothing = np.full((1, PIECE_WIDTH), np.nan)
+            nothing[0, [START, LENGTH, ALIVE, CHANCE, LOSSES]] = p.duration, math.inf, 1, 1, 0
+            return nothing
+        span = Span(p.duration, math.inf, p.duration)
+        while True:
+            trace = no_trace()._replace(pieces=np.full((room, PIECE_WIDTH), np.nan))
+            _check(general.project(p, self._model, span, premium, self._scratch, trace).fault)
+            if trace.used[2] <= room:
+                return np.asarray(trace.pieces[: trace.used[2]])
+            room = int(trace.used[2])
 
     def _flows(self, start: float) -> np.ndarray:
         """Under a law with no last age the amounts may never die out, though their PVs do."""

@@ -5,12 +5,15 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from tetens.analysis.arguments import Numbers, numbers, plain
+from tetens.analysis.arguments import Numbers, numbers, plain, shape_of
 from tetens.analysis.course import Course
+from tetens.analysis.outcomes import Outcomes
 from tetens.analysis.rows import Rows, read_keywords, variant
 from tetens.basis.basis import Basis, as_basis
+from tetens.errors import InputError
 from tetens.kernels import layout as at
 from tetens.portfolio.schema import AMOUNTS, RESULTS
 from tetens.portfolio.warnings import ValuationWarning
@@ -60,7 +63,7 @@ class Policy:
             to that row's `loss_variance`.
         """
         given = None if times is None else numbers("times", times, 0, 2 * at.LONGEST)
-        return self._stacked(lambda course: course.reserves(given))
+        return self._stacked(lambda k: Course(self._rows, k).reserves(given))
 
     def cashflows(self) -> pl.DataFrame:
         """Expected payments in each `policy_year` from `duration` on; the first may be a part.
@@ -72,16 +75,70 @@ class Policy:
         pv_premiums, pv_benefits, pv_expenses, pv_net_outgo: their values at `duration`, each
             payment discounted from its own date. The last adds up to `loss_mean`.
         """
-        return self._stacked(Course.cashflows)
+        return self._stacked(lambda k: Course(self._rows, k).cashflows())
+
+    def loss_distribution(self) -> pl.DataFrame:
+        """The distribution of L, the loss at `duration` on ONE policy, whatever `count` is.
+
+        loss: x, rising. Every amount with a chance of its own has a row. Where L varies
+            continuously, so do its extremes and up to 200 amounts between them.
+        probability: P(L ≤ x).
+        mass: P(L = x). These add up to 1 if all payments are on set dates.
+        """
+        return self._stacked(lambda k: Outcomes(self._rows, k).distribution())
+
+    def loss_percentile(self, p: Numbers) -> Numbers:
+        """The least amount x with P(L ≤ x) ≥ p, for ONE policy and 0 < p < 1."""
+        return self._each(Outcomes.percentile, "p", _probabilities(p))
+
+    def loss_probability(self, above: Numbers = 0) -> Numbers:
+        """P(L > above), for ONE policy: by default, the probability of a loss."""
+        return self._each(Outcomes.probability, "above", numbers("above", above))
+
+    def loss_at(self, time_of_death: Numbers) -> Numbers:
+        """L on ONE policy, valued at `duration`, for a death at this time in years from issue.
+
+        A life that dies on a due date is alive for that date's payments, so a time at or after
+        the contract's end gives a survivor's loss.
+        """
+        times = numbers("time_of_death", time_of_death, 0, np.inf)
+        return self._each(Outcomes.at, "time_of_death", times)
+
+    def percentile_premium(self, p: Numbers) -> Numbers:
+        """The least `premium` for ONE policy with P(L ≤ 0) ≥ p, the probability of no loss.
+
+        It is a year's premium, or the single one, and is charged from `duration` on.
+        """
+        return self._each(Outcomes.premium, "p", _probabilities(p))
 
     def __repr__(self) -> str:
         return "\n".join(f"{name}: {getattr(self, name)}" for name in RESULTS)
 
-    def _stacked(self, table: Callable[[Course], pl.DataFrame]) -> pl.DataFrame:
-        frames = [table(Course(self._rows, k)) for k in range(self._rows.count)]
+    def _each(
+        self, measure: Callable[[Outcomes, float], float], name: str, given: np.ndarray
+    ) -> Numbers:
+        """A measure for each policy and argument, which broadcast."""
+        rows = np.arange(self._rows.count).reshape(self._rows.shape)
+        shape = shape_of({"the policy": rows, name: given})
+        rows, given = np.broadcast_to(rows, shape), np.broadcast_to(given, shape)
+        found = np.empty(shape)
+        for k in range(self._rows.count):
+            outcomes, own = Outcomes(self._rows, k), rows == k
+            found[own] = [measure(outcomes, x) for x in given[own].tolist()]
+        return plain(found)
+
+    def _stacked(self, table: Callable[[int], pl.DataFrame]) -> pl.DataFrame:
+        frames = [table(k) for k in range(self._rows.count)]
         if not self._rows.shape:
             return frames[0]
         return pl.concat(
             frame.insert_column(0, pl.Series("policy", [k] * frame.height, pl.Int64))
             for k, frame in enumerate(frames)
         )
+
+
+def _probabilities(given: object) -> np.ndarray:
+    p = numbers("p", given)
+    if len(outside := p[(p <= 0) | (p >= 1)]):
+        raise InputError(f"p is {outside[0]:g}; give a probability between 0 and 1, such as 0.95")
+    return p

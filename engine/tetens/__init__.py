@@ -7,7 +7,7 @@ from tetens._version import VERSION as __version__
 from tetens.errors import InputError
 
 if TYPE_CHECKING:
-    from tetens import approximations
+    from tetens import approximations, collective
     from tetens.analysis.certain import annuity_certain
     from tetens.analysis.life import Life
     from tetens.analysis.policy import Policy
@@ -31,6 +31,7 @@ __all__ = [
     "__version__",
     "annuity_certain",
     "approximations",
+    "collective",
     "life_table",
     "risk",
     "value",
@@ -54,8 +55,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "approximations":
-        return import_module("tetens.approximations")
+    if name in ("approximations", "collective"):
+        return import_module(f"tetens.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'tetens' has no attribute '{name}'")
     globals()[name] = found = getattr(import_module(f"tetens.{_HOMES[name]}"), name)

@@ -32,9 +32,10 @@ class Lives:
         self._columns, self.rows = self._cells.describe(), np.arange(frame.height, dtype=np.int32)
         self.starts = np.arange(frame.height + 1)
         if LIFE in frame.columns:
-            index = pl.int_range(pl.len())
+            # A column, since a range inside `over` would start again for each life.
+            frame, index = frame.select(keys).with_row_index("index"), pl.col("index")
             leader = pl.when(pl.col(LIFE).is_null()).then(index).otherwise(index.min().over(keys))
-            leaders = frame.select(leader).to_series().to_numpy()
+            leaders = frame.select(leader).to_series().cast(pl.Int64).to_numpy()
             self.rows = np.argsort(leaders, kind="stable").astype(np.int32)
             self.starts = np.flatnonzero(np.diff(leaders[self.rows], prepend=-1, append=-1))
         self.firsts = self.rows[self.starts[:-1]]  # each life's first row

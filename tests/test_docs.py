@@ -91,9 +91,10 @@ def test_every_column_and_other_name_is_documented():
     assert [name for name in names if f"`{name}`" not in page] == []
 
 
-def test_every_command_and_flag_of_value_is_documented(capsys):
+@pytest.mark.parametrize("command", ["value", "risk"])
+def test_every_command_and_flag_is_documented(command, capsys):
     page = text_of(ROOT / "docs" / "commands.md")
-    main(["value", "--help"])
+    main([command, "--help"])
     flags = set(re.findall(r"--[a-z-]+", capsys.readouterr().out)) - {"--help"}
     assert "--basis" in flags
     assert [name for name in (*COMMANDS, *flags) if f"`{name}" not in page] == []

@@ -63,10 +63,10 @@ def test_an_extract_values_once_the_suggestions_are_chosen(capsys):
 
 def test_placeholders_warn_until_their_marks_are_deleted():
     main(["init", write(SOUND)])
-    (warning,) = tetens.value("book.csv", "basis.toml").warnings
+    (warning,) = tetens.value("book.csv", "basis.toml", percentiles=()).warnings
     assert re.search(r"placeholders.*rate \(line \d+\), table \(line \d+\)", warning)
     write(re.sub("# PLACEHOLDER.*", "", written()), "basis.toml")
-    assert tetens.value("book.csv", "basis.toml").warnings == []
+    assert tetens.value("book.csv", "basis.toml", percentiles=()).warnings == []
 
 
 def test_the_commented_costs_are_valid():

@@ -22,7 +22,9 @@ def test_a_seed_fixes_the_file(tmp_path, suffix):
 
 @pytest.mark.parametrize("suffix", [".csv", ".csv.gz", ".parquet"])
 def test_a_sample_is_in_force_and_fairly_priced(tmp_path, suffix):
-    result = tetens.value(written(tmp_path / f"book{suffix}", "5,000"), by="product")
+    result = tetens.value(
+        written(tmp_path / f"book{suffix}", "5,000"), by="product", percentiles=()
+    )
     assert result.warnings == []
     assert set(result.summary["product"][:-1]) == set(sample.PRODUCTS)
     assert result.summary["rows_valued"][-1] == 5000

@@ -12,7 +12,7 @@ ISSUED, BORN = [datetime.date(2021, 6, 1)] * 3, [datetime.date(1981, 1, 1)] * 3
 
 
 def said(book, basis=None, **options):
-    found = tetens.value(book, tetens.Basis(**(basis or {})), **options).warnings
+    found = tetens.value(book, tetens.Basis(**(basis or {})), percentiles=(), **options).warnings
     return "\n".join(warning for warning in found if "repriced" not in warning)
 
 

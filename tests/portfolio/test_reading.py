@@ -117,7 +117,8 @@ def test_a_look_alike_column_is_warned_of(three, header, ours):
 
 def test_a_sound_book_has_no_warnings(three):
     book = three(region=[*"abc"], sex=[*"MFM"], duration=[1, 2, 3], premium=[5, 60, 9])
-    assert tetens.value(book).warnings == []
+    # Three lives are too few for the normal fund, so these tests ask for none.
+    assert tetens.value(book, percentiles=()).warnings == []
 
 
 @pytest.mark.parametrize(
@@ -129,9 +130,9 @@ def test_a_sound_book_has_no_warnings(three):
     ],
 )
 def test_a_percentage_is_warned_of(three, name, cells):
-    (warning,) = tetens.value(three(**{name: cells})).warnings
+    (warning,) = tetens.value(three(**{name: cells}), percentiles=()).warnings
     assert warning.startswith(f"2 rows with {name} above") and "percentage" in warning
-    (warning,) = tetens.value(three(), defaults={name: cells[0]}).warnings
+    (warning,) = tetens.value(three(), defaults={name: cells[0]}, percentiles=()).warnings
     assert f"default {name} is {cells[0]}" in warning
 
 
@@ -169,5 +170,5 @@ def test_misleading_defaults_are_counted_by_every_kernel(cells):
     ],
 )
 def test_cells_that_may_not_do_what_was_meant(three, name, cell, start):
-    (warning,) = tetens.value(three(**{name: [cell] * 3})).warnings
+    (warning,) = tetens.value(three(**{name: [cell] * 3}), percentiles=()).warnings
     assert warning.startswith(start)

@@ -22,7 +22,8 @@ BOOK = pl.DataFrame({"product": ["whole_life"], "issue_age": [65], "sum_assured"
         ({"workers": 0}, "workers is 0; give a whole number"),
         ({"cashflow_period": "month"}, "no cash flows are asked for; give --cashflows"),
         ({"defaults": {"second_age": 40}}, "one independent life; leave it out"),
-        ({"columns": {"life_id": "product"}}, "one independent life; leave it out"),
+        ({"columns": {"second_age": "product"}}, "one independent life; leave it out"),
+        ({"defaults": {"life_id": 7}}, "would make many rows one life; leave it out"),
     ],
 )
 def test_an_argument_that_cannot_work_is_refused(given, message):

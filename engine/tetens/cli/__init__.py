@@ -15,7 +15,7 @@ from tetens._version import VERSION
 from tetens.cli import console
 from tetens.errors import InputError
 
-COMMANDS = ("demo", "sample", "init", "check", "value", "explain", "table", "bench")
+COMMANDS = ("demo", "sample", "init", "check", "value", "risk", "explain", "table", "bench")
 
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 

@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import tetens
@@ -9,10 +11,17 @@ from tetens.cli.console import say
 from tetens.cli.progress import Bar, compile_notice
 
 
-def value_quietly(policies: object, **options: Any) -> "tetens.Result":
-    """Only the totals are kept, and the warnings are left for `show`."""
+@contextmanager
+def quietly() -> Iterator[Bar]:
+    """A progress bar for a run, whose warnings are left for `show`."""
     with warnings.catch_warnings(), Bar("Valuing") as bar, compile_notice():
         warnings.simplefilter("ignore", tetens.ValuationWarning)
+        yield bar
+
+
+def value_quietly(policies: object, **options: Any) -> "tetens.Result":
+    """Only the totals are kept."""
+    with quietly() as bar:
         return tetens.value(policies, keep_policies=False, progress=bar, **options)
 
 

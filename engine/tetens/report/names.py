@@ -1,6 +1,7 @@
 """What the terminal and the report call the summary's columns, its groups and the defaults."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 
 from tetens.portfolio.schema import COLUMNS
 
@@ -20,6 +21,32 @@ _TITLES = {
     "zillmer_reserve": "Zillmer reserve",
     "paid_up_sum_assured": "Paid-up sum",
 }
+# The columns of a risk summary, less any percentile. An indented one belongs to the line above.
+_RISK_TITLES = {
+    "fund": "Normal",
+    "fund_skew": "Normal power",
+    "fund_exact": "Exact",
+    "fund_error": "  error at most",
+    "fund_simulated": "Simulated",
+    "fund_simulated_low": "  95% interval from",
+    "fund_simulated_high": "  to",
+    "cte": "Tail expectation, exact",
+    "cte_simulated": "Tail expectation, simulated",
+    "cte_simulated_low": "  95% interval from",
+    "cte_simulated_high": "  to",
+    "loading": "Loading, normal",
+    "loading_exact": "Loading, exact",
+    "premium_multiple": "Premium multiple, normal",
+    "policies_needed": "Policies needed, normal",
+    "effective_duration": "Effective duration, years",
+    "convexity": "Convexity",
+    "pv01": "Rise if rates fall by 0.01%",
+    "fund_mixture": "Fund of the mixture",
+    "fund_mixture_error": "  error at most",
+    "cte_mixture": "Tail expectation",
+}
+_FUND = re.compile(r"fund_(\d+(?:_\d+)?)(_exact)?")
+_FIRST_OF_RISK = "loss_third_moment"
 COUNTS = ("rows", "policies")
 LEFT_OUT = ("rows_valued", "rows_not_in_force", "rows_rejected", "loss_variance")
 LEFT_OUT_IF_ZERO = ("sum_assured", "annuity_amount", "epv_expenses")
@@ -33,9 +60,44 @@ _DERIVED = {
 }
 
 
+def funds(columns: Iterable[str]) -> list[str]:
+    """A summary's normal funds, from the lowest percentile. A group may be named like one."""
+    names = list(columns)
+    found = (_FUND.fullmatch(name) for name in names[names.index("rows") :])
+    levels = {m[0]: float(m[1].replace("_", ".")) for m in found if m and not m[2]}
+    return sorted(levels, key=levels.__getitem__)
+
+
+def has_risk(columns: Sequence[str]) -> bool:
+    return _FIRST_OF_RISK in columns[columns.index("rows") :]
+
+
+def in_totals(columns: Sequence[str]) -> list[str]:
+    """The columns for a table of groups. Of a risk summary's own, those are the exact funds."""
+    if not has_risk(columns):
+        return list(columns)
+    return [*columns[: columns.index(_FIRST_OF_RISK)], *(f"{f}_exact" for f in funds(columns))]
+
+
+def fund_key(columns: Sequence[str]) -> str:
+    unless = " unless it is marked exact" * has_risk(columns)
+    return (
+        f"A fund covers the loss with the probability shown, by the normal approximation{unless}."
+    )
+
+
+def percent(level: str) -> str:
+    """99_5 gives 99.5%."""
+    return f"{level.replace('_', '.')}%"
+
+
+def risk_title(name: str) -> str:
+    return _RISK_TITLES[name]
+
+
 def column_title(name: str) -> str:
-    if name.startswith("fund_"):
-        return f"Fund {name.removeprefix('fund_').replace('_', '.')}%"
+    if fund := _FUND.fullmatch(name):
+        return f"{'Exact fund' if fund[2] else 'Fund'} {percent(fund[1])}"
     return _TITLES.get(name, name)
 
 

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
+from tetens.report import risk
 from tetens.report.names import (
     COUNTS,
     LEFT_OUT,
     LEFT_OUT_IF_ZERO,
     column_title,
     default_text,
+    fund_key,
     group_label,
+    has_risk,
+    in_totals,
 )
 from tetens.report.text import left, printable, right, width, wrap
 
 if TYPE_CHECKING:
     import polars as pl
 
+    from tetens.analysis.risk import Risk
     from tetens.portfolio.result import Result
 
 WIDTH = 80
@@ -30,7 +35,7 @@ _LARGEST_IN_FULL = 1e18
 
 _KEY = (
     "The premium sums add level and single premiums together. The loss mean is the gross premium "
-    "reserve. A fund covers the loss with the probability shown, by the normal approximation."
+    "reserve."
 )
 
 
@@ -52,13 +57,30 @@ def reading_text(result: Result, encoding: str = "utf-8") -> str:
 
 
 def summary_text(result: Result, encoding: str = "utf-8") -> str:
-    """How the book was read, and then its totals."""
+    """How the book was read, its totals, and its risk if that was found."""
+    columns = result.summary.columns
     parts = [
         [reading_text(result, encoding)],
-        *_tables(result.summary, encoding),
-        wrap(_KEY, WIDTH),
+        *_tables(result.summary[in_totals(columns)], encoding),
+        wrap(f"{_KEY} {fund_key(columns)}", WIDTH),
     ]
+    if has_risk(columns):
+        parts += _risk_tables(cast("Risk", result), encoding)
     return "\n\n".join("\n".join(line.rstrip() for line in part) for part in parts)
+
+
+def _risk_tables(result: Risk, encoding: str) -> Iterator[list[str]]:
+    style = risk.Style(_amounts_like, _number)
+    for table in (
+        *risk.fund_tables(result.summary, style),
+        *risk.basis_tables(result.summary, result.scenarios, style),
+    ):
+        labels, *columns = map(list, zip(*table.rows, strict=True))
+        figures = list(map(_Figure, table.heads[1:], columns))
+        labels = [_safe(text, encoding) for text in labels]
+        yield from _groups_down(table.heads[0], labels, figures, total=False)
+        if table.note:
+            yield wrap(table.note, WIDTH)
 
 
 def _columns(sources: Mapping[str, str]) -> Iterator[tuple[str, str]]:
@@ -117,13 +139,22 @@ def _figures(totals: pl.DataFrame) -> list[_Figure]:
         for name, values in totals.to_dict(as_series=False).items()
         if name not in LEFT_OUT and (any(values) or name not in LEFT_OUT_IF_ZERO)
     }
-    size = max(abs(x) for name in columns if name not in COUNTS for x in columns[name])
-    usual = 0 if size >= 1e7 else 6 if 0 < size < 100 else 2
+    usual = _places(x for name in columns if name not in COUNTS for x in columns[name])
     figures = []
     for name, values in columns.items():
         places = usual if name not in COUNTS else 2 if any(x % 1 for x in values) else 0
         figures.append(_Figure(column_title(name), [_number(x, places) for x in values]))
     return figures
+
+
+def _places(amounts: Iterable[float]) -> int:
+    size = max(map(abs, amounts))
+    return 0 if size >= 1e7 else 6 if 0 < size < 100 else 2
+
+
+def _amounts_like(amounts: Iterable[float]) -> Callable[[float], str]:
+    places = _places(amounts)
+    return lambda x: _number(x, places)
 
 
 def _number(x: float, places: int) -> str:
@@ -137,7 +168,9 @@ def _groups_across(heading: str, labels: list[str], figures: list[_Figure]) -> l
     return [lines[0], _rule(widths), *lines[1:]]
 
 
-def _groups_down(heading: str, labels: list[str], figures: list[_Figure]) -> Iterator[list[str]]:
+def _groups_down(
+    heading: str, labels: list[str], figures: list[_Figure], total: bool = True
+) -> Iterator[list[str]]:
     """As many tables as the figures need, each with a row for every group."""
     first = max(n for n in map(width, [heading, *labels]) if n <= _WIDEST_LABEL)
     panels: list[list[list[str]]] = []
@@ -153,7 +186,7 @@ def _groups_down(heading: str, labels: list[str], figures: list[_Figure]) -> Ite
         widths = [first, *(max(map(width, column)) for column in panel)]
         rows = [_row(row, widths) for row in zip([heading, *labels], *panel, strict=True)]
         groups = [line for row in rows[1:-1] for line in row]
-        yield [*rows[0], _rule(widths), *groups, _rule(widths), *rows[-1]]
+        yield [*rows[0], _rule(widths), *groups, *[_rule(widths)] * total, *rows[-1]]
 
 
 def _row(cells: Sequence[str], widths: Sequence[int]) -> list[str]:

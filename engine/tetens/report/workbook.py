@@ -14,7 +14,7 @@ from tetens.portfolio.result import Result
 from tetens.portfolio.schema import AMOUNTS
 from tetens.report.text import printable
 
-CASH_FLOWS, BASIS = "Cash flows", "Basis"
+CASH_FLOWS, SCENARIOS, BASIS = "Cash flows", "Scenarios", "Basis"
 
 _MONEY, _WHOLE = "#,##0.00", "#,##0"
 _FORMATS = {
@@ -23,6 +23,17 @@ _FORMATS = {
     **dict.fromkeys(("rows", "rows_valued", "rows_not_in_force", "rows_rejected"), _WHOLE),
     "policies": _MONEY,
     "premium_annuity": "0.000000",
+}
+_SCENARIO_FORMATS = _FORMATS | {"reserve_change": _MONEY, "probability": "0.00##%"}
+# By how the name of a summary's column starts.
+_SUMMARY_FORMATS = {
+    ("fund_", "cte_", "mixture_", "pv01", "diversifiable_", "systematic_"): _MONEY,
+    ("loading_",): "0.00%",
+    ("sufficiency",): "0.0000%",
+    ("loss_skewness", "premium_multiple_"): "0.0000",
+    ("effective_duration", "convexity"): "0.00",
+    ("policies_needed_",): _WHOLE,
+    ("loss_third_moment",): "0.0000E+00",
 }
 _LINE = 10_000  # characters of the record in one cell
 
@@ -57,12 +68,14 @@ class ResultWorkbook:
 
 
 def write_table(path: Path, frame: pl.DataFrame, *, summary: bool) -> None:
-    """The summary or the cash flows as a workbook of their own."""
+    """The summary, the scenarios or the cash flows as a workbook of their own."""
     with reporting(path):
         workbook = Workbook(path)
         try:
             if summary:
                 _write_summary(workbook.sheet(SUMMARY, _formats_of(frame)), frame)
+            elif frame.columns[-1] == "reserve_change":
+                workbook.sheet(SCENARIOS, _SCENARIO_FORMATS).write(frame)
             else:
                 workbook.sheet(CASH_FLOWS, _FORMATS).write(frame)
             workbook.save()
@@ -72,7 +85,12 @@ def write_table(path: Path, frame: pl.DataFrame, *, summary: bool) -> None:
 
 def _formats_of(summary: pl.DataFrame) -> dict[str, str]:
     figures = summary.columns[summary.columns.index("rows") :]
-    formats = _FORMATS | {name: _MONEY for name in figures if name.startswith("fund_")}
+    formats = _FORMATS | {
+        name: form
+        for starts, form in _SUMMARY_FORMATS.items()
+        for name in figures
+        if name.startswith(starts)
+    }
     if (summary["policies"] % 1 == 0).all():
         formats["policies"] = _WHOLE
     return formats

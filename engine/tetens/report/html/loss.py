@@ -8,22 +8,40 @@ from tetens.portfolio.result import Result
 from tetens.report.html import plot
 from tetens.report.html.markup import Html, join, note, nothing, tag
 from tetens.report.html.numbers import amounts_like, share
-from tetens.report.html.totals import NONE_IN_FORCE, funds, total_of
-from tetens.report.names import column_title
+from tetens.report.html.totals import NONE_IN_FORCE, Row, shares_lives, total_of
+from tetens.report.names import column_title, funds
 
 _MOST_MARKS = 6
 _DOMINANT = 0.05  # one policy's share of the variance
 
 
-def loss_chart(result: Result) -> Html:
-    total = total_of(result)
-    mean, sd = total["loss_mean"], total["loss_sd"]
+def no_chart(total: Row) -> Html | None:
+    """What stands in the place of a chart of the loss, if there is nothing to draw."""
+    mean = total["loss_mean"]
     if not total["policies"]:
         return nothing(NONE_IN_FORCE)
     # Less than this is rounding, and an axis could not tell its ends apart.
-    if sd <= 1e-9 * abs(mean):
+    if total["loss_sd"] <= 1e-9 * abs(mean):
         amount = amounts_like([mean])(mean)
         return nothing(f"The loss has no variance. It is {amount}, and so is every fund.")
+    return None
+
+
+def what_is_assumed(result: Result) -> str:
+    lives = "Lives are independent"
+    if shares_lives(result):
+        lives = "Rows that share a life_id are one life. Different lives are independent"
+    return (
+        f"{lives} and the basis is taken as known, so the chart allows for neither a wrong basis "
+        "nor a catastrophe."
+    )
+
+
+def loss_chart(result: Result) -> Html:
+    total = total_of(result)
+    mean, sd = total["loss_mean"], total["loss_sd"]
+    if instead := no_chart(total):
+        return instead
     marks = [
         (column_title(name), (total[name] - mean) / sd) for name in funds(total)[-_MOST_MARKS:]
     ]
@@ -53,8 +71,7 @@ def loss_chart(result: Result) -> Html:
             plot.chart("The normal approximation of the loss distribution", parts),
             note(
                 "This is the normal curve with the book's exact mean and variance, not the exact "
-                "distribution. Lives are independent and the basis is taken as known, so it "
-                "allows for neither a wrong basis nor a catastrophe."
+                f"distribution. {what_is_assumed(result)}"
             ),
             *_caution(result, total["loss_variance"]),
         ]
@@ -62,6 +79,8 @@ def loss_chart(result: Result) -> Html:
 
 
 def _caution(result: Result, variance: float) -> list[Html]:
+    if shares_lives(result):
+        return []  # with covariance, a row's variance is no share of the book's
     # A row of several policies is on as many independent lives.
     each = (row["loss_variance"] / max(row["count"], 1) for row in result._profile.largest)
     if (most := max(each, default=0) / variance) < _DOMINANT:

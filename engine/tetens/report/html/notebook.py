@@ -1,19 +1,17 @@
-"""A result as a notebook shows it. It reads no file, and needs nothing but the summary."""
+"""A result as a notebook shows it. It reads no file."""
 
+from tetens.analysis.risk import Risk
 from tetens.portfolio.result import Result
-from tetens.report.html import provenance, totals
+from tetens.report.html import provenance, risk, totals
 from tetens.report.html.markup import Html, tag
 from tetens.report.html.style import NOTEBOOK
 
 
 def notebook_html(result: Result) -> str:
-    parts = (
-        totals.headlines,
-        totals.reconciliation,
-        provenance.warnings,
-        totals.group_tables,
-        provenance.basis,
-    )
+    parts = [totals.headlines(result), totals.reconciliation(result), provenance.warnings(result)]
+    if isinstance(result, Risk):
+        parts += [risk.tail_chart(result), risk.fund_tables(result), risk.basis_tables(result)]
+    parts += [totals.group_tables(result), provenance.basis(result)]
     # Without these classes, Jupyter would typeset whatever lies between two dollar signs.
     kind = "tetens tex2jax_ignore mathjax_ignore"
-    return str(tag("div", tag("style", Html(NOTEBOOK)), *(p(result) for p in parts), class_=kind))
+    return str(tag("div", tag("style", Html(NOTEBOOK)), *parts, class_=kind))

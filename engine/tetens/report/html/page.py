@@ -2,9 +2,11 @@
 
 import base64
 import hashlib
+from collections.abc import Iterator
 
+from tetens.analysis.risk import Risk
 from tetens.portfolio.result import Result
-from tetens.report.html import provenance, totals
+from tetens.report.html import provenance, risk, totals
 from tetens.report.html.ages import reserve_by_age
 from tetens.report.html.largest import largest_risks
 from tetens.report.html.loss import loss_chart
@@ -13,7 +15,6 @@ from tetens.report.html.runoff import run_off
 from tetens.report.html.style import PAGE
 
 _SECTIONS = (
-    ("loss", "Loss distribution: normal approximation", loss_chart),
     ("groups", "Totals", totals.group_tables),
     ("run-off", "Cash-flow run-off", run_off),
     ("ages", "Reserve by attained age and product", reserve_by_age),
@@ -22,6 +23,17 @@ _SECTIONS = (
     ("columns", "How the columns were read", provenance.columns),
     ("run", "Run record", provenance.record),
 )
+
+
+def _sections(result: Result) -> Iterator[tuple[str, str, Html]]:
+    if isinstance(result, Risk):
+        yield "loss", "Loss distribution: true against normal", risk.tail_chart(result)
+        yield "funds", "Funds", risk.fund_tables(result)
+        yield "scenarios", "Risk in the basis", risk.basis_tables(result)
+    else:
+        yield "loss", "Loss distribution: normal approximation", loss_chart(result)
+    for key, title, draw in _SECTIONS:
+        yield key, title, draw(result)
 
 
 def report_html(result: Result) -> str:
@@ -47,7 +59,7 @@ def report_html(result: Result) -> str:
         totals.headlines(result),
         totals.reconciliation(result),
         provenance.warnings(result),
-        *(tag("section", tag("h2", title), draw(result), id=key) for key, title, draw in _SECTIONS),
+        *(tag("section", tag("h2", title), part, id=key) for key, title, part in _sections(result)),
         class_="tetens",
     )
     return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"

@@ -21,12 +21,31 @@ _RULES = """
 & th { color: #56616f; font-weight: 600; vertical-align: bottom; border-bottom: 1px solid #1b2430 }
 & td { white-space: nowrap; vertical-align: top; border-bottom: 1px solid #e3e7ec }
 & .text { min-width: 46px; text-align: left; white-space: normal; overflow-wrap: anywhere }
-& .text:first-child { padding-left: 0 }
+& .text:first-child { padding-left: 0; white-space: pre-wrap }
 & .total td { font-weight: 600; border-top: 1px solid #1b2430; border-bottom: 0 }
 & dl { display: grid; grid-template-columns: 150px 1fr; gap: 3px 12px; margin: 8px 0;
     font-size: 12px; overflow-wrap: anywhere }
 & dt { grid-column: 1; float: none; width: auto; font-weight: 400; color: #56616f }
 & dd { grid-column: 2; float: none; width: auto; margin: 0 }
+& .legend { margin: 0 0 -15px; text-align: right; font-size: 11.5px }
+& .legend .key { margin-left: 14px }
+& .key { display: inline-flex; align-items: baseline }
+& .swatch { flex: none; width: 10px; height: 10px; margin-right: 6px }
+& .chart { display: block; width: 100%; font-size: 10.5px }
+& .chart text { fill: #56616f }
+& .axis { stroke: #8a94a1 }
+& .grid { stroke: #e3e7ec }
+& .zero { stroke: #1b2430; stroke-width: .8 }
+& .net { fill: none; stroke: #1b2430; stroke-width: 1.8; stroke-linecap: round;
+    stroke-linejoin: round }
+& .density { fill: #dbe8f4; stroke: #1f4e79; stroke-width: 1.2 }
+& .tail { fill: #a8432f; opacity: .3 }
+& line.mean { stroke: #1f4e79; stroke-width: 1.2 }
+& line.fund { stroke: #a8432f; stroke-width: 1.2; stroke-dasharray: 4 2 }
+& .chart text.mean { fill: #1f4e79; font-weight: 600 }
+& .chart text.fund { fill: #a8432f; font-weight: 600 }
+& .normal { fill: none; stroke: #e0a030; stroke-width: 1.8 }
+& circle.fund { fill: #a8432f }
 """
 
 SHARED = _RULES.replace("&", ".tetens")
@@ -44,23 +63,6 @@ code { display: block }
 .pair { white-space: nowrap }
 pre { white-space: pre-wrap; overflow-wrap: anywhere }
 summary { cursor: pointer; color: #1f4e79 }
-.tetens .legend { margin: 0 0 -15px; text-align: right; font-size: 11.5px }
-.legend .key { margin-left: 14px }
-.key { display: inline-flex; align-items: baseline }
-.swatch { flex: none; width: 10px; height: 10px; margin-right: 6px }
-.chart { display: block; width: 100%; font-size: 10.5px }
-.chart text { fill: #56616f }
-.axis { stroke: #8a94a1 }
-.grid { stroke: #e3e7ec }
-.zero { stroke: #1b2430; stroke-width: .8 }
-.net { fill: none; stroke: #1b2430; stroke-width: 1.8; stroke-linecap: round;
-    stroke-linejoin: round }
-.density { fill: #dbe8f4; stroke: #1f4e79; stroke-width: 1.2 }
-.tail { fill: #a8432f; opacity: .3 }
-line.mean { stroke: #1f4e79; stroke-width: 1.2 }
-line.fund { stroke: #a8432f; stroke-width: 1.2; stroke-dasharray: 4 2 }
-.chart text.mean { fill: #1f4e79; font-weight: 600 }
-.chart text.fund { fill: #a8432f; font-weight: 600 }
 @media screen and (max-width: 700px) {
     body { margin: 0; padding: 16px }
     .tetens .legend { margin: 0 }

@@ -9,7 +9,17 @@ import polars as pl
 from tetens.portfolio.result import Result
 from tetens.report.html.markup import Html, join, label, note, table, tag
 from tetens.report.html.numbers import amounts_like, count, counted
-from tetens.report.names import COUNTS, LEFT_OUT, LEFT_OUT_IF_ZERO, column_title, group_label
+from tetens.report.names import (
+    COUNTS,
+    LEFT_OUT,
+    LEFT_OUT_IF_ZERO,
+    column_title,
+    fund_key,
+    funds,
+    group_label,
+    has_risk,
+    in_totals,
+)
 
 MOST_GROUPS = 20
 NONE_IN_FORCE = "No policies are in force."
@@ -26,16 +36,14 @@ def total_of(result: Result) -> Row:
     return result.summary.row(-1, named=True)
 
 
-def funds(total: Row) -> list[str]:
-    """The funds' columns, from the lowest percentile. A group's column may be named like one."""
-    names = [*total][[*total].index("rows") :]
-    found = [name for name in names if name.startswith("fund_")]
-    return sorted(found, key=lambda name: float(name.removeprefix("fund_").replace("_", ".")))
+def shares_lives(result: Result) -> bool:
+    return "life_id" in result._reading.used
 
 
 def headlines(result: Result) -> Html:
     total = total_of(result)
-    shown = funds(total)[-_MOST_HEADLINE_FUNDS:]
+    kind = "_exact" * has_risk(result.summary.columns)
+    shown = [name + kind for name in funds(total)[-_MOST_HEADLINE_FUNDS:]]
     write = amounts_like(total[name] for name in (*_RISK, *shown, "epv_benefits"))
     mean = total["loss_mean"]
     cards = [("Gross premium reserve", write(mean), "the mean of the loss")]
@@ -76,17 +84,22 @@ def reconciliation(result: Result) -> Html:
 
 def group_tables(result: Result) -> Html:
     """As many tables as the figures need, each with a row for every group shown."""
-    summary, total = result.summary, total_of(result)
+    summary, total = result.summary[in_totals(result.summary.columns)], total_of(result)
     keys, groups = summary.columns[: summary.columns.index("rows")], summary.height - 1
-    labels, rows = _shown(summary, keys)
+    labels, rows = _shown(summary, keys, shares_lives(result))
     names = [
         name
         for name in summary.columns[len(keys) :]
         if name not in LEFT_OUT and (total[name] or name not in LEFT_OUT_IF_ZERO)
     ]
-    write = amounts_like(row[name] for row in rows for name in names if name not in COUNTS)
-    cells = {name: [(count if name in COUNTS else write)(r[name]) for r in rows] for name in names}
-    risk = [*_RISK, *funds(total)]
+    write = amounts_like(row[name] or 0 for row in rows for name in names if name not in COUNTS)
+    cells = {
+        name: [
+            "–" if r[name] is None else (count if name in COUNTS else write)(r[name]) for r in rows
+        ]
+        for name in names
+    }
+    risk = [*_RISK, *funds(total), *(name for name in names if name.endswith("_exact"))]
     parts = [
         table(
             [label(" / ".join(keys)), *(_TITLES.get(name) or column_title(name) for name in panel)],
@@ -97,7 +110,7 @@ def group_tables(result: Result) -> Html:
         for panel in _panels(kind, cells)
     ]
     words = (
-        "A fund covers the loss with the probability shown, by the normal approximation. "
+        f"{fund_key(result.summary.columns)} "
         + "Standard deviations (SD) and funds do not add up over groups. " * (groups > 1)
         + "The premium sums add level and single premiums together."
     )
@@ -109,7 +122,7 @@ def group_tables(result: Result) -> Html:
     return join([*parts, note(words)])
 
 
-def _shown(summary: pl.DataFrame, keys: list[str]) -> tuple[list[str], list[Row]]:
+def _shown(summary: pl.DataFrame, keys: list[str], shared: bool) -> tuple[list[str], list[Row]]:
     """The groups, then one row for any that are past the limit, then the total."""
     groups, total = summary[:-1], summary.row(-1, named=True)
     rest = groups.clear()
@@ -125,7 +138,9 @@ def _shown(summary: pl.DataFrame, keys: list[str]) -> tuple[list[str], list[Row]
         for name in funds(total):
             z = (total[name] - total["loss_mean"]) / (total["loss_sd"] or 1)
             other[name] = other["loss_mean"] + z * other["loss_sd"]
-        rows.append(other)
+        # These cannot be had from the groups' own, which may have lives in common.
+        unknown = [name for name in other if name.endswith("_exact")]
+        rows.append(other | dict.fromkeys(unknown + ["loss_sd", *funds(total)] * shared))
         labels.append(counted(rest.height, "other group", "other groups"))
     return [*labels, "Total"], [*rows, total]
 

@@ -88,7 +88,7 @@ def discount_factors(on: at.Assumptions, own: float, times: np.ndarray) -> np.nd
 def variant(basis: Basis, **changes: Any) -> Basis:
     """The basis for keywords, which carry our names and not a book's."""
     other = copy.copy(basis)
-    other._columns = {}
+    other._columns, other._scenarios = {}, ()
     if changes:
         other._resolved = dataclasses.replace(basis._resolved, **changes)
     return other

@@ -113,10 +113,6 @@ class Basis:
             top.choice("age_basis", AGE_BASES, None),
         )
         self._scenarios = read_scenarios(top.inside("scenarios"), valuation)
-        stressed = (
-            entry for scenario in self._scenarios for entry in scenario.assumptions.mortality
-        )
-        self._mortalities = (*self._resolved.mortalities, *stressed)
         if "valuation_date" not in top and any(m.improvement for m in self._mortalities):
             raise top.error(
                 "improves mortality, so it needs a line such as valuation_date = 2026-12-31"
@@ -131,6 +127,11 @@ class Basis:
         self._file, self._warnings = file, tuple(top.warnings)
         self._files = tuple(dict.fromkeys([file, *top.files] if file else top.files))
         self._hashes = Hashes(self._files)()
+
+    @property
+    def _mortalities(self) -> tuple[Mortality, ...]:
+        stressed = (entry for s in self._scenarios for entry in s.assumptions.mortality)
+        return (*self._resolved.mortalities, *stressed)
 
     @property
     def name(self) -> str:

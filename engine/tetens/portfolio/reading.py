@@ -41,12 +41,12 @@ class Reading:
         self._others = {naming.key(name): name for name in (*by, *sorted(self._conditions))}
         stated = self._named(basis._columns, "[columns]") | self._named(columns, "--column")
         given = self._named(basis._defaults, "[defaults]") | self._named(defaults, "--set")
+        if "life_id" in given:
+            raise InputError("a default life_id would make many rows one life; leave it out")
         self.sources = naming.match_columns(book.columns, stated, given, book.name)
         self.unsupported = naming.unsupported(book.columns)
         self.codes = self._read_codes(basis._codes)
         self.defaults = {name: self._read_default(name, value) for name, value in given.items()}
-        if "life_id" in given:
-            raise InputError("a default life_id would make many rows one life; leave it out")
         self._check_dates()
         self._check_required()
         self.by = {name: self._locate(name, "--by") for name in by}

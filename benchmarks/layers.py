@@ -1,0 +1,57 @@
+"""The time of each analysis of a large book, against valuing as many rated policies."""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+import tetens
+from tetens.bench.books import BOOKS
+from tetens.bench.report import figure, machine, markdown
+from tetens.bench.timing import best_times, seconds, valuation
+from tetens.cli.options import whole_number
+
+Job = Callable[[], object]
+
+
+def risk(name: str, rows: int, **options: int) -> Job:
+    return partial(tetens.risk, BOOKS[name].policies(rows), BOOKS[name].basis(), **options)
+
+
+def shared_lives(rows: int) -> Job:
+    """Each life has two policies."""
+    half = BOOKS["real"].policies(rows // 2).with_columns(life_id=np.arange(rows // 2))
+    other = half.with_columns(half["product"].shuffle(seed=1))
+    return partial(valuation, half.vstack(other), BOOKS["real"].basis())
+
+
+JOBS: dict[str, Callable[[int], Job]] = {
+    "risk-plain": partial(risk, "plain"),
+    "risk-real": partial(risk, "real"),
+    "risk-simulated": partial(risk, "plain", simulations=1000),
+    "life_id": shared_lives,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", help=f"any of {', '.join(JOBS)} (default: all)")
+    parser.add_argument("--rows", type=whole_number(1000), default=1_000_000)
+    args, lines = parser.parse_args(), []
+    warnings.simplefilter("ignore", tetens.ValuationWarning)
+    rated = partial(valuation, BOOKS["rated"].policies(args.rows), BOOKS["rated"].basis())
+    for name in args.jobs or JOBS:
+        JOBS[name](1000)()  # compiles
+        job = JOBS[name](args.rows)
+        if (own := seconds(job)) > 2:
+            (usual,) = best_times([rated])
+        else:
+            own, usual = best_times([job, rated])
+        lines.append((name, f"{args.rows:,}", figure(own), figure(own / usual)))
+    print(machine(), markdown(("Job", "Rows", "Seconds", "Over the rated book"), lines), sep="\n\n")
+
+
+if __name__ == "__main__":
+    main()

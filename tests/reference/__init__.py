@@ -3,6 +3,17 @@
 from .accuracy import AMOUNTS, assert_close
 from .checks import assert_book
 from .common import Refused
+from .together import life_moments, life_outcomes
 from .valuation import cashflows, outcomes, value
 
-__all__ = ["AMOUNTS", "Refused", "assert_book", "assert_close", "cashflows", "outcomes", "value"]
+__all__ = [
+    "AMOUNTS",
+    "Refused",
+    "assert_book",
+    "assert_close",
+    "cashflows",
+    "life_moments",
+    "life_outcomes",
+    "outcomes",
+    "value",
+]

@@ -351,3 +351,22 @@ def random_rows(rng, basis, n, style):
     if len(rows) < n:
         raise RuntimeError("this basis accepts too few rows")
     return rows
+
+
+@quietly
+def random_life(rng, basis, n, style):
+    """n rows of count 1 whose present ages are less than a year apart."""
+    rows = [{**random_rows(rng, basis, 1, style)[0], "count": 1.0}]
+    age = rows[0]["issue_age"] + rows[0]["duration"]
+    for _ in range(300):
+        if len(rows) == n:
+            return rows
+        row = {**draw_row(rng, basis, STYLES.index(style)), "count": 1.0}
+        near = age - row["duration"]
+        row["issue_age"] = pick(rng, near, float(round(near)), near + between(rng, -0.49, 0.49))
+        try:
+            if row["issue_age"] >= 0 and is_sound(Policy(row, basis)):
+                rows.append(row)
+        except Refused:
+            continue
+    return rows + rows[:1] * (n - len(rows))

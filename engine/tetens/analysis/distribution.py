@@ -104,9 +104,11 @@ class Distribution:
         fund = float(np.interp(p - _SLACK, self.chances[pair], self.losses[pair]))
         # The blur spreads an amount that has a chance of its own. Where that shows, undo it.
         fund, spread = self._amount_near(fund) or (fund, 0.0)
-        beyond = np.append(fund, self.losses[self.losses > fund])
-        excess = np.trapezoid(1 - np.interp(beyond, self.losses, self.chances), beyond)
-        excess = max(excess - spread * self.blur / math.sqrt(2 * math.pi), 0.0)
+        # Stepping over that amount leaves none of its chance, which may dwarf 1 − p, in the excess.
+        clear = fund + reach * bool(spread)
+        beyond = np.append(clear, self.losses[self.losses > clear])
+        above_each = 1 - np.interp(beyond, self.losses, self.chances)
+        excess = max(np.trapezoid(above_each, beyond) + (clear - fund) * above_each[0], 0.0)
         error = max(fund - self.losses[pair.start], self.losses[above] - fund)
         error = abs(error) + reach if not spread else self._error_of_amount(fund, p, error + reach)
         # The blur adds at most its own tail expectation.
@@ -120,7 +122,15 @@ class Distribution:
             return float(np.interp(np.nextafter(fund, np.inf), self.losses, self.chances))
         if near := self._amount_near(fund):
             fund = near[0] + _REACH * self.blur * (1 if fund >= near[0] - 1e-3 * self.blur else -1)
-        return float(np.interp(fund, self.losses, self.chances))
+        return min(float(np.interp(fund, self.losses, self.chances)), 1.0)
+
+    def chance_range(self, fund: float) -> tuple[float, float]:
+        """Bounds on P(loss ≤ fund). They part where the blur runs likely amounts together."""
+        if not self.blur or self._amount_near(fund):
+            return (self.chance_up_to(fund),) * 2
+        ends = fund + _REACH * self.blur * np.array([-1, 1])
+        low, high = np.interp(ends, self.losses, self.chances)
+        return float(low), float(high)
 
     def moved(self, mean: float, to_mean: float, scale: float) -> "Distribution":
         """The same shape about another mean, with its spread scaled."""

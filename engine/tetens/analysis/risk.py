@@ -1,6 +1,7 @@
 """The risk in a valued book: what `tetens risk` adds to its summary."""
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,14 +17,18 @@ from tetens.analysis.distribution import Distribution
 from tetens.analysis.simulation import estimates, simulate
 from tetens.analysis.stresses import Columns
 from tetens.basis.scenarios import Scenario
+from tetens.errors import InputError
+from tetens.io.settings import is_number
 from tetens.kernels import layout as at
 from tetens.portfolio.passes import Passes
 from tetens.portfolio.result import Result
 from tetens.portfolio.summary import fund_name
+from tetens.portfolio.warnings import ValuationWarning
 
 # Beyond either, a mixture takes the basis's shape of distribution for every scenario.
 _MOST_CONVOLVED, _MOST_ROWS_CONVOLVED = 30, 1_000_000
 _PROMISED = 0.01  # standard deviations
+_WIDEST_RANGE = 0.01  # of a probability; that of a normal loss is at most half of this
 _POINTS = 500
 
 
@@ -41,6 +46,10 @@ class Risk(Result):
 
     def sufficiency(self, fund: float) -> float:
         """P(total loss ≤ fund): the probability that the fund suffices."""
+        if not is_number(fund):
+            raise InputError(f"fund is {fund!r}; give an amount")
+        for message in _loose_chance(self._total, float(fund)):
+            warnings.warn(message, ValuationWarning, stacklevel=2)
         return self._total.chance_up_to(float(fund))
 
 
@@ -67,6 +76,7 @@ def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
     if wanted.fund is not None:
         columns["sufficiency"] = np.full(summary.height, np.nan)
         columns["sufficiency"][-1] = shapes[-1].chance_up_to(wanted.fund)
+        said += _loose_chance(shapes[-1], wanted.fund)
     if wanted.simulations:
         columns |= _simulated(passes, base, wanted)
     if any(scenario.probability is not None for scenario in scenarios):
@@ -74,6 +84,7 @@ def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
         scenarios[0] = replace(scenarios[0], probability=round(max(rest, 0.0), 12))
         columns |= _mixture(passes, scenarios, results, shapes, wanted.percentiles, said)
     said += _loose_bounds(columns, np.sqrt(base["loss_variance"]), wanted.percentiles)
+    said += _moved_benefits(passes, scenarios)
     keys, curve = summary[:, : len(passes.reading.by)], shapes[-1].thinned(_POINTS)
     summary = summary.rename({name: f"{name}_group" for name in keys.columns if name in columns})
     added = [pl.Series(name, values, nan_to_null=True) for name, values in columns.items()]
@@ -175,6 +186,30 @@ def _mixture(
         columns |= {f"{fund_name(p)}_mixture": fund, f"{fund_name(p, 'cte')}_mixture": tail}
         columns[f"{fund_name(p)}_mixture_error"] = error if exact else error * np.nan
     return columns
+
+
+def _moved_benefits(passes: Passes, scenarios: Sequence[Scenario]) -> list[str]:
+    """A row's own multiple and rate enter pricing, and so any reserve that is paid on death."""
+    products = passes.reading.basis.products
+    paying = [k for k, x in enumerate(products) if any(leg.of == "reserve" for leg in x.legs)]
+    scaled = any(scenario.mortality_multiple != 1 for scenario in scenarios)
+    for held in passes.held() if paying else ():
+        cells = held.cells()
+        moved = scaled | ~np.isnan(cells.number("interest_rate"))
+        if (moved & np.isin(cells.coded("product"), paying)).any():
+            return [
+                "where a product pays its reserve on death, that benefit is recalculated, not held "
+                "fixed, under a scenario's mortality_multiple or a shift in the row's interest_rate"
+            ]
+    return []
+
+
+def _loose_chance(total: Distribution, fund: float) -> list[str]:
+    low, high = total.chance_range(fund)
+    return [
+        f"the probability that {fund:,.2f} suffices may be anywhere from {low:.2%} to {high:.2%}, "
+        "as likely losses lie too close to that amount to tell them apart"
+    ] * (high - low > _WIDEST_RANGE)
 
 
 def _loose_bounds(columns: Columns, sd: np.ndarray, percentiles: Sequence[float]) -> list[str]:

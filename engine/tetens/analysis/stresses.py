@@ -73,8 +73,9 @@ def scenario_table(
             "scenario": pl.Series([scenario.name] * rows),
             "probability": pl.Series([scenario.probability] * rows, dtype=pl.Float64),
         }
-        own = [key.alias(f"{key.name}_group") if key.name in named else key for key in keys]
-        frames.append(pl.DataFrame(named | columns).select(*own, pl.all()))
+        frame = pl.DataFrame(named | columns)
+        own = [key.alias(f"{key.name}_group") if key.name in frame else key for key in keys]
+        frames.append(frame.select(*own, pl.all()))
     order = np.arange(len(frames) * rows).reshape(-1, rows).T.ravel()
     return pl.concat(frames)[order]
 

@@ -175,11 +175,16 @@ def test_claims_follow_the_contract(changes, claims):
     assert list(table["sd"] ** 2) == pytest.approx([count * (square - mean**2), count * square])
 
 
-def test_a_claim_that_varies_continuously_has_moments_but_no_bound():
+def test_a_claim_that_varies_continuously_has_its_moments_and_percentiles():
     book = pl.DataFrame([ROW | {"product": "rising"}])
     table = death_claims(book, Basis(**FLAT, products=PRODUCTS))
     assert table["mean"][0] == pytest.approx(100 * MU * math.expm1(0.1 - MU) / (0.1 - MU))
-    assert table["fund_95_error"].null_count() == 2
+    row = death_claims(book, Basis(**FLAT, products=PRODUCTS), percentiles=[0.99]).row(
+        0, named=True
+    )
+    time = -math.log(math.exp(-MU) + 0.01) / MU  # the claim rises, so the latest deaths cost most
+    assert abs(row["fund_99_exact"] - 100 * math.exp(0.1 * time)) <= row["fund_99_error"]
+    assert row["fund_99_error"] < 0.01 * row["sd"]
 
 
 @pytest.mark.parametrize(

@@ -101,15 +101,18 @@ def test_catastrophe(mortality):
         assert [got["loss_mean"], got["loss_variance"]] == pytest.approx(expected, rel=1e-9)
 
 
-def test_a_reserve_paid_on_death_is_held_fixed_or_warned_of():
+def test_a_reserve_paid_on_death_is_held_fixed():
     legs = [{"on": "death"}, {"on": "survival"}, {"on": "death", "of": "reserve"}]
     basis = BASIS | {"products": {"plus": {"legs": legs}}}
     row, scaled = ROWS[0] | {"product": "plus"}, {"up": {"mortality_multiple": 2}}
     result = risk([row], {"old": {"mortality": "ilt"}}, basis)
     fixed = basis | {"mortality": "ilt", "pricing": BASIS}
     assert_totals(result.scenarios.row(1, named=True), [row], fixed)
-    assert "recalculated" not in str(result.warnings + risk(ROWS[:1], scaled, basis).warnings)
-    assert "recalculated" in str(risk([row], scaled, basis).warnings)
+    double = {"law": "makeham", "a": 2 * 0.00022, "b": 2 * 2.7e-6, "c": 1.124}
+    fixed = basis | {"mortality": double, "pricing": basis | {"mortality": "sult"}}
+    del fixed["pricing"]["products"]
+    result = risk([row], scaled, basis | {"mortality": "sult"})
+    assert_totals(result.scenarios.row(1, named=True), [row], fixed)
 
 
 def test_duration_and_convexity():

@@ -98,9 +98,9 @@ def _product(
 ) -> at.Spectrum:
     s, counts = _new_spectrum(so_far, grid, sd), lives.number("count")
 
-    def by_transform(space: losses.Lives, life: int) -> bool:
+    def by_transform(space: losses.Lives, life: int) -> int | None:
         if not (used := int(s.tallies[at.WAITING])):
-            return False
+            return None
         bands, s.tallies[at.WAITING] = s.bands[: int(s.tallies[at.BANDS])], 0
         wanted = _numbers(bands)[:, None] + np.arange(LANES)
         _, chances, deviations = space.outcomes[:used].T
@@ -108,7 +108,7 @@ def _product(
         bands[:, at.OWN_REAL : at.OWN_REAL + LANES] = factors.real
         bands[:, at.OWN_IMAGINARY : at.OWN_IMAGINARY + LANES] = factors.imag
         at.absorb(s, counts[life])
-        return True
+        return life + 1
 
     lives.run(some, stop, at.add_lives, s, finish=by_transform)
     at.absorb_series(s)

@@ -2,86 +2,83 @@
 
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 import polars as pl
 
-from tetens.analysis.claims import LISTED, SUMS, VARIANCE, VARIES, add_claims
 from tetens.analysis.compound import poisson_exponent, poisson_grid, skewness_of
-from tetens.analysis.convolution import _needed, _new_spectrum, _numbers
-from tetens.analysis.distribution import Distribution, Grid
-from tetens.kernels import spectrum as at
-from tetens.kernels.lanes import LANES
+from tetens.analysis.convolution import total_loss
+from tetens.analysis.distribution import Distribution
+from tetens.kernels.losses import list_losses
+from tetens.portfolio.held import Held
 from tetens.portfolio.lives import Lives
 from tetens.portfolio.passes import Passes
 from tetens.portfolio.summary import fund_name
 
-_LISTED = 1 << 20  # claims in memory at once
+_LISTED = 1 << 22  # claims in memory at once
 
 
 def compare_models(passes: Passes, percentiles: Sequence[float]) -> pl.DataFrame:
-    """One pass finds the moments, which fix the grids, and a second the distributions."""
+    """One pass finds the moments, which fix the grids, and later ones the distributions."""
     powers, extremes = np.zeros(4), [0.0]
+
+    def held() -> Iterator[Held]:
+        return (replace(rows, claims_only=True) for rows in passes.held())
 
     def measure(expected: np.ndarray, amounts: np.ndarray) -> None:
         powers[:] += [np.sum(expected * amounts**r) for r in range(4)]
         extremes.extend([amounts.min(), amounts.max()])
 
-    _, tallies, sums = _follow(passes, None, 1.0, measure)
+    variance = _list_claims(held(), 0.0, measure)
     claims, mean, square, cube = powers.tolist()
-    variance = sums[VARIANCE] if sums[VARIANCE] > 1e-24 * square else 0.0
-    sd, poisson_sd = math.sqrt(variance), math.sqrt(square)
+    sd, poisson_sd, own_skewness = math.sqrt(variance), math.sqrt(square), math.nan
     individual = poisson = Distribution.certain(mean)
+    if variance > 1e-24 * square:
+        individual, own_skewness = total_loss(held, mean, sd, passes.threads)
     if square:
-        own = _needed(tallies / sd) if sd else None
-        grid = poisson_grid(*(x / poisson_sd for x in (mean, min(extremes), max(extremes))))
+        # A claim that varies with the moment of death may pass those at its Gauss nodes.
+        grid = poisson_grid(
+            mean / poisson_sd, *(1.1 * f(extremes) / poisson_sd for f in (min, max))
+        )
         exponent = np.zeros(grid.count, complex)
 
         def add(expected: np.ndarray, amounts: np.ndarray) -> None:
             exponent[:] += poisson_exponent(grid, expected, amounts / poisson_sd, claims)
 
-        values = _follow(passes, own, sd or 1.0, add)[0]
+        _list_claims(held(), grid.step * grid.count / poisson_sd, add)
         poisson = Distribution.inverted(grid, np.exp(exponent), mean, poisson_sd)
-        individual = Distribution.inverted(own, values, mean, sd) if own else individual
     rows = []
     for model, total, spread, skewness in (
-        ("individual", individual, sd, skewness_of(variance, tallies[at.THIRD])),
+        ("individual", individual, sd, own_skewness),
         ("compound_poisson", poisson, poisson_sd, skewness_of(square, cube)),
     ):
         row = {"model": model, "claims": claims, "mean": mean, "sd": spread, "skewness": skewness}
         for p in percentiles:
             name, (fund, tail, error) = fund_name(p), total.percentile(p)
             row |= {name: mean + spread * NormalDist().inv_cdf(p), f"{name}_exact": fund}
-            row |= {fund_name(p, "cte"): tail, f"{name}_error": math.nan if sums[VARIES] else error}
+            row |= {fund_name(p, "cte"): tail, f"{name}_error": error}
         rows.append(row)
     return pl.DataFrame(rows).fill_nan(None)
 
 
-def _follow(
-    passes: Passes, grid: Grid | None, sd: float, take: Callable[[np.ndarray, np.ndarray], None]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The individual model's φ, tallies and sums. `take` gets expected numbers and amounts."""
-    values = np.ones((grid.count // LANES if grid else 0, LANES), complex)
-    s, sums, listed = _new_spectrum(values, grid, sd), np.zeros(SUMS), np.empty((2, _LISTED))
+def _list_claims(
+    rows: Iterable[Held], frequency: float, take: Callable[[np.ndarray, np.ndarray], None]
+) -> float:
+    """Give `take` the claims' expected numbers and amounts. Returns the variance of their total."""
+    sums, listed = np.zeros(2), np.empty((_LISTED, 2))
 
-    def emptied(beyond: int) -> bool:
-        if (used := int(sums[LISTED])) <= beyond:
-            return False
-        take(listed[0, :used], listed[1, :used])
-        sums[LISTED] = 0
-        return True
+    def hand_over(space: object, life: int) -> int | None:
+        if not sums[0]:
+            return None
+        take(*listed[: int(sums[0])].T)
+        sums[0] = 0
+        return life
 
-    for held in passes.held():
-        lives = Lives(held)
-        lives.run(
-            *(range(len(lives)), threading.Event(), add_claims, s, sums, listed),
-            finish=lambda space, life: emptied(_LISTED // 2),
-        )
-    emptied(0)
-    at.absorb_series(s)
-    bands, values[:] = s.bands[: int(s.tallies[at.BANDS])], 0
-    real, imaginary = bands[:, at.REAL :], bands[:, at.IMAGINARY :]
-    values[_numbers(bands) // LANES] = real[:, :LANES] + 1j * imaginary[:, :LANES]
-    return values.ravel(), s.tallies, sums
+    for lives in map(Lives, rows):
+        every = range(len(lives))
+        lives.run(every, threading.Event(), list_losses, frequency, listed, sums, finish=hand_over)
+    hand_over(None, 0)
+    return float(sums[1])

@@ -84,7 +84,6 @@ def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
         scenarios[0] = replace(scenarios[0], probability=round(max(rest, 0.0), 12))
         columns |= _mixture(passes, scenarios, results, shapes, wanted.percentiles, said)
     said += _loose_bounds(columns, np.sqrt(base["loss_variance"]), wanted.percentiles)
-    said += _moved_benefits(passes, scenarios)
     keys, curve = summary[:, : len(passes.reading.by)], shapes[-1].thinned(_POINTS)
     summary = summary.rename({name: f"{name}_group" for name in keys.columns if name in columns})
     added = [pl.Series(name, values, nan_to_null=True) for name, values in columns.items()]
@@ -186,22 +185,6 @@ def _mixture(
         columns |= {f"{fund_name(p)}_mixture": fund, f"{fund_name(p, 'cte')}_mixture": tail}
         columns[f"{fund_name(p)}_mixture_error"] = error if exact else error * np.nan
     return columns
-
-
-def _moved_benefits(passes: Passes, scenarios: Sequence[Scenario]) -> list[str]:
-    """A row's own multiple and rate enter pricing, and so any reserve that is paid on death."""
-    products = passes.reading.basis.products
-    paying = [k for k, x in enumerate(products) if any(leg.of == "reserve" for leg in x.legs)]
-    scaled = any(scenario.mortality_multiple != 1 for scenario in scenarios)
-    for held in passes.held() if paying else ():
-        cells = held.cells()
-        moved = scaled | ~np.isnan(cells.number("interest_rate"))
-        if (moved & np.isin(cells.coded("product"), paying)).any():
-            return [
-                "where a product pays its reserve on death, that benefit is recalculated, not held "
-                "fixed, under a scenario's mortality_multiple or a shift in the row's interest_rate"
-            ]
-    return []
 
 
 def _loose_chance(total: Distribution, fund: float) -> list[str]:

@@ -19,9 +19,7 @@ def interest_sensitivity(passes: Passes, base: Columns) -> Columns:
     """−V′/V and V″/V for V = `loss_mean`, and its rise if rates fall by a basis point."""
     down, up = (
         passes.totals(
-            Scenario(
-                f"interest {shift:+.2%}", shifted(passes.base.assumptions, shift), None, 1, shift
-            ),
+            Scenario(f"interest {shift:+.2%}", shifted(passes.base.assumptions, shift)),
             with_covariances=False,
         )["loss_mean"]
         for shift in (-_BASIS_POINT, _BASIS_POINT)

@@ -18,6 +18,12 @@ class Assumptions:
     mortality: tuple[Mortality, ...]
     expenses: Expenses
     catastrophe: float = 0.0  # a force of mortality, added for a year from the valuation
+    mortality_multiple: float = 1.0  # of each row's own
+    interest_shift: float = 0.0  # for a row's own rate; `interest` already has it
+
+    @property
+    def stresses(self) -> tuple[float, float, float]:
+        return self.catastrophe, self.mortality_multiple, self.interest_shift
 
 
 def read_assumptions(section: Section, usual: Assumptions | None) -> Assumptions:

@@ -18,13 +18,9 @@ _SHOCKS = (
 
 @dataclass(frozen=True)
 class Scenario:
-    """The multiple and the shift also apply to a row's own `mortality_multiple` and rate."""
-
     name: str
     assumptions: Assumptions
     probability: float | None = None
-    mortality_multiple: float = 1.0
-    interest_shift: float = 0.0
 
 
 def read_scenarios(section: Section, usual: Assumptions) -> tuple[Scenario, ...]:
@@ -58,9 +54,10 @@ def _read(name: str, section: Section, usual: Assumptions) -> Scenario:
         shifted(on, shift),
         expenses=_dearer(on.expenses, scale, rise),
         catastrophe=-math.log1p(-dying),
+        mortality_multiple=multiple,
     )
     probability = section.number("probability", low=0, high=1) if "probability" in section else None
-    return Scenario(name, on, probability, multiple, shift)
+    return Scenario(name, on, probability)
 
 
 def shifted(on: Assumptions, shift: float) -> Assumptions:
@@ -68,7 +65,11 @@ def shifted(on: Assumptions, shift: float) -> Assumptions:
     if not shift:
         return on
     forces = tuple(math.log(math.exp(force) + shift) for force in on.interest.forces)
-    return replace(on, interest=Interest(f"{on.interest.name}, {100 * shift:+g}%", forces))
+    return replace(
+        on,
+        interest=Interest(f"{on.interest.name}, {100 * shift:+g}%", forces),
+        interest_shift=shift,
+    )
 
 
 def _dearer(expenses: Expenses, scale: float, rise: float) -> Expenses:

@@ -7,7 +7,15 @@ from tetens.kernels.compile import inline, kernel, routine
 from tetens.kernels.layout import ROWS, SAME, Array, Job, Model
 from tetens.kernels.legs import open_legs
 from tetens.kernels.load import load
-from tetens.kernels.policy import NOTHING, Policy, is_in_force, premiums, read_policy, settle
+from tetens.kernels.policy import (
+    NOTHING,
+    Policy,
+    is_in_force,
+    premiums,
+    read_policy,
+    settle,
+    stressed,
+)
 from tetens.kernels.store import store
 from tetens.kernels.survival import Life, fault_at, life_of, shocked
 from tetens.kernels.trace import Trace
@@ -53,14 +61,14 @@ def _fill_reserves(
 
 
 @inline
-def _leg_count(p: Policy, model: Model) -> int:
+def leg_count(p: Policy, model: Model) -> int:
     return model.products[p.product].last_leg - model.products[p.product].first_leg
 
 
 @routine
 def prepare(p: Policy, model: Model, scratch: Scratch, untraced: Trace) -> int:
     """Ready `scratch` for `project`, and return any fault."""
-    product, legs = model.products[p.product], scratch.legs[: _leg_count(p, model)]
+    product, legs = model.products[p.product], scratch.legs[: leg_count(p, model)]
     open_legs(p, model.legs[product.first_leg : product.last_leg], legs)
     for leg in legs:
         needs_end = leg.on == at.ON_SURVIVAL or leg.of == at.OF_RESERVE or leg.instalments > 0
@@ -78,7 +86,7 @@ def price(
     """A fault, and the net, gross and charged premiums. It also prepares `scratch`."""
     fault, prices = prepare(p, model, scratch, untraced), (0.0, 0.0, 0.0)
     if not fault:
-        life, legs = life_of(p, model, p.pricing_mortality), scratch.legs[: _leg_count(p, model)]
+        life, legs = life_of(p, model, p.pricing_mortality), scratch.legs[: leg_count(p, model)]
         span = Span(0.0, np.inf, 0.0)
         whole = walk(p, life, model.pricing, legs, model.schedules, span, 0.0, scratch, untraced)
         prices = premiums(p, whole.values)
@@ -91,7 +99,8 @@ def project(
     p: Policy, model: Model, span: Span, premium: float, scratch: Scratch, trace: Trace
 ) -> Walk:
     """Walk on the valuation basis, for the policy that `scratch` was last prepared for."""
-    life, legs = life_of(p, model, p.mortality), scratch.legs[: _leg_count(p, model)]
+    p = stressed(p, model.valuation)
+    life, legs = life_of(p, model, p.mortality), scratch.legs[: leg_count(p, model)]
     life = shocked(life, model.valuation.catastrophe, p.age + span.origin)
     fault = fault_at(life, model.peaks, p.age + span.now)
     if fault:

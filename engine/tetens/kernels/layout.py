@@ -137,6 +137,8 @@ class Assumptions(NamedTuple):
     growth: Array  # their running total
     costs: Costs
     catastrophe: float  # added to the force of mortality for the first year
+    multiple: float  # of each row's own mortality multiple
+    shift: float  # added to a row's own rate of interest
 
 
 class Model(NamedTuple):

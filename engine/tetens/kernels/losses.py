@@ -11,9 +11,9 @@ import numpy as np
 
 from tetens.kernels.compile import inline, kernel, routine
 from tetens.kernels.general import prepare, project
-from tetens.kernels.layout import Array, Model
+from tetens.kernels.layout import COUNT, ON_DEATH, ON_PREMIUM, Array, Model
 from tetens.kernels.load import load
-from tetens.kernels.policy import Policy, read_policy
+from tetens.kernels.policy import Policy, read_policy, with_rates
 from tetens.kernels.survival import GAUSS
 from tetens.kernels.trace import (
     ALIVE,
@@ -42,6 +42,7 @@ class Lives(NamedTuple):
     pieces: Array  # and three lots of pieces: the life's, the next policy's, and their sum
     scratch: Scratch
     untraced: Trace
+    claims_only: bool  # leave out all but the benefits on a death within a year
 
 
 @inline
@@ -57,7 +58,12 @@ def _follow(lives: Lives, place: int, model: Model, outcomes: Array, pieces: Arr
     prepare(p, model, lives.scratch, none)
     none.used[1] = none.used[2] = 0
     trace = Trace(none.flows, 1, 0.0, 1.0, outcomes, pieces, none.used)
-    project(p, model, Span(p.duration, np.inf, p.duration), p.premium, lives.scratch, trace)
+    span = Span(p.duration, np.inf, p.duration)
+    if lives.claims_only:
+        p, span = with_rates(p, p.multiple, 0.0), Span(p.duration, p.duration + 1, p.duration)
+        for leg in lives.scratch.legs:
+            leg.due *= leg.on in (ON_PREMIUM, ON_DEATH)
+    project(p, model, span, p.premium, lives.scratch, trace)
     used = none.used[1] + none.used[2]
     return used if used <= len(outcomes) + len(pieces) else NO_ROOM
 
@@ -178,6 +184,28 @@ def find_outcomes(lives: Lives, life: int, model: Model, frequency: float) -> in
 @kernel
 def outcomes_of(lives: Lives, life: int, model: Model, frequency: float) -> int:
     return find_outcomes(lives, life, model, frequency)
+
+
+@kernel
+def list_losses(
+    lives: Lives, first: int, stop: int, model: Model, frequency: float, listed: Array, sums: Array
+) -> int:
+    """List each loss that is not 0, after its expected number. It stops when `listed` is full.
+
+    `sums` are the number listed, and the variance of the lives' total.
+    """
+    for life in range(first, stop):
+        used, count = find_outcomes(lives, life, model, frequency), lives.block[COUNT]
+        if used == NO_ROOM or sums[0] + used > len(listed):
+            return life
+        mean = 0.0
+        for outcome in lives.outcomes[:used]:
+            mean += outcome[1] * outcome[2]
+        for outcome in lives.outcomes[:used]:
+            sums[1] += count * outcome[1] * (outcome[2] - mean) ** 2
+            listed[int(sums[0]), 0], listed[int(sums[0]), 1] = count * outcome[1], outcome[2]
+            sums[0] += count * outcome[1] > 0 and outcome[2] != 0
+    return stop
 
 
 @kernel

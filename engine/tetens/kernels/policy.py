@@ -7,8 +7,10 @@ import numpy as np
 
 from tetens.kernels import layout as at
 from tetens.kernels.compile import inline, kernel, routine
-from tetens.kernels.layout import NEAR, SAME, Array, Model
+from tetens.kernels.layout import NEAR, SAME, Array, Assumptions, Model
 from tetens.kernels.load import load
+
+LEAST_MULTIPLE = 1e-290  # never quite 0, so that a rate of 1 stays 1
 
 
 class Policy(NamedTuple):
@@ -33,11 +35,11 @@ class Policy(NamedTuple):
     step: float
     maturity: float
     extra: float
-    multiple: float
-    interest: float  # a force
     mortality: int
     pricing_mortality: int
     age_today: float  # at the valuation date, which places each year of age in the calendar
+    multiple: float
+    interest: float  # a force
 
 
 class Values(NamedTuple):
@@ -145,13 +147,26 @@ def read_policy(block: Array, i: int, model: Model) -> Policy:
         block[at.STEP + i],
         block[at.MATURITY + i],
         block[at.EXTRA + i],
-        # Never quite 0, so that a rate of 1 stays 1.
-        max(block[at.MULTIPLE + i], 1e-290),
-        math.log1p(rate) if rate == rate else rate,
         mortality,
         int(block[at.PRICING_MORTALITY + i]) if model.prices_own_lives else mortality,
         age + (clock if clock == clock else duration),
+        max(block[at.MULTIPLE + i], LEAST_MULTIPLE),
+        math.log1p(rate) if rate == rate else rate,
     )
+
+
+@inline
+def with_rates(p: Policy, multiple: float, interest: float) -> Policy:
+    return Policy(*(p[:-2] + (max(multiple, LEAST_MULTIPLE), interest)))  # noqa: RUF005
+
+
+@inline
+def stressed(p: Policy, on: Assumptions) -> Policy:
+    """With its own ratings and interest as a scenario changes them."""
+    force = p.interest
+    if (on.shift != 0) & (force == force):
+        force = math.log(max(math.exp(force) + on.shift, 1e-9))
+    return with_rates(p, p.multiple * on.multiple, force)
 
 
 @kernel

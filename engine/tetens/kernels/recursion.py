@@ -27,6 +27,7 @@ from tetens.kernels.policy import (
     premiums,
     read_policy,
     settle,
+    stressed,
 )
 from tetens.kernels.steps import Evens, Run, even_at, find_evens, level_years, step
 from tetens.kernels.store import store
@@ -261,6 +262,7 @@ def value_by_recursion(
             )
             prices, values = premiums(p, values), NOTHING
             if is_in_force(p) and variance == 0:
+                p = stressed(p, model.valuation)
                 life = life_of(p, model, p.mortality)
                 if fault_at(life, model.peaks, p.age + p.duration) != at.VALUED:
                     continue

@@ -64,7 +64,7 @@ class Engine:
 
     def _steps(self, job: Job, kernels: Sequence[str]) -> Iterator[Step]:
         model, wanted = self.model, np.zeros(TIMINGS, np.uint8)
-        if model.valuation.catastrophe:  # no shared table has one
+        if model.valuation.catastrophe or model.valuation.multiple != 1:  # no shared table has it
             kernels = [name for name in kernels if name in ("recursion", "walk")]
         with self._lock:
             units = self._units if "tabulated" in kernels else None

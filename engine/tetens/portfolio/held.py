@@ -18,7 +18,7 @@ from tetens.portfolio.reading import Reading
 ROW, LIFE, GROUP = "#row", "#life", "#group"
 _DATED = ("duration_months", "birth_date", "issue_date")
 # A row keeps its table when these are changed or dropped.
-_UNSETTLED = ("premium", "duration", "interest_rate", "mortality_multiple", *_DATED)
+_UNSETTLED = ("premium", "duration", *_DATED)
 
 
 class HeldBatch(Batch):
@@ -32,6 +32,7 @@ class Held:
 
     reading: Reading
     frame: pl.DataFrame
+    claims_only: bool = False  # the loss is what a death in the coming year would pay
 
     @classmethod
     def of(cls, original: Reading, frame: pl.DataFrame, basis: Resolved | None = None) -> "Held":
@@ -95,16 +96,7 @@ def group_keys(reading: Reading, frame: pl.DataFrame) -> Sequence[pl.Series]:
 
 def stressed(original: Reading, frame: pl.DataFrame, scenario: Scenario, premiums: float) -> Held:
     """Held rows in a scenario, paying a multiple of their premiums."""
-    cells, changed = Held.of(original, frame).cells(), {}
-    if premiums != 1:
-        changed["premium"] = pl.Series(premiums * cells.number("premium"))
-    if scenario.mortality_multiple != 1:
-        multiples = scenario.mortality_multiple * cells.number("mortality_multiple")
-        changed["mortality_multiple"] = pl.Series(multiples)
-    if scenario.interest_shift and original.has("interest_rate"):
-        rates = cells.number("interest_rate") + scenario.interest_shift
-        changed["interest_rate"] = pl.Series(rates, nan_to_null=True)
     basis, on = original.basis, original.spelt(scenario.assumptions)
     if on != basis.valuation:
         basis = replace(basis, valuation=on, pricing=basis.priced_on)
-    return Held.of(original, frame.with_columns(**changed), basis)
+    return Held.of(original, frame.with_columns(premium=premiums * pl.col("premium")), basis)

@@ -10,6 +10,7 @@ import polars as pl
 
 from tetens.errors import InputError
 from tetens.kernels import losses
+from tetens.kernels.layout import Costs
 from tetens.kernels.trace import PIECE_WIDTH, no_trace
 from tetens.kernels.walk import new_scratch
 from tetens.portfolio.batches import new_block
@@ -21,6 +22,8 @@ T = TypeVar("T")
 _AT_ONCE = 512  # lives, between looks at whether to stop
 _ROOM, _MOST_ROOM = 2048, 1 << 21
 _FEWEST = 16
+# No costs but a commission of all of each premium, which cancels it and leaves any refund.
+_KEPT = Costs(*(0.0,) * len(Costs._fields))._replace(first_of_premium=1.0, renewal_of_premium=1.0)
 
 
 class Lives:
@@ -28,6 +31,8 @@ class Lives:
 
     def __init__(self, held: Held, keys: Sequence[str] = (LIFE,)) -> None:
         frame, self.model = held.frame, engine_for(held.reading.basis).model
+        if held.claims_only:
+            self.model = self.model._replace(valuation=self.model.valuation._replace(costs=_KEPT))
         self.held, self._cells = held, held.cells()
         self._columns, self.rows = self._cells.describe(), np.arange(frame.height, dtype=np.int32)
         self.starts = np.arange(frame.height + 1)
@@ -51,6 +56,7 @@ class Lives:
         return losses.Lives(
             *(self._columns, new_block(self.held.reading), self.rows, self.starts),
             *(np.zeros((8 * room, 3)), np.zeros((3, room, PIECE_WIDTH)), new_scratch(), no_trace()),
+            self.held.claims_only,
         )
 
     def roomier(self, space: losses.Lives, life: int) -> losses.Lives:
@@ -80,14 +86,14 @@ class Lives:
         stop: threading.Event,
         kernel: Callable[..., int],
         *more: object,
-        finish: Callable[[losses.Lives, int], bool] = lambda space, life: False,
+        finish: Callable[[losses.Lives, int], int | None] = lambda space, life: None,
     ) -> None:
-        """Where the kernel stops short, `finish` may deal with that life. If not, it needs room."""
+        """Where the kernel stops short, `finish` gives the life to go on from, or None for room."""
         space, life = self.space(), some.start
         while life < some.stop and not stop.is_set():
             until = min(life + _AT_ONCE, some.stop)
             if (life := kernel(space, life, until, self.model, *more)) < until:
-                if finish(space, life):
-                    life += 1
-                else:
+                if (following := finish(space, life)) is None:
                     space = self.roomier(space, life)
+                else:
+                    life = following

@@ -43,7 +43,7 @@ def _assumptions(given: Assumptions) -> at.Assumptions:
         math.log1p(renewal.inflation) if renewal.per_policy or renewal.of_sum_assured else 0.0,
         *(claim.per_policy, claim.of_sum_assured),
     )
-    return at.Assumptions(forces, np.append(0.0, np.cumsum(forces)), costs, given.catastrophe)
+    return at.Assumptions(forces, np.append(0.0, np.cumsum(forces)), costs, *given.stresses)
 
 
 def _contracts(products: tuple[Product, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -21,9 +21,7 @@ def find_row(book: Book, reading: Reading, label: str | None, row: int | None) -
             "or give --row N alone"
         )
     found, count, size = list[Batch](), 0, 0
-    for batch in book.batches(
-        reading.kinds, {*reading.used.values(), *reading.unsupported} or None
-    ):
+    for batch in book.batches(reading.kinds, {*reading.used.values()} or None):
         size = batch.first_row + batch.frame.height
         if row is not None and row <= size:
             one = _single(batch, row - 1 - batch.first_row)

@@ -21,7 +21,7 @@ from tetens.portfolio import naming
 from tetens.portfolio.batches import cells_of, value_batch
 from tetens.portfolio.engine import KERNELS, engine_for
 from tetens.portfolio.faults import find_faults
-from tetens.portfolio.reading import Reading
+from tetens.portfolio.reading import SECOND, Reading
 from tetens.portfolio.schema import COLUMNS, REQUIRED
 from tetens.portfolio.warnings import count_percentages, row_warnings
 
@@ -96,9 +96,12 @@ def variant(basis: Basis, **changes: Any) -> Basis:
 
 def read_keywords(basis: Basis, columns: Mapping[str, Any]) -> tuple[Reading, Batch, tuple]:
     """Keywords as a book, with the shape to which they broadcast. None is an empty cell."""
-    chosen_by = {c.column for entry in basis._resolved.mortalities for c in entry.when}
+    chosen_by = {c.column for c in basis._resolved.conditions}
     for name in columns:
-        if name not in COLUMNS and _key(name) not in {"sex", *map(_key, chosen_by)}:
+        if name not in COLUMNS and _key(name.removeprefix(SECOND)) not in {
+            "sex",
+            *map(_key, chosen_by),
+        }:
             raise InputError(
                 f"there is no column '{name}'; {suggest(name, [*COLUMNS, *chosen_by])}"
             )

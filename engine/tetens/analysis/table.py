@@ -106,7 +106,7 @@ def _first_age(lives: Lives) -> float:
     cells, entries = cells_of(reading, batch, lambda s: s, 1), reading.basis.valuation.mortality
     number = 0.0
     if entries[0].when:
-        codes, chosen = cells.choose(entries)
+        codes, chosen = cells.choose([entry.when for entry in entries])
         number = max(chosen[codes[0]], 0)  # a row that fits none is refused later
     source = entries[int(number)].source
     if isinstance(source, RateTable) and source.select:

@@ -1,15 +1,21 @@
 """One set of assumptions: those of the valuation, of pricing, or of a scenario."""
 
 import dataclasses
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+from tetens.basis.conditions import Condition, When
+from tetens.basis.exits import NO_LAPSES, Rates, read_decrements, read_lapse
 from tetens.basis.expenses import Expenses, read_expenses
 from tetens.basis.interest import Interest, read_interest
+from tetens.basis.models import Dependence, StateModel, read_dependence, read_model
 from tetens.basis.mortality import Mortality, read_mortality
 from tetens.io.settings import Section, is_number
 
-ASSUMED = ("interest", "mortality", "expenses")
+ASSUMED = ("interest", "mortality", "expenses", "lapse", "decrements", "models", "two_lives")
+_MOST_CHOICES = 2**53
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,10 @@ class Assumptions:
     interest: Interest
     mortality: tuple[Mortality, ...]
     expenses: Expenses
+    lapse: Rates = NO_LAPSES
+    decrements: Mapping[str, Rates] = field(default_factory=dict)
+    models: Mapping[str, StateModel] = field(default_factory=dict)
+    two_lives: Dependence = field(default_factory=Dependence)
     catastrophe: float = 0.0  # a force of mortality, added for a year from the valuation
     mortality_multiple: float = 1.0  # of each row's own
     interest_shift: float = 0.0  # for a row's own rate; `interest` already has it
@@ -24,6 +34,33 @@ class Assumptions:
     @property
     def stresses(self) -> tuple[float, float, float]:
         return self.catastrophe, self.mortality_multiple, self.interest_shift
+
+    @property
+    def moves(self) -> Iterator[tuple[str, Rates]]:
+        """The rates of each decrement and transition, with its name."""
+        yield from self.decrements.items()
+        for name, model in self.models.items():
+            yield from ((f"{name}: {t.source} to {t.target}", t.rates) for t in model.transitions)
+
+    @property
+    def tables(self) -> tuple[Mortality, ...]:
+        others = (rate.table for _, rates in self.moves for rate in rates if rate.table)
+        return (*self.mortality, *others)
+
+    @property
+    def conditions(self) -> Iterator[Condition]:
+        others = (rate for _, rates in self.moves for rate in rates)
+        whens = (*(x.when for x in self.mortality), *(x.when for x in (*self.lapse, *others)))
+        return (condition for when in whens for condition in when)
+
+    @cached_property
+    def choice_places(self) -> dict[tuple[When, ...], int]:
+        """A row's choices for all moves are the digits of one number. The highest is for none."""
+        places, place = {}, 1
+        for whens in dict.fromkeys(tuple(r.when for r in rates) for _, rates in self.moves):
+            if whens[0]:
+                places[whens], place = place, place * (len(whens) + 1)
+        return places
 
 
 def read_assumptions(section: Section, usual: Assumptions | None) -> Assumptions:
@@ -38,4 +75,21 @@ def read_assumptions(section: Section, usual: Assumptions | None) -> Assumptions
         found["mortality"] = read_mortality(section, "mortality")
     if "expenses" in section or usual is None:
         found["expenses"] = read_expenses(section.inside("expenses"))
-    return dataclasses.replace(usual, **found) if usual else Assumptions(**found)
+    if "lapse" in section:
+        found["lapse"] = read_lapse(section)
+    if "two_lives" in section:
+        found["two_lives"] = read_dependence(section.inside("two_lives"))
+    decrements, models = section.inside("decrements"), section.inside("models")
+    known = usual.models if usual else {}
+    if usual:
+        for given, names in ((decrements, usual.decrements), (models, known)):
+            given.only(*names)
+    found["decrements"] = {**(usual.decrements if usual else {}), **read_decrements(decrements)}
+    found["models"] = {
+        **known,
+        **{n: read_model(models.inside(n), known.get(n)) for n in models.values},
+    }
+    on = dataclasses.replace(usual, **found) if usual else Assumptions(**found)
+    if any(place * (len(whens) + 1) > _MOST_CHOICES for whens, place in on.choice_places.items()):
+        raise section.error("has too many different sets of `when`; let transitions share them")
+    return on

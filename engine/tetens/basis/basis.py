@@ -11,6 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
+from tetens.basis.conditions import Condition
+from tetens.basis.exits import NO_LAPSES
+from tetens.basis.models import Dependence
 from tetens.basis.mortality import Mortality
 from tetens.basis.placeholders import placeholder_warnings
 from tetens.basis.scenarios import read_scenarios
@@ -48,6 +51,14 @@ class Resolved:
     def prices_own_lives(self) -> bool:
         return self.priced_on.mortality != self.valuation.mortality
 
+    @cached_property
+    def prices_own_lapses(self) -> bool:
+        return self.priced_on.lapse != self.valuation.lapse
+
+    @cached_property
+    def conditions(self) -> tuple[Condition, ...]:
+        return (*self.valuation.conditions, *self.priced_on.conditions)
+
     @property
     def mortalities(self) -> tuple[Mortality, ...]:
         """The valuation's, then any that pricing has of its own."""
@@ -69,6 +80,10 @@ class Basis:
         interest: object = None,
         mortality: object = None,
         expenses: Mapping[str, Any] | None = None,
+        lapse: object = None,
+        decrements: Mapping[str, Any] | None = None,
+        models: Mapping[str, Any] | None = None,
+        two_lives: Mapping[str, float] | None = None,
         pricing: Mapping[str, Any] | None = None,
         products: Mapping[str, Any] | None = None,
         scenarios: Mapping[str, Any] | None = None,
@@ -108,12 +123,14 @@ class Basis:
         self._resolved = Resolved(
             valuation,
             read_assumptions(pricing, valuation) if "pricing" in top else None,
-            read_products(top.inside("products")),
+            _products(top, valuation),
             _date(top, "valuation_date"),
             top.choice("age_basis", AGE_BASES, None),
         )
         self._scenarios = read_scenarios(top.inside("scenarios"), valuation)
-        if "valuation_date" not in top and any(m.improvement for m in self._mortalities):
+        if "valuation_date" not in top and any(
+            m.improvement for on in self._assumptions for m in on.tables
+        ):
             raise top.error(
                 "improves mortality, so it needs a line such as valuation_date = 2026-12-31"
             )
@@ -129,9 +146,9 @@ class Basis:
         self._hashes = Hashes(self._files)()
 
     @property
-    def _mortalities(self) -> tuple[Mortality, ...]:
-        stressed = (entry for s in self._scenarios for entry in s.assumptions.mortality)
-        return (*self._resolved.mortalities, *stressed)
+    def _assumptions(self) -> tuple[Assumptions, ...]:
+        own = (self._resolved.valuation, self._resolved.priced_on)
+        return (*own, *(scenario.assumptions for scenario in self._scenarios))
 
     @property
     def name(self) -> str:
@@ -175,6 +192,24 @@ def _default() -> Basis:
     return Basis()
 
 
+def _products(top: Section, on: Assumptions) -> tuple[Product, ...]:
+    models = {name: model.states for name, model in on.models.items()}
+    products = read_products(top.inside("products"), models, tuple(on.decrements))
+    used = {name for product in products for name in (product.model, *product.decrements)}
+    for key, names, cure in (
+        ("models", models, "model"),
+        ("decrements", on.decrements, "decrements"),
+    ):
+        for name in names:
+            if name not in used:
+                top.warnings.append(
+                    f'{top.name(key)}.{name} is not used; give a product {cure} = "{name}"'
+                )
+    if on.lapse == NO_LAPSES and any(x.on == "lapse" for product in products for x in product.legs):
+        top.warnings.append(f"{top.name('products')} has a leg on lapse, but there is no [lapse]")
+    return products
+
+
 def _texts(section: Section) -> dict[str, str]:
     return {key: section.text(key) for key in section.values}
 
@@ -201,4 +236,13 @@ def _describe(now: Assumptions, usual: Assumptions | None) -> list[tuple[str, st
             if items := ", ".join(f"{key} {value:g}" for key, value in cost.items() if value):
                 lines.append(("Expenses", f"{stage}: {items}"))
         lines += [] if now.expenses else [("Expenses", "none")]
+    if now.lapse != (usual.lapse if usual else NO_LAPSES):
+        lines += [("Lapses", str(rate)) for rate in now.lapse]
+    for name, rates in now.moves:
+        if not usual or (name, rates) not in usual.moves:
+            heading = "Decrement" if name in now.decrements else "Transition"
+            lines += [(heading, f"{name}, {rate}") for rate in rates]
+    if (ties := now.two_lives) != (usual.two_lives if usual else Dependence()):
+        line = f"common shock {ties.common_shock:g}, bereavement {ties.bereavement:g}"
+        lines.append(("Two lives", line))
     return lines

@@ -1,8 +1,8 @@
-"""The `when` of a mortality entry: which rows it is for."""
+"""The `when` of an entry, such as a table of mortality: which rows it is for."""
 
 import math
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -46,7 +46,10 @@ class Condition:
         return f"{self.column} is " + " or ".join([*(t or "empty" for t in self.texts), *spans])
 
 
-def read_conditions(section: Section) -> tuple[Condition, ...]:
+When = tuple[Condition, ...]
+
+
+def read_conditions(section: Section) -> When:
     return tuple(_condition(section, column) for column in section.values)
 
 
@@ -66,3 +69,20 @@ def _condition(section: Section, column: str) -> Condition:
         else:
             raise section.error("must be text, a number, { min, max } or a list of them", column)
     return Condition(column, tuple(texts), tuple(ranges))
+
+
+def check_reachable(entries: Sequence[Section], whens: Sequence[When]) -> None:
+    for number, (entry, when) in enumerate(zip(entries, whens, strict=True)):
+        if any(_covers(earlier, when) for earlier in whens[:number]):
+            raise entry.error(
+                "can never be used, as an earlier entry fits all its rows (in any case and "
+                "spacing); put the narrower entry first"
+            )
+
+
+def _covers(earlier: When, later: When) -> bool:
+    def within(a: Condition, b: Condition) -> bool:
+        ranges = all(any(lo <= x and y <= hi for lo, hi in a.ranges) for x, y in b.ranges)
+        return a.column == b.column and ranges and all(a.fits(text) for text in b.texts)
+
+    return all(any(within(a, b) for b in later) for a in earlier)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tetens.basis.conditions import Condition, read_conditions
+from tetens.basis.conditions import When, check_reachable, read_conditions
 from tetens.basis.laws import NAMED, PARAMETERS, Law, read_law
 from tetens.io.rates import ImprovementScale, RateTable, table_from_values
 from tetens.io.scales import read_scale
@@ -12,6 +12,7 @@ from tetens.io.settings import Section
 from tetens.io.tables import read_table
 
 FRACTIONALS = ("udd", "constant_force", "balducci")
+SOURCES = ("table", "qx", "lx", "law")
 _COMMON = ("when", "fractional", "improvement")
 _FILE_KEYS = ("sheet", "column", "block")
 
@@ -26,7 +27,7 @@ class Improvement:
 class Mortality:
     name: str
     source: RateTable | Law
-    when: tuple[Condition, ...]
+    when: When
     fractional: str | None  # None for a law that is exact at every age
     close: bool
     improvement: Improvement | None
@@ -49,31 +50,17 @@ def read_mortality(section: Section, key: str) -> tuple[Mortality, ...]:
     given = section.values[key]
     named = isinstance(given, str | Path) or hasattr(given, "schema")
     entries = [section.inside(key, {"table": given})] if named else section.each(key)
-    found = tuple(_read_entry(entry) for entry in entries)
-    for number, (entry, mortality) in enumerate(zip(entries, found, strict=True)):
-        if any(_covers(earlier.when, mortality.when) for earlier in found[:number]):
-            raise entry.error(
-                "can never be used, as an earlier entry fits all its rows (in any case and "
-                "spacing); put the narrower entry first"
-            )
+    found = tuple(read_entry(entry) for entry in entries)
+    check_reachable(entries, [mortality.when for mortality in found])
     return found
 
 
-def _covers(earlier: tuple[Condition, ...], later: tuple[Condition, ...]) -> bool:
-    def within(a: Condition, b: Condition) -> bool:
-        ranges = all(any(lo <= x and y <= hi for lo, hi in a.ranges) for x, y in b.ranges)
-        return a.column == b.column and ranges and all(a.fits(text) for text in b.texts)
-
-    return all(any(within(a, b) for b in later) for a in earlier)
-
-
-def _read_entry(section: Section) -> Mortality:
-    sources = ("table", "qx", "lx", "law")
-    if not any(key in section for key in sources):
+def read_entry(section: Section) -> Mortality:
+    if not any(key in section for key in SOURCES):
         # A misspelt key is the likelier fault.
         others = (*_COMMON, *_FILE_KEYS, *PARAMETERS, "first_age", "select_rows", "close")
-        section.only(*sources, *others)
-    name, source = _read_source(section, section.one_of(*sources))
+        section.only(*SOURCES, *others)
+    name, source = _read_source(section, section.one_of(*SOURCES))
     fractional = section.choice(
         "fractional", FRACTIONALS, None if isinstance(source, Law) else "udd"
     )

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
+from tetens.basis.exits import NO_LAPSES, Rates
 from tetens.basis.expenses import Cost, Expenses
 from tetens.basis.interest import Interest
 from tetens.io.settings import Section, plain
@@ -12,7 +13,7 @@ BASE = "base"
 MOST_SCENARIOS = 2000
 _SHOCKS = (
     *("mortality_multiple", "catastrophe", "interest_shift"),
-    *("expense_multiple", "inflation_shift"),
+    *("expense_multiple", "inflation_shift", "lapse_multiple"),
 )
 
 
@@ -55,9 +56,23 @@ def _read(name: str, section: Section, usual: Assumptions) -> Scenario:
         expenses=_dearer(on.expenses, scale, rise),
         catastrophe=-math.log1p(-dying),
         mortality_multiple=multiple,
+        lapse=_lapses(section, on.lapse),
     )
     probability = section.number("probability", low=0, high=1) if "probability" in section else None
     return Scenario(name, on, probability)
+
+
+def _lapses(section: Section, lapse: Rates) -> Rates:
+    if "lapse_multiple" in section and lapse == NO_LAPSES:
+        raise section.error("changes nothing, as there is no [lapse]; add it", "lapse_multiple")
+    multiple = section.number("lapse_multiple", 1.0, low=0, high=100)
+    # A rate that is spread through the year must leave someone at its end.
+    return tuple(
+        replace(r, yearly=tuple(min(multiple * x, 1 if r.at else 1 - 1e-6) for x in r.yearly))
+        if multiple != 1
+        else r
+        for r in lapse
+    )
 
 
 def shifted(on: Assumptions, shift: float) -> Assumptions:

@@ -1,10 +1,11 @@
 """A leg: one kind of payment, with its window and its pattern of amounts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tetens.io.settings import Section
+from tetens.io.settings import Section, plain
 
-EVENTS = ("premium", "death", "survival", "annuity")
+EVENTS = ("premium", "death", "survival", "annuity", "lapse", "transition")
 BASES = ("sum_assured", "premium", "premiums_paid", "unearned_premium", "reserve")
 DATES = ("issue", "deferral", "premium_end", "end")
 
@@ -33,6 +34,8 @@ class Leg:
     interest: float = 0.0
     mortgage_rate: float | None = None
     mortgage_frequency: int = 12
+    states: tuple[str, ...] = ()  # in which it is paid, or from which the move is
+    to: tuple[str, ...] = ()
 
     @property
     def is_level(self) -> bool:
@@ -43,11 +46,29 @@ class Leg:
 LEVEL_PREMIUM = Leg("premium", start="issue", end="premium_end")
 
 
-def read_leg(section: Section) -> Leg:
-    on = section.choice("on", EVENTS)
-    section.only(*_KEYS[on])
-    usual = LEVEL_PREMIUM if on == "premium" else Leg(on)
-    of = section.choice("of", _BASES[on], usual.of)
+def kind_of(on: str) -> str:
+    """Any exit or move is paid as a death is."""
+    return on if on in _KEYS else "death"
+
+
+def read_leg(section: Section, states: Sequence[str], causes: Sequence[str]) -> Leg:
+    """`states` are those of the product's model, if it has one."""
+    on = section.choice("on", (*EVENTS, *causes))
+    kind, in_states = kind_of(on), "from" if kind_of(on) == "death" else "in"
+    if not states and (on == "transition" or "in" in section or "from" in section):
+        raise section.error('names states, so its product needs a line such as model = "NAME"')
+    section.only(*_KEYS[kind], in_states, *["to"] * (on == "transition"))
+    usual = (
+        LEVEL_PREMIUM
+        if on == "premium"
+        else Leg(on, start="issue" if on == "lapse" else "deferral")
+    )
+    of = section.choice("of", _BASES[kind], usual.of)
+    if states and of == "premiums_paid":
+        raise section.error("depends on the states passed through, so a model cannot pay it", "of")
+    if states and on == "death" and "dead" not in map(plain, states):
+        raise section.error('needs a state named "dead"; add it, or use on = "transition"', "on")
+    named = in_states in section or (states and on == "annuity")
     if "interest" in section and of not in ("premiums_paid", "unearned_premium"):
         raise section.error("is only for premiums_paid and unearned_premium; remove it", "interest")
     if "mortgage_frequency" in section and "mortgage_rate" not in section:
@@ -64,6 +85,8 @@ def read_leg(section: Section) -> Leg:
         section.rate("interest", 0.0),
         section.rate("mortgage_rate") if "mortgage_rate" in section else None,
         section.whole("mortgage_frequency", 12, low=1, high=52),
+        section.choices(in_states, states) if named else (),
+        section.choices("to", states) if on == "transition" else (),
     )
     if min(leg.schedule) < 0:
         raise section.error("has a negative amount; correct it", "schedule")

@@ -178,6 +178,20 @@ class Section:
                 return name
         raise self.error(f"is not known; {suggest(value, known)}", key)
 
+    def texts(self, key: str) -> tuple[str, ...]:
+        """A list of names, or a lone one."""
+        given = self._get(key, _REQUIRED)
+        names = [given] if isinstance(given, str) else given
+        if not isinstance(names, list | tuple) or not all(isinstance(x, str) for x in names):
+            raise self.error('must be names in quotes, such as ["healthy", "sick"]', key)
+        if not names:
+            raise self.error("is empty; give at least one name", key)
+        return tuple(names)
+
+    def choices(self, key: str, known: Collection[str]) -> tuple[str, ...]:
+        one = (Section({key: x}, self.where, self.folder, self.path, self) for x in self.texts(key))
+        return tuple(dict.fromkeys(section.choice(key, known) for section in one))
+
     def flag(self, key: str) -> bool:
         value = self.values.get(key, False)
         if not isinstance(value, bool):

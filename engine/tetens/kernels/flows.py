@@ -31,7 +31,15 @@ from tetens.kernels.lanes import (
 from tetens.kernels.layout import FREQUENCIES, ROWS, SAME, Array, Assumptions, Model
 from tetens.kernels.load import load
 from tetens.kernels.machine import pointer
-from tetens.kernels.policy import Policy, amount_at, is_regular, is_whole, maturity_of, read_policy
+from tetens.kernels.policy import (
+    Policy,
+    amount_at,
+    is_regular,
+    is_whole,
+    lapse_rate,
+    maturity_of,
+    read_policy,
+)
 from tetens.kernels.smooth import is_due
 from tetens.kernels.survival import Life, is_negligible, life_of, year_rates
 from tetens.kernels.trace import Trace
@@ -102,7 +110,7 @@ def _fill_years(
         row[CLAIM_COSTS] = claim * died * ((year >= p.deferral) & (product.death != 0))
         row[SINGLE] = premium * ((year == 0) & (p.premium_end == 0))
         row[COSTS] = alive * (c.first + c.first_of_sum * size if year == 0 else cost)
-        alive, cost = alive * lives, cost * rise
+        alive, cost = alive * lives * (1 - lapse_rate(p, on, year + 1)), cost * rise
     return 0
 
 

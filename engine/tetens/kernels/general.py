@@ -1,4 +1,4 @@
-"""Pricing and valuing a policy by walking. It takes every row, and names any fault."""
+"""Pricing and valuing a policy by walking. It takes any single life, and names any fault."""
 
 import numpy as np
 
@@ -117,6 +117,9 @@ def value_by_walk(job: Job, rows: Array, model: Model, scratch: Scratch, untrace
         if block[at.STATE + i] != at.VALUED:
             continue
         p = read_policy(block, i, model)
+        if p.has_states and not p.fault:
+            block[at.STATE + i] = at.PENDING
+            continue
         fault, prices, values, variance = p.fault, (0.0, 0.0, 0.0), NOTHING, 0.0
         if not fault:
             fault, prices = price(p, model, scratch, untraced)

@@ -189,6 +189,17 @@ def total(context: Any, x: Any) -> Any:
 
 
 @intrinsic
+def pairs(context: Any, x: Any) -> Any:
+    """The ten products of two of the first four lanes: 00 01 02 03 11 12 13 22, then 23 33."""
+
+    def build(builder: Any, x: Any) -> Any:
+        picks = (("00001112", "01231232"), ("23333333", "33333333"))
+        return [builder.fmul(*(_pick(builder, x, x, [*map(int, p)]) for p in two)) for two in picks]
+
+    return _on_lanes(types.UniTuple(_lanes, 2), [x], build)
+
+
+@intrinsic
 def apart(context: Any, x: Any) -> Any:
     """The lanes as a tuple of numbers."""
 

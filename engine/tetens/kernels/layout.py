@@ -20,13 +20,17 @@ LARGEST = 1e100  # amount or count
 # field F of its row i is block[F + i]. The padding keeps the fields out of each other's cache sets.
 ROWS = 128
 STRIDE = ROWS + 8
-FIELDS = 57
+FIELDS = 72
 (
     # Inputs.
     PRODUCT, AGE, SUM, DURATION, DEFERRAL, TERM, PREMIUM_TERM, PREMIUM, COUNT,
     PREMIUM_FREQUENCY, ANNUITY_FREQUENCY, ARREARS, CLAIM_FREQUENCY,
     GUARANTEE, GROWTH, STEP, MATURITY, RATING, EXTRA, MULTIPLE, INTEREST,
-    MORTALITY, PRICING_MORTALITY, CLOCK, GROUP,
+    MORTALITY, PRICING_MORTALITY, CLOCK, GROUP, LAPSE, PRICING_LAPSE,
+    # Those of second lives and states. CHOICES has a digit for each transition's choice of rates.
+    JOINT, PRESENT, SECOND_AGE, SECOND_RATING, SECOND_MULTIPLE, SECOND_EXTRA,
+    REVERSION, SECOND_REVERSION, SURVIVOR_PREMIUM,
+    SECOND_MORTALITY, SECOND_PRICING_MORTALITY, CHOICES, PRICING_CHOICES,
     # Results, in the order of the result columns.
     BENEFITS, EXPENSES, ANNUITY, NET, GROSS, RESERVE, MEAN, VARIANCE,
     # What else is totalled.
@@ -55,6 +59,11 @@ CONTINUOUS = 4
     NO_SELECT_ROW, BEFORE_TABLE, PAST_TABLE, TABLE_SHORT, NO_COHORT, INFINITE,
 ) = range(17)  # fmt: skip
 IN_PRICING = 16
+# Faults of second lives and states.
+(
+    HALF_A_COUPLE, MODEL_ON_TWO, IDLE_SHARE, NO_SUCH_STATE, NO_SECOND_TABLE, SECOND_OUTSIDE,
+    NO_RATES, RATES_SHORT, STATE_EMPTIED, OVER_ONE, PART_YEAR, NO_GUARANTEE, PAID_BY_PATH,
+) = range(40, 53)  # fmt: skip
 BAD_CELL = 64
 
 # Things to warn of. Each has ten bits of the NOTES field, so one sum counts them all in a block.
@@ -71,7 +80,7 @@ NUMBER_TYPES = ("f8", "i8", "i4", "u1", "f4", "i2", "i1", "u2", "u4")
 F8, I8, I4, U1, F4, I2, I1, U2, U4 = range(len(NUMBER_TYPES))
 
 
-def _record(whole: str, real: str) -> np.dtype:
+def record(whole: str, real: str) -> np.dtype:
     fields = [(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()]
     return np.dtype(fields, align=True)
 
@@ -79,12 +88,19 @@ def _record(whole: str, real: str) -> np.dtype:
 # An input column. `data`, `validity` and `codes` are addresses, the last two 0 if unused: `codes`
 # is a table of `labels` values, one for each item. `empty` stands in for a null. The unit tables
 # apply only where the value is `usual`, or whatever it is if that is infinite.
-COLUMN = _record("field kind width data validity first_bit codes labels", "empty low high usual")
+COLUMN = record("field kind width data validity first_bit codes labels", "empty low high usual")
+
+SINGLE, JOINT_LIFE, LAST_SURVIVOR, REVERSIONARY, FIRST_BEFORE, FIRST_AFTER = range(6)
+JOINT_TYPES = 6
+# When a choice of lapse rates applies. The last is for any that only the states' kernel can value.
+NEVER, WHILE_PAYING, ALWAYS, WITHIN_YEARS = range(4)
+LAPSE_YEARS = 320
 
 REQUIRED, OPTIONAL, FOR_LIFE = range(3)
 # A regular product pays fixed shares of the row's amount: on death, at the end, or as an annuity.
-PRODUCT_RECORD = _record(
-    "term_use pays matures regular first_leg last_leg", "death maturity annuity"
+# By default a `prepaid` one has no premiums after its deferral.
+PRODUCT_RECORD = record(
+    "term_use pays prepaid matures regular has_states first_leg last_leg", "death maturity annuity"
 )
 
 ON_PREMIUM, ON_DEATH, ON_SURVIVAL, ON_ANNUITY = range(4)
@@ -92,7 +108,7 @@ OF_SUM, OF_PREMIUM, OF_PAID, OF_UNEARNED, OF_RESERVE = range(5)
 AT_ISSUE, AT_DEFERRAL, AT_PREMIUM_END, AT_END = range(4)
 # A leg runs from `start` years after the date `start_at`, and likewise to its end. `interest`,
 # `growth` and `mortgage` are forces. `instalments` is 0 unless it follows a mortgage.
-LEG = _record(
+LEG = record(
     "on of start_at end_at schedule years instalments",
     "start end amount slope growth interest mortgage",
 )
@@ -101,12 +117,12 @@ MOST_LEGS = 17
 UDD, CONSTANT_FORCE, BALDUCCI, EXACT, EVEN = range(5)
 # A mortality has one path of yearly rates for each select age and year of birth that it tells
 # apart. A law also has terms, and `last_force` is the limit of its force at great ages.
-MORTALITY_RECORD = _record(
+MORTALITY_RECORD = record(
     "shape first_path first_select selects first_cohort cohorts first_term terms", "last_force"
 )
 # The rate at age x is rates[origin + x], from `first` up to `stop`. Every life has died by `end`,
 # and `limit` is where a table that stops short runs out. Either may be infinite.
-PATH = _record("origin first stop", "end limit")
+PATH = record("origin first stop", "end limit")
 # A rate of 1 is held as this, which no multiple brings below 1.
 CERTAIN = 1e300
 
@@ -139,6 +155,9 @@ class Assumptions(NamedTuple):
     catastrophe: float  # added to the force of mortality for the first year
     multiple: float  # of each row's own mortality multiple
     shift: float  # added to a row's own rate of interest
+    lapses: Array  # [choice, anniversary up to LAPSE_YEARS], the last running on
+    lapse_kinds: Array
+    own_lapses: bool  # the choice is the row's PRICING_LAPSE
 
 
 class Model(NamedTuple):
@@ -157,6 +176,8 @@ class Model(NamedTuple):
     pricing: Assumptions
     has_pricing: bool
     prices_own_lives: bool  # pricing has its own choice of mortality
+    has_cohorts: bool  # some table is improved
+    first_states: int  # the states that a policy can start in have the numbers below this
 
 
 class Job(NamedTuple):

@@ -215,3 +215,64 @@ def guaranteed_piece(
     force = force_in(on, p.interest, int(t - origin + SAME))
     value = size * flow(leg, t, stop - t, force) * discount(on, p.interest, t - origin)
     return t, size * flow(leg, t, stop - t, 0.0), value, stop
+
+
+@inline
+def start_cell(p: Policy, legs: Array, schedules: Array, t: float) -> tuple[float, bool, bool]:
+    """Set the legs' levels. Returns how fast they drift, or −1 if the moment of death is of no
+    account; whether anything flows; and whether a death pays."""
+    pace, flows, covers = -1.0, False, False
+    for leg in legs:
+        leg.level = 0.0
+        if leg.on == at.ON_SURVIVAL or not is_open(leg, t):
+            continue
+        if leg.on == at.ON_DEATH:
+            leg.level, covers = level_at(leg, schedules, t), True
+            smooth = p.claim_frequency == at.CONTINUOUS or leg.of == at.OF_UNEARNED
+            smooth = smooth or leg.slope != 0 or leg.growth != 0
+        else:
+            paying = leg.on == at.ON_PREMIUM
+            smooth = (p.premium_frequency if paying else p.annuity_frequency) == at.CONTINUOUS
+            if smooth:
+                leg.level = level_at(leg, schedules, t) * (1.0 if paying else amount_at(p, t))
+                flows = True
+        if smooth or leg.of == at.OF_PAID:
+            drift = abs(leg.growth) + abs(leg.interest) + abs(legs[0].growth)
+            pace = max(pace, drift) if smooth or pace >= 0 else pace
+    return pace, flows, covers
+
+
+@inline
+def on_survival(p: Policy, leg: Array, schedules: Array, t: float) -> tuple[float, float, bool]:
+    """What a leg that ends at t pays: a benefit, a refund of a premium of 1, and if it is a claim."""
+    just_before = t - 1e-9
+    pattern = level_at(leg, schedules, just_before) * drift_at(leg, t)
+    if leg.of == at.OF_PREMIUM:
+        return 0.0, pattern, pattern != 0
+    if leg.of == at.OF_PAID:
+        return 0.0, pattern * leg.paid * math.exp(leg.interest * t), pattern != 0
+    if p.maturity == p.maturity and t > p.end - SAME:
+        return p.maturity, 0.0, p.maturity != 0
+    return pattern * amount_at(p, just_before), 0.0, pattern != 0
+
+
+@inline
+def on_exit(
+    p: Policy, leg: Array, premiums: Array, schedules: Array, reserve: tuple[float, float],
+    size: float, t: float, s: float, day: float,
+) -> tuple[float, float, float, bool]:  # fmt: skip
+    """The same for an exit at t + s that is paid on `day`, with a refund at once as the third."""
+    pattern = leg.level * drift_at(leg, t + s)
+    if leg.of == at.OF_UNEARNED:
+        return 0.0, 0.0, pattern * unearned(p, premiums, schedules, leg.interest, t, s), False
+    benefit, refund = reserve
+    if leg.of == at.OF_SUM:
+        benefit = size
+    elif leg.of == at.OF_PREMIUM:
+        refund = 1.0
+    elif leg.of == at.OF_PAID:
+        paid = leg.paid + premiums_paid(p, premiums, schedules, leg.interest, t, t + s)
+        # A premium due at t has been paid, however soon after it the exit comes.
+        paid += premiums_paid(p, premiums, schedules, leg.interest, t, t + 2 * SAME) * (s < SAME)
+        refund = paid * math.exp(leg.interest * day)
+    return pattern * benefit, pattern * refund, 0.0, pattern != 0

@@ -90,7 +90,7 @@ def _is_whole(x: Lanes) -> Mask:
 
 
 @inline
-def _read_contracts(block: Array, i: int, products: Array) -> Mask:
+def read_contracts(block: Array, i: int, products: Array) -> Mask:
     """Fill in the contracts as `policy.read_policy` would, and say which are level and sound."""
     sound = read(block, at.STATE + i) == at.VALUED
     number, size = where(sound, read(block, at.PRODUCT + i), 0.0), read(block, at.SUM + i)
@@ -126,8 +126,10 @@ def _locate(block: Array, i: int, model: Model, tables: Tables, rated: bool) -> 
 
     Returns whether a timing's tables are lacking.
     """
-    sound, given = _read_contracts(block, i, tables.products), read(block, at.DURATION + i)
+    sound, given = read_contracts(block, i, tables.products), read(block, at.DURATION + i)
     end, premium_end = read(block, at.END + i), read(block, at.PAID_UP + i)
+    sound &= (read(block, at.JOINT + i) == 0) & ~(read(block, at.SECOND_AGE + i) >= 0)
+    sound &= ~(read(block, at.PRESENT + i) >= model.first_states)
     month_start = nearest(12 * given) / 12 + 0.0
     on_month = abs(month_start - given) <= NEAR
     duration = where(on_month, month_start, given)
@@ -350,10 +352,16 @@ def _with_current_year(
 
 @inline
 def settle(block: Array, i: int, model: Model, years: Array, a: Amounts, later: Later) -> None:
+    now = _with_current_year(block, i, years, model.valuation.costs, a, later)
+    write_results(block, i, model, a, *now)
+
+
+@inline
+def write_results(
+    block: Array, i: int, model: Model, a: Amounts, benefits: Lanes, expenses: Lanes,
+    annuity: Lanes, variance: Lanes,
+) -> None:  # fmt: skip
     """As `policy.settle`, for eight priced rows."""
-    benefits, expenses, annuity, variance = _with_current_year(
-        block, i, years, model.valuation.costs, a, later
-    )
     net, gross, count = (
         read(block, at.NET + i),
         read(block, at.GROSS + i),

@@ -52,12 +52,14 @@ def policy_of(lives: Lives, place: int, model: Model) -> Policy:
 
 
 @routine
-def _follow(lives: Lives, place: int, model: Model, outcomes: Array, pieces: Array) -> int:
+def _follow(
+    lives: Lives, place: int, model: Model, shared: bool, outcomes: Array, pieces: Array
+) -> int:
     """Walk a row into whichever of the arrays is not empty, and return the rows that it took."""
     p, none = policy_of(lives, place, model), lives.untraced
     prepare(p, model, lives.scratch, none)
     none.used[1] = none.used[2] = 0
-    trace = Trace(none.flows, 1, 0.0, 1.0, outcomes, pieces, none.used)
+    trace = Trace(none.flows, 1, 0.0, 1.0, shared, outcomes, pieces, none.used)
     span = Span(p.duration, np.inf, p.duration)
     if lives.claims_only:
         p, span = with_rates(p, p.multiple, 0.0), Span(p.duration, p.duration + 1, p.duration)
@@ -135,10 +137,10 @@ def _variance(pieces: Array) -> float:
 def find_pieces(lives: Lives, life: int, model: Model, measure: bool) -> tuple[int, float]:
     """Fill lives.pieces[0]. Returns how many, and if asked the sum of the rows' own variances."""
     whole, more, both = lives.pieces[0], lives.pieces[1], lives.pieces[2]
-    count, apart = 0, 0.0
+    count, apart, shared = 0, 0.0, lives.starts[life + 1] > lives.starts[life] + 1
     for place in range(lives.starts[life], lives.starts[life + 1]):
         own = more if count else whole
-        used = _follow(lives, place, model, lives.untraced.outcomes, own)
+        used = _follow(lives, place, model, shared, lives.untraced.outcomes, own)
         if used == NO_ROOM or count + used > len(whole):
             return NO_ROOM, 0.0
         for k in range(used):
@@ -161,7 +163,7 @@ def find_outcomes(lives: Lives, life: int, model: Model, frequency: float) -> in
     """
     first, out, count = lives.starts[life], lives.outcomes, 0
     if frequency == 0 and lives.starts[life + 1] == first + 1:
-        return _follow(lives, first, model, out, lives.untraced.pieces)
+        return _follow(lives, first, model, False, out, lives.untraced.pieces)
     pieces = find_pieces(lives, life, model, False)[0]
     if pieces == NO_ROOM:
         return NO_ROOM

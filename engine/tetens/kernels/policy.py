@@ -37,6 +37,9 @@ class Policy(NamedTuple):
     extra: float
     mortality: int
     pricing_mortality: int
+    lapse: int
+    pricing_lapse: int
+    has_states: bool  # it is more than one life with lapses on anniversaries
     age_today: float  # at the valuation date, which places each year of age in the calendar
     multiple: float
     interest: float  # a force
@@ -104,7 +107,7 @@ def read_policy(block: Array, i: int, model: Model) -> Policy:
         fault = at.NO_TERM
     if (not lifelong) & (not (given >= NEAR) & (given <= at.LONGEST)):
         fault = at.BAD_TERM
-    usual, premium_end = (deferral if product.pays else end), block[at.PREMIUM_TERM + i]
+    usual, premium_end = (deferral if product.prepaid else end), block[at.PREMIUM_TERM + i]
     if (premium_end > end + NEAR) & (fault == at.VALUED):
         fault = at.PREMIUMS_PAST_END
     premium_end = min(premium_end, end) if premium_end == premium_end else usual
@@ -126,7 +129,12 @@ def read_policy(block: Array, i: int, model: Model) -> Policy:
         elif (age > at.OLDEST) | ((age + duration > at.OLDEST + SAME) & (duration <= end + SAME)):
             fault = at.TOO_OLD
     clock, mortality = block[at.CLOCK + i], int(block[at.MORTALITY + i])
-    rate = block[at.INTEREST + i]
+    rate, lapse = block[at.INTEREST + i], int(block[at.LAPSE + i])
+    pricing_lapse = int(block[at.PRICING_LAPSE + i]) if model.pricing.own_lapses else lapse
+    kind = max(model.valuation.lapse_kinds[lapse], model.pricing.lapse_kinds[pricing_lapse])
+    has_states = (product.has_states != 0) | (block[at.PRESENT + i] >= model.first_states)
+    has_states |= (block[at.JOINT + i] != 0) | (block[at.SECOND_AGE + i] >= 0)
+    has_states |= kind == at.WITHIN_YEARS
     return Policy(
         fault,
         number,
@@ -149,6 +157,9 @@ def read_policy(block: Array, i: int, model: Model) -> Policy:
         block[at.EXTRA + i],
         mortality,
         int(block[at.PRICING_MORTALITY + i]) if model.prices_own_lives else mortality,
+        lapse,
+        pricing_lapse,
+        has_states,
         age + (clock if clock == clock else duration),
         max(block[at.MULTIPLE + i], LEAST_MULTIPLE),
         math.log1p(rate) if rate == rate else rate,
@@ -176,6 +187,32 @@ def policy_at(columns: Array, rows: Array, block: Array, model: Model) -> Policy
     return read_policy(block, 0, model)
 
 
+@kernel
+def find_states(columns: Array, rows: Array, block: Array, model: Model, out: Array) -> None:
+    """Whether each of these sound rows `has_states`."""
+    for first in range(0, len(rows), at.ROWS):
+        some = rows[first : first + at.ROWS]
+        load(columns, some, block, 0)
+        for i in range(len(some)):
+            out[first + i] = read_policy(block, i, model).has_states
+
+
+@inline
+def lapses_of(p: Policy, on: Assumptions) -> tuple[int, float]:
+    """The row's choice of lapse rates, and the time before which its anniversaries have them."""
+    choice = p.pricing_lapse if on.own_lapses else p.lapse
+    kind = on.lapse_kinds[choice]
+    return choice, 0.0 if kind == at.NEVER else p.end if kind == at.ALWAYS else p.premium_end
+
+
+@inline
+def lapse_rate(p: Policy, on: Assumptions, anniversary: int) -> float:
+    choice, until = lapses_of(p, on)
+    return (
+        on.lapses[choice, min(anniversary, at.LAPSE_YEARS)] if anniversary < until - SAME else 0.0
+    )
+
+
 @inline
 def is_in_force(p: Policy) -> bool:
     return (p.duration >= 0) & (p.duration <= p.end + SAME)
@@ -186,7 +223,7 @@ def is_regular(p: Policy, product: Array) -> bool:
     """Whether each policy year has one amount on death and one stream, in or out."""
     whole = is_whole(p.deferral) & is_whole(p.end) & is_whole(p.premium_end) & is_whole(p.guarantee)
     overlap = (product.pays != 0) & (p.premium_end > p.deferral)
-    return (p.fault == at.VALUED) & (product.regular != 0) & whole & (not overlap)
+    return (p.fault == at.VALUED) & (product.regular != 0) & whole & (not overlap | p.has_states)
 
 
 @inline
@@ -220,7 +257,7 @@ def premiums(p: Policy, at_issue: Values) -> tuple[float, float, float]:
 def _notes(p: Policy, product: Array, model: Model) -> float:
     unpriced = p.premium != p.premium
     notes = at.REPRICED * (unpriced & (p.duration > 0) & (not model.has_pricing))
-    notes += at.UNPAID_ANNUITY * (unpriced & (p.duration == 0) & (product.pays != 0))
+    notes += at.UNPAID_ANNUITY * (unpriced & (p.duration == 0) & (product.prepaid != 0))
     notes += at.IDLE_MATURITY * ((p.maturity > 0) & (product.matures == 0))
     notes += at.IDLE_GUARANTEE * ((p.guarantee > 0) & (product.pays == 0))
     if p.step < 0:
@@ -238,14 +275,18 @@ def settle(
     prices: tuple[float, float, float],
     now: Values,
     variance: float,
+    as_issued: bool = True,
 ) -> bool:
-    """Put a row's results in the block, and say whether they are all finite."""
+    """Put a row's results in the block, and say whether they are all finite.
+
+    A policy is `as_issued` unless it has since changed its state.
+    """
     net, gross, charged = prices
     product = model.products[p.product]
     benefits = now.benefits + charged * now.refunds
     expenses = now.expenses + charged * now.commission
     # At issue the reserves are 0 by equivalence, and rounding should not say otherwise.
-    fair = (p.duration == 0) & (not model.has_pricing)
+    fair = (p.duration == 0) & (not model.has_pricing) & as_issued
     reserve = 0.0 if fair else benefits - net * now.premiums
     mean = 0.0 if fair & (p.premium != p.premium) else benefits + expenses - charged * now.premiums
     block[at.BENEFITS + i] = p.lives * benefits

@@ -13,7 +13,7 @@ from tetens.kernels.compile import inline, kernel, routine
 from tetens.kernels.interest import force_in
 from tetens.kernels.layout import ROWS, Array, Assumptions, Job, Model
 from tetens.kernels.load import load
-from tetens.kernels.machine import pointer
+from tetens.kernels.machine import int64, pointer
 from tetens.kernels.policy import (
     NOTHING,
     Policy,
@@ -23,13 +23,15 @@ from tetens.kernels.policy import (
     is_precise,
     is_regular,
     is_whole,
+    lapse_rate,
+    lapses_of,
     maturity_of,
     premiums,
     read_policy,
     settle,
     stressed,
 )
-from tetens.kernels.steps import Evens, Run, even_at, find_evens, level_years, step
+from tetens.kernels.steps import Evens, Run, after_lapses, even_at, find_evens, level_years, step
 from tetens.kernels.store import store
 from tetens.kernels.survival import (
     Life,
@@ -151,7 +153,11 @@ def _project(
     annuity = 1.0 * ((time == 0) & (p.premium_end == 0))
     benefits, expenses, commission = 0.0, 0.0, annuity * c.first_of_premium
     evens, known, before, year = Evens(0, 0, 0, 0, 0.0), -1, y, now
+    choice, lapse_end = lapses_of(p, on)
+    lapse_end = min(lapse_end, last)
     while year < last and r.alive > 0:
+        if (now < year) & (year < lapse_end):
+            r = after_lapses(r, lapse_rate(p, on, year))
         covered, paying = year >= deferral, year < paid_up
         timing = timings[0] if paying else timings[1]
         if timing != known:
@@ -182,6 +188,10 @@ def _project(
             stop = min(last, life.stop - int(p.age))
             for change in (deferral, paid_up, sure_end):
                 stop = change if (year < change) & (change < stop) else stop
+            lapses = 0
+            if year + 1 < lapse_end:
+                lapses = int64(on.lapses[choice].ctypes.data) + 8 * now
+                stop = min(stop, max(at.LAPSE_YEARS, year + 1))
             rates = life.rates + 8 * (int(p.age) + now)
             r = level_years(
                 r,
@@ -195,6 +205,7 @@ def _project(
                 wp,
                 cost,
                 spread,
+                lapses * (stop <= at.LAPSE_YEARS),
             )
         else:
             forces = (force_in(on, own, year - now - 1), force_in(on, own, year - now), start)

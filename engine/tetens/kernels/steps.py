@@ -62,6 +62,12 @@ def step(r: Run, y: Year, wb: float, wp: float, cost: float, spread: bool) -> Ru
 
 
 @inline
+def after_lapses(r: Run, rate: float) -> Run:
+    square = r.square + r.alive * rate * r.loss * r.loss
+    return Run(r.alive * (1 - rate), r.v, r.loss, square, r.upkeep, r.claims, r.stream)
+
+
+@inline
 def even_at(evens: Evens, year: int) -> Year:
     """The policy year that is `year` ≥ 1 after the current one."""
     address = evens.address + evens.stride * min((year - 1) // LANES, evens.last)
@@ -99,12 +105,13 @@ def fitted_evens(timing: int, start: float, curve_years: int, fits: Polynomials)
 @inline
 def level_years(
     r: Run, rates: int, multiple: float, evens: Evens, rises: Array, first: int, stop: int,
-    wb: float, wp: float, cost: float, spread: bool,
+    wb: float, wp: float, cost: float, spread: bool, lapses: int,
 ) -> Run:  # fmt: skip
     """The hot loop: `step` for eight years at a time, from `first` to before `stop`.
 
     Years count from the current one, whose rate is at the address `rates`. `cost` is that on the
-    next anniversary.
+    next anniversary. `lapses` is 0, or the address of the rate at the start of the current year.
+    Each year but the last then ends with the next one's lapses.
     """
     alive, v, loss = every(r.alive), every(r.v), every(r.loss)
     square = upkeep = claims = stream = every(0.0)
@@ -132,7 +139,11 @@ def level_years(
         c, rise = where(within, c, 0.0), where(within, read(rises, LANES * eight), 0.0)
         v_year = where(within, v_year, 1.0)
         # Means need only the product of survival and discount, so `alive` then carries both.
-        lived, all_lived = running_product(1 - q if spread else (1 - q) * v_year)
+        stays, leaves = 1 - q, every(0.0)
+        if lapses:
+            leaves = where(within & (year < stop - 1), stays * read(lapses, LANES * eight + 2), 0.0)
+            stays -= leaves
+        lived, all_lived = running_product(stays if spread else stays * v_year)
         discounted, all_discounted = running_product(v_year) if spread else (every(1.0), every(1.0))
         lived, discounted = alive * lived, v * discounted
         weight = lived * discounted
@@ -146,6 +157,10 @@ def level_years(
             second = wb * wb * bb + 2 * wb * wp * bp + wp * wp * pp
             cross = 2 * spent * (wb * b + wp * p) + discounted * second
             square += lived * q * (spent * spent + discounted * cross)
+            if lapses:
+                square += (
+                    lived * leaves * (spent + discounted * wp * c) * (spent + discounted * wp * c)
+                )
             loss += all_spent
         alive, v = alive * all_lived, v * all_discounted
     return Run(

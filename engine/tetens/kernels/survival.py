@@ -69,16 +69,23 @@ def extra_at(life: Life, age: float) -> float:
 
 
 @inline
-def life_of(p: Policy, model: Model, mortality: int) -> Life:
+def path_of(model: Model, mortality: int, age: float, age_today: float) -> int:
+    """For a life of this age at issue. A fault is negative."""
     entry = model.mortalities[mortality]
-    row = int(p.age) - entry.first_select if entry.selects else 0
+    row = int(age) - entry.first_select if entry.selects else 0
     path = entry.first_path + row
     if entry.cohorts:
-        cohort = int(np.floor(model.year - p.age_today + 0.5)) - entry.first_cohort
+        cohort = int(np.floor(model.year - age_today + 0.5)) - entry.first_cohort
         path = entry.first_path + row * entry.cohorts + cohort
         path = path if 0 <= cohort < entry.cohorts else -at.NO_COHORT
     if not (row >= 0) & (row < max(entry.selects, 1)):
         path = -at.NO_SELECT_ROW
+    return path
+
+
+@inline
+def life_of(p: Policy, model: Model, mortality: int) -> Life:
+    path = path_of(model, mortality, p.age, p.age_today)
     return life_on(model, mortality, path, p.multiple, p.extra)
 
 

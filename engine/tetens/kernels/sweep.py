@@ -50,7 +50,7 @@ def _sweep(
             r, int64(rates.ctypes.data) + 8 * place, block[at.MULTIPLE + i],
             fitted_evens(timing, duration - now, curve_years, fits), fits.rises, year - now,
             stop - now, covered * block[_ON_DEATH + i], wp,
-            block[_RENEWAL + i] * rise if valuing else 1.0, valuing,
+            block[_RENEWAL + i] * rise if valuing else 1.0, valuing, 0,
         )  # fmt: skip
         claims, annuity = claims + covered * r.claims, annuity + covered * r.stream
         premiums, year = premiums + paying * r.stream, stop

@@ -26,6 +26,7 @@ class Trace(NamedTuple):
     per_year: int
     start: float  # of the first period, in years from issue
     weight: float
+    given_death: bool  # pieces hold the loss expected at each time of death, whatever the lapses
     outcomes: Array  # rows of (time of death from issue, probability, loss)
     pieces: Array
     used: Array
@@ -33,7 +34,7 @@ class Trace(NamedTuple):
 
 def no_trace() -> Trace:
     flows, outcomes, pieces = (np.zeros((0, width)) for width in (ACCOUNTS, 3, PIECE_WIDTH))
-    return Trace(flows, 1, 0.0, 1.0, outcomes, pieces, np.zeros(3, np.int64))
+    return Trace(flows, 1, 0.0, 1.0, False, outcomes, pieces, np.zeros(3, np.int64))
 
 
 @routine

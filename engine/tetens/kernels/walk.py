@@ -17,20 +17,19 @@ from tetens.kernels.layout import FREQUENCIES, SAME, Array, Assumptions
 from tetens.kernels.legs import (
     OPEN_LEG,
     annuity_due,
-    drift_at,
     fastest_growth,
     flow,
     guaranteed_piece,
-    is_open,
     last_needed,
-    level_at,
     next_knot,
+    on_exit,
+    on_survival,
     premium_due,
     premiums_paid,
     sooner,
-    unearned,
+    start_cell,
 )
-from tetens.kernels.policy import NOTHING, Policy, Values, amount_at
+from tetens.kernels.policy import NOTHING, Policy, Values, amount_at, lapse_rate
 from tetens.kernels.survival import (
     GAUSS,
     Life,
@@ -104,6 +103,14 @@ def _loss(a: Values, premium: float) -> float:
     return a.benefits + a.expenses + premium * (a.refunds + a.commission - a.premiums)
 
 
+@inline
+def _with_outcome(
+    weight: float, mean: float, spread: float, chance: float, loss: float
+) -> tuple[float, float, float]:
+    gap, share = loss - mean, chance / (weight + chance)
+    return weight + chance, mean + gap * share, spread + gap * gap * weight * share
+
+
 @routine
 def _record(
     trace: Trace, date: float, closes: bool, premium: float, chance: float, paid: Values, pv: Values
@@ -134,17 +141,9 @@ def _due(
         expenses *= math.exp(c.inflation * (t - origin)) if c.inflation and t > 0 else 1.0
     for leg in legs:
         if leg.on == at.ON_SURVIVAL and leg.due and abs(t - leg.end) < SAME:
-            just_before = t - 1e-9
-            pattern = level_at(leg, schedules, just_before) * drift_at(leg, t)
-            if leg.of == at.OF_PREMIUM:
-                refunds += pattern
-            elif leg.of == at.OF_PAID:
-                refunds += pattern * leg.paid * math.exp(leg.interest * t)
-            elif p.maturity == p.maturity and t > p.end - SAME:
-                benefits, pattern = benefits + p.maturity, p.maturity
-            else:
-                benefits += pattern * amount_at(p, just_before)
-            expenses += (c.claim + c.claim_of_sum * size) * (pattern != 0)
+            benefit, refund, claimed = on_survival(p, leg, schedules, t)
+            benefits, refunds = benefits + benefit, refunds + refund
+            expenses += (c.claim + c.claim_of_sum * size) * claimed
     premium = premium_due(p, legs[0], schedules, t)
     share = c.first_of_premium if t < 1 - SAME else c.renewal_of_premium
     return Values(benefits, expenses, premium, premium * share, refunds)
@@ -174,21 +173,14 @@ def _claim(
     for k, leg in enumerate(legs):
         if leg.on != at.ON_DEATH or leg.level == 0:
             continue
-        pattern = leg.level * drift_at(leg, t + s)
-        if leg.of == at.OF_UNEARNED:
-            at_once += pattern * unearned(p, legs[0], schedules, leg.interest, t, s)
-            continue
-        expenses = cost if pattern != 0 else expenses
-        if leg.of == at.OF_SUM:
-            benefits += pattern * size
-        elif leg.of == at.OF_PREMIUM:
-            refunds += pattern
-        elif leg.of == at.OF_PAID:
-            paid = leg.paid + premiums_paid(p, legs[0], schedules, leg.interest, t, t + s + SAME)
-            refunds += pattern * paid * math.exp(leg.interest * day)
-        else:
-            benefits += pattern * reserves[int(t + SAME), k, 0]
-            refunds += pattern * reserves[int(t + SAME), k, 1]
+        reserve = (0.0, 0.0)
+        if leg.of == at.OF_RESERVE:
+            reserve = (reserves[int(t + SAME), k, 0], reserves[int(t + SAME), k, 1])
+        benefit, refund, now, claimed = on_exit(
+            p, leg, legs[0], schedules, reserve, size, t, s, day
+        )
+        benefits, refunds, at_once = benefits + benefit, refunds + refund, at_once + now
+        expenses = cost if claimed else expenses
     return Values(benefits, expenses, 0.0, 0.0, refunds), at_once
 
 
@@ -212,31 +204,6 @@ def guarantee_value(
             record(trace, BENEFITS, date, closes, alive * amount, alive * pv / base)
             total += pv / base
     return total
-
-
-@inline
-def _start_cell(p: Policy, legs: Array, schedules: Array, t: float) -> tuple[float, bool, bool]:
-    """Set the legs' levels. Returns how fast they drift, or −1 if the moment of death is of no
-    account; whether anything flows; and whether a death pays."""
-    pace, flows, covers = -1.0, False, False
-    for leg in legs:
-        leg.level = 0.0
-        if leg.on == at.ON_SURVIVAL or not is_open(leg, t):
-            continue
-        if leg.on == at.ON_DEATH:
-            leg.level, covers = level_at(leg, schedules, t), True
-            smooth = p.claim_frequency == at.CONTINUOUS or leg.of == at.OF_UNEARNED
-            smooth = smooth or leg.slope != 0 or leg.growth != 0
-        else:
-            paying = leg.on == at.ON_PREMIUM
-            smooth = (p.premium_frequency if paying else p.annuity_frequency) == at.CONTINUOUS
-            if smooth:
-                leg.level = level_at(leg, schedules, t) * (1.0 if paying else amount_at(p, t))
-                flows = True
-        if smooth or leg.of == at.OF_PAID:
-            drift = abs(leg.growth) + abs(leg.interest) + abs(legs[0].growth)
-            pace = max(pace, drift) if smooth or pace >= 0 else pace
-    return pace, flows, covers
 
 
 @routine
@@ -284,6 +251,8 @@ def walk(
     means, loss = NOTHING, 0.0  # the second is the PV of what a survivor has cost
     weight = mean = spread = 0.0
     day, on_day = -1.0, 0.0
+    # Given the time of death: the chance of no lapse so far, and the expected loss on the others.
+    living, stayed, lapsed = 1.0, 1.0, 0.0
     while True:
         ending = t > span.until - SAME
         annuity = sure = 0.0
@@ -291,16 +260,32 @@ def walk(
             if leg.on == at.ON_ANNUITY and leg.due:
                 if t > span.now if p.arrears else not ending:
                     annuity += annuity_due(p, leg, schedules, t)
+        # A payment in arrears comes before the day's lapses, and one in advance after them.
+        lapses = lapse_rate(p, on, int(t + 0.5)) if t > span.now and is_date(t, 0.0, 1) else 0.0
+        paid_to = alive if p.arrears else alive * (1 - lapses)
+        record(trace, BENEFITS, t, p.arrears != 0, paid_to * annuity, paid_to * v * annuity)
+        means = _plus(means, paid_to, Values(v * annuity, 0.0, 0.0, 0.0, 0.0))
+        if alive * lapses > 0:
+            chance, outcome = alive * lapses, loss + v * annuity * p.arrears
+            record_outcome(trace, t, chance, outcome)
+            weight, mean, spread = _with_outcome(weight, mean, spread, chance, outcome)
+            if trace.given_death:
+                lapsed, stayed = lapsed + stayed * lapses * outcome, stayed * (1 - lapses)
+            elif len(trace.pieces):
+                open_piece(trace, t, 0.0, alive, chance, outcome)
+            alive *= 1 - lapses
+        loss += v * annuity
+        for leg in legs:
+            if leg.on == at.ON_ANNUITY and leg.due:
                 starts = abs(t - leg.start) < SAME or (t == span.now and leg.start < t)
                 if starts and p.guarantee > 0 and not ending:
                     sure += guarantee_value(p, leg, schedules, on, span, t, alive, trace)
         due = NOTHING if ending else _due(p, legs, schedules, on, t, span.origin)
         if tracing:
-            record(trace, BENEFITS, t, p.arrears != 0, alive * annuity, alive * v * annuity)
             _record(trace, t, False, premium, alive, due, _plus(NOTHING, v, due))
-        pv = _plus(Values(v * annuity + sure, 0.0, 0.0, 0.0, 0.0), v, due)
+        pv = _plus(Values(sure, 0.0, 0.0, 0.0, 0.0), v, due)
         means, loss = _plus(means, alive, pv), loss + _loss(pv, premium)
-        if t > stop - SAME:
+        if t > stop - SAME or alive == 0:
             break
         if p.age + t > life.limit - SAME:
             return Walk(at.TABLE_SHORT, NOTHING, 0.0, 0.0)
@@ -318,15 +303,15 @@ def walk(
             knot = sooner(t, knot, next_date(t, trace.start, trace.per_year))
         knot = sooner(t, knot, next_change(life, p.age + t) - p.age)
         force = force_in(on, own, curve_year)
-        pace, flows, covers = _start_cell(p, legs, schedules, t)
+        pace, flows, covers = start_cell(p, legs, schedules, t)
         pace = 2 * (pace + abs(force)) if pace >= 0 else pace
-        length, smooth, row = knot - t, False, 0
+        length, smooth, row, reach = knot - t, False, 0, living if trace.given_death else alive
         if len(trace.pieces) and pace >= 0:
             length, smooth = gentle_span(life, p.age + t, length, pace, alive)
             pace = 1 / length  # which asks for all six nodes
         length, count, kept = deaths_within(life, p.age + t, length, pace, nodes)
         if len(trace.pieces):
-            row = _start_piece(trace, life, p.age, t, length, alive, smooth, nodes)
+            row = _start_piece(trace, life, p.age, t, length, reach, smooth, nodes)
         claims = FREQUENCIES[p.claim_frequency]
         if covers and claims and t > day - SAME:
             day = next_date(t, 0.0, claims)
@@ -361,24 +346,23 @@ def walk(
                 continue
             outcome = loss + _loss(pv, premium)
             if len(trace.pieces):
-                trace.pieces[row, LOSSES + k] = outcome
+                trace.pieces[row, LOSSES + k] = lapsed + stayed * outcome
             if chance > 0:
                 record_outcome(trace, t + s, chance, outcome)
-                gap, before = outcome - mean, weight
-                weight += chance
-                mean += gap * (chance / weight)
-                spread += gap * gap * before * (chance / weight)
+                weight, mean, spread = _with_outcome(weight, mean, spread, chance, outcome)
 
         following = knot if length == knot - t else t + length
         for leg in legs:
             if leg.of == at.OF_PAID:
                 leg.paid += premiums_paid(p, legs[0], schedules, leg.interest, t, following)
         t, alive, v = following, alive * kept, v * math.exp(-force * length)
+        living *= kept
         if alive == 0:
             break
 
     record_outcome(trace, t, alive, loss)
     if len(trace.pieces):
-        open_piece(trace, t, np.inf, alive, alive, loss)
+        reach = living if trace.given_death else alive
+        open_piece(trace, t, np.inf, reach, reach, lapsed + stayed * loss)
     spread += (loss - mean) ** 2 * weight * alive / (weight + alive)
     return Walk(at.VALUED, means, spread, alive * v if t > span.until - SAME else 0.0)

@@ -1,20 +1,20 @@
 """A run of rows as the kernels read it: our columns by name, and then as addresses."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from tetens.basis.mortality import Mortality
+from tetens.basis.conditions import Condition, When
 from tetens.errors import InputError
 from tetens.kernels import layout as at
 from tetens.portfolio.buffers import Buffers
 from tetens.portfolio.dates import age_on, years_between
 from tetens.portfolio.distinct import distinct
-from tetens.portfolio.reading import Reading
+from tetens.portfolio.reading import SECOND, Reading
 from tetens.portfolio.schema import COLUMNS
 
 _NUMBERS: dict[object, int] = {
@@ -26,13 +26,6 @@ _ANY = math.inf
 
 
 def check_types(reading: Reading, frame: pl.DataFrame) -> None:
-    for header in reading.unsupported:
-        cells = frame.get_column(header)
-        if (cells != "").any() if cells.dtype == pl.String else cells.null_count() < len(cells):
-            raise InputError(
-                f"{reading.book}: column '{header}' describes a second life, and this version "
-                "values single lives only; leave those rows out"
-            )
     for name, header in reading.used.items():
         dtype, kind = (
             frame.get_column(header).dtype,
@@ -64,11 +57,13 @@ class Cells:
         self._held: list[object] = []
         if reading.duration_from not in ([], ["duration"]) or "duration_months" in reading.defaults:
             self.series["duration"] = self._duration()
-        if reading.ages_from_dates:
-            exact = self._years("birth_date", self.filled("issue_date"), "issue_date")
-            self.series["issue_age"] = self._first_given(
-                "issue_age", age_on(reading.basis.age_basis, exact)
-            )
+        for name, born, dated in (
+            ("issue_age", "birth_date", reading.ages_from_dates),
+            ("second_age", "second_birth_date", reading.second_age_from_dates),
+        ):
+            if dated:
+                exact = self._years(born, self.filled("issue_date"), "issue_date")
+                self.series[name] = self._first_given(name, age_on(reading.basis.age_basis, exact))
 
     def _spoilt(self, name: str, series: pl.Series, by: str = "") -> pl.Series:
         """NaN in the cells that could not be read, so that no default hides them."""
@@ -139,7 +134,7 @@ class Cells:
 
     def describe(self, clock: pl.Series | None = None) -> np.ndarray:
         """The COLUMN records. They hold while this object lives."""
-        records, basis = [], self.reading.basis
+        records = []
         for name, column in COLUMNS.items():
             if column.field is None or name not in self.series:
                 continue
@@ -149,20 +144,40 @@ class Cells:
             else:
                 series, empty = self.series[name], self.reading.empty(name)
                 records.append(self._numbers(column.field, series, empty, *rules))
-        choices = [(at.MORTALITY, basis.valuation.mortality, 0)]
-        if basis.prices_own_lives:
-            choices.append((at.PRICING_MORTALITY, basis.priced_on.mortality, len(choices[0][1])))
-        for field, entries, first in choices:
-            if entries[0].when:
-                codes, chosen = self.choose(entries)
-                records.append(
-                    self._coded(field, codes, [k + first for k in chosen], 0, _ANY, _ANY)
-                )
+        records += self._choices()
         if self.groups:
             records.append(self._coded(at.GROUP, self.groups[0], None, 0, _ANY, _ANY))
         if clock is not None:
             records.append(self._numbers(at.CLOCK, clock, math.nan, -_ANY, _ANY, _ANY))
         return np.array(records, at.COLUMN)
+
+    def _choices(self) -> Iterator[tuple[float, ...]]:
+        """The records of the entries that the rows' `when` chooses."""
+        basis, rules = self.reading.basis, (0, _ANY, _ANY)
+        sides = [(basis.valuation, 0, at.MORTALITY, at.SECOND_MORTALITY, at.LAPSE, at.CHOICES)]
+        if basis.pricing:
+            fields = (at.PRICING_MORTALITY, at.SECOND_PRICING_MORTALITY, at.PRICING_LAPSE)
+            sides.append(
+                (basis.pricing, len(basis.valuation.mortality), *fields, at.PRICING_CHOICES)
+            )
+        for on, first, mortality, second, lapse, choices in sides:
+            whens = [entry.when for entry in on.mortality]
+            if whens[0] and (basis.prices_own_lives or not first):
+                codes, chosen = self.choose(whens)
+                yield self._coded(mortality, codes, [k + first for k in chosen], *rules)
+                if self.reading.has_second_life:
+                    # Only a row with a second life needs a table for it.
+                    codes, chosen = self.choose(whens, SECOND)
+                    chosen = [max(k + first, -1) for k in chosen]
+                    yield self._coded(second, codes, chosen, -1, _ANY, _ANY)
+            if on.lapse[0].when and (basis.prices_own_lapses or not first):
+                yield self._coded(lapse, *self.choose([rate.when for rate in on.lapse]), *rules)
+            if on.choice_places:
+                digits = np.zeros(self.rows)
+                for each, place in on.choice_places.items():
+                    codes, chosen = self.choose(each)
+                    digits += place * np.nan_to_num(chosen, neginf=len(each))[codes]
+                yield self._numbers(choices, pl.Series(digits), 0, *rules)
 
     def _numbers(self, field: int, series: pl.Series, *rules: float) -> tuple[float, ...]:
         if series.dtype.base_type() not in _NUMBERS:
@@ -196,23 +211,28 @@ class Cells:
         codes, (labels,) = _labelled([self.series[name]])
         return codes, [self.reading.code(name, label) for label in labels]
 
-    def choose(self, entries: Sequence[Mortality]) -> tuple[np.ndarray, list[float]]:
-        """Codes for the rows, and for each code the first entry that fits, or −∞."""
+    def choose(self, whens: Sequence[When], life: str = "") -> tuple[np.ndarray, list[float]]:
+        """Codes for the rows, and for each code the first of the `whens` that fits, or −∞."""
         reading = self.reading
-        names = list(dict.fromkeys(c.column for entry in entries for c in entry.when))
-        codes, labels = _labelled([self._banded(name, entries) for name in names])
+        whens = [tuple(map(reading.spelt_condition, when)) for when in whens]
+        conditions = [c for when in whens for c in when]
+        names = {c.column: reading.when[life + c.column] for c in conditions}
+        codes, labels = _labelled(
+            [
+                self._banded(name, [c for c in conditions if c.column == column])
+                for column, name in names.items()
+            ]
+        )
         chosen = []
         for values in zip(*labels, strict=True):
-            row = {
-                n: self._spellings(reading.when[n], v) for n, v in zip(names, values, strict=True)
-            }
-            if any(reading.when[n] in reading.spanned and not _is_number(row[n][0]) for n in names):
+            row = {n: self._spellings(names[n], v) for n, v in zip(names, values, strict=True)}
+            if any(names[n] in reading.spanned and not _is_number(row[n][0]) for n in names):
                 chosen.append(-math.inf)  # a range cannot judge it, so it fits no table
                 continue
             fitting = (
                 number
-                for number, entry in enumerate(entries)
-                if all(any(map(c.fits, row[c.column])) for c in entry.when)
+                for number, when in enumerate(whens)
+                if all(any(map(c.fits, row[c.column])) for c in when)
             )
             chosen.append(next(fitting, -math.inf))
         return codes, chosen
@@ -223,10 +243,9 @@ class Cells:
         blank = isinstance(value, str) and not value.strip()
         return [self.reading.defaults.get(name) if blank else value]
 
-    def _banded(self, name: str, entries: Sequence[Mortality]) -> pl.Series:
+    def _banded(self, name: str, conditions: Sequence[Condition]) -> pl.Series:
         """A `when` column, with the numbers between two of its bounds made one."""
-        series = self.filled(self.reading.when[name])
-        conditions = [c for entry in entries for c in entry.when if c.column == name]
+        series = self.filled(name)
         bounds = sorted(
             {x for c in conditions for span in c.ranges for x in span if math.isfinite(x)}
         )

@@ -7,22 +7,35 @@ on that row and the basis, so results do not depend on batches or threads.
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tetens.basis.basis import Resolved
+from tetens.basis.models import Dependence
 from tetens.kernels import tabulated
 from tetens.kernels.layout import PASSED_ON, ROWS, UDD, Job
 from tetens.kernels.year import TIMINGS
 from tetens.portfolio.fits import Fits
 from tetens.portfolio.memory import new_nodes, row_space
 from tetens.portfolio.model import build_model
-from tetens.portfolio.tables import LifeColumns, level_tables, unit_tables
+from tetens.portfolio.tables import (
+    LifeColumns,
+    has_lapses,
+    level_tables,
+    unit_tables,
+    yearly_tables,
+)
 
-KERNELS = ("tabulated", "lookup", "sweep", "recursion", "walk")
+if TYPE_CHECKING:
+    from tetens.portfolio.solvers import Solvers
+
+KERNELS = ("yearly", "tabulated", "lookup", "sweep", "recursion", "walk", "states")
+_GENERAL = KERNELS[-3:]
 _KEPT = 4
-_RECURSION_ROWS = 64 * ROWS  # between looks at whether to stop
+_RECURSION_ROWS, _STATE_ROWS = 64 * ROWS, 1024 * ROWS  # between looks at whether to stop
 
 Step = Callable[[np.ndarray], int]  # values the first of some rows, and says how many
 
@@ -32,6 +45,7 @@ class Engine:
 
     def __init__(self, basis: Resolved) -> None:
         self.model = model = build_model(basis)
+        self._basis = basis
         self._lock, self._pid = threading.Lock(), os.getpid()
         valuing, pricing = model.valuation, model.pricing
         same = np.array_equal(valuing.forces, pricing.forces)
@@ -49,23 +63,43 @@ class Engine:
     def _units(self) -> tabulated.Units | None:
         return unit_tables(self.model)
 
+    @cached_property
+    def _yearly(self) -> Callable[[], Any]:
+        ties = (self._basis.valuation.two_lives, self._basis.priced_on.two_lives)
+        return yearly_tables(self.model, ties == (Dependence(), Dependence()))
+
+    @cached_property
+    def solvers(self) -> "Solvers":
+        from tetens.portfolio.solvers import Solvers
+
+        return Solvers(self._basis, self.model.year)
+
     def run(
         self, job: Job, rows: np.ndarray, stop: threading.Event, kernels: Sequence[str] = KERNELS
     ) -> np.ndarray:
         """Value the rows, and return those that none of the kernels took."""
-        for step in self._steps(job, kernels):
-            job.counters[PASSED_ON] = done = 0
-            while done < len(rows) and not stop.is_set():
-                done += step(rows[done:])
-            rows = job.passed_on[: job.counters[PASSED_ON]].copy()
-            if not len(rows):
-                break
+        with ExitStack() as stack:
+            for step in self._steps(job, kernels, stack):
+                job.counters[PASSED_ON] = done = 0
+                while done < len(rows) and not stop.is_set():
+                    done += step(rows[done:])
+                rows = job.passed_on[: job.counters[PASSED_ON]].copy()
+                if not len(rows):
+                    break
         return rows
 
-    def _steps(self, job: Job, kernels: Sequence[str]) -> Iterator[Step]:
+    def _steps(self, job: Job, kernels: Sequence[str], stack: ExitStack) -> Iterator[Step]:
         model, wanted = self.model, np.zeros(TIMINGS, np.uint8)
         if model.valuation.catastrophe or model.valuation.multiple != 1:  # no shared table has it
-            kernels = [name for name in kernels if name in ("recursion", "walk")]
+            kernels = [name for name in kernels if name in _GENERAL]
+        if "yearly" in kernels:
+            from tetens.kernels import yearly
+
+            with self._lock:
+                tables = self._yearly()
+            yield lambda rows: yearly.value_yearly(job, rows, model, tables)
+        if has_lapses(model):
+            kernels = [name for name in kernels if name in _GENERAL]
         with self._lock:
             units = self._units if "tabulated" in kernels else None
         if units:
@@ -118,6 +152,11 @@ class Engine:
 
             scratch, untraced = new_scratch(), no_trace()
             yield lambda rows: general.value_by_walk(job, rows, model, scratch, untraced)
+        if "states" in kernels:
+            from tetens.kernels import states
+
+            solver = stack.enter_context(self.solvers.borrow())
+            yield lambda rows: states.value_by_states(job, rows[:_STATE_ROWS], model, solver)
 
 
 _engines: dict[str, Engine] = {}

@@ -15,7 +15,7 @@ from tetens.portfolio.batches import cells_of
 from tetens.portfolio.cells import Cells
 from tetens.portfolio.engine import engine_for
 from tetens.portfolio.paths import COHORT_AGES
-from tetens.portfolio.reading import Reading
+from tetens.portfolio.reading import SECOND, Reading
 from tetens.portfolio.schema import COLUMNS
 from tetens.portfolio.warnings import rows_text
 
@@ -49,6 +49,53 @@ _CONTRACT_FAULTS = {
         ("sum_assured", "count", "benefit_growth", "interest_rate"),
         "the values are too large to hold; check the amounts and rates",
     ),
+    at.HALF_A_COUPLE: (
+        ("joint_type", "second_age"),
+        "two lives need both a joint_type and a second_age; give both, or neither",
+    ),
+    at.MODEL_ON_TWO: (
+        ("joint_type", "product"),
+        "a product with a model is on one life; empty joint_type and second_age",
+    ),
+    at.IDLE_SHARE: (
+        ("joint_type", "reversion", "second_reversion", "product"),
+        "a reversion is for an annuity that outlasts the first death; empty it, or use last_survivor",
+    ),
+    at.NO_SUCH_STATE: (
+        ("state", "product", "joint_type"),
+        "this policy has no such state; use one of its own, or leave it empty for that at issue",
+    ),
+    at.SECOND_OUTSIDE: (
+        ("second_age", "second_age_rating", "second_mortality_multiple", "duration", "term"),
+        "the second life's table does not cover its ages; check the age, extend the table, or "
+        "give state = first_only if it has died",
+    ),
+    at.RATES_SHORT: (
+        (*_AGE, "duration", *_CONTRACT),
+        "the table of a decrement or transition lacks some of the policy's ages; extend it from "
+        "issue to the policy's end, with zeros where it does not apply",
+    ),
+    at.STATE_EMPTIED: (
+        (*_AGE, "mortality_multiple", *_CONTRACT),
+        "a rate of 1 empties a state that lives can still enter later; end all the tables at one "
+        "age, or shorten the term",
+    ),
+    at.OVER_ONE: (
+        (*_AGE, "product"),
+        "exits at one instant have chances that add up to more than 1; lower them",
+    ),
+    at.PART_YEAR: (
+        ("term", "deferral", "product"),
+        "a model of yearly matrices needs a whole number of years; round the term",
+    ),
+    at.NO_GUARANTEE: (
+        ("guarantee", "product", "joint_type"),
+        "an annuity that starts on a change of state cannot have a guarantee; empty it",
+    ),
+    at.PAID_BY_PATH: (
+        ("product", "joint_type", "survivor_premium"),
+        "premiums_paid cannot be refunded if the premium changes on a death; use another product",
+    ),
 }
 _LIFE_FAULTS = {
     at.NO_SELECT_ROW: (_AGE, "{table} has no select row for this age; use a table that covers it"),
@@ -73,6 +120,7 @@ _LIFE_FAULTS = {
     ),
 }
 
+_NO_LAPSE_RATES = [at.BAD_CELL + field // at.STRIDE for field in (at.LAPSE, at.PRICING_LAPSE)]
 
 LEFT_OUT = "of the rows could not be valued, and are left out of all amounts"
 
@@ -140,13 +188,26 @@ def _problems(cells: Cells, state: int) -> Iterator[Problem]:
     basis, every = cells.reading.basis, np.ones(cells.rows, bool)
     if state in _CONTRACT_FAULTS:
         yield every, *_CONTRACT_FAULTS[state]
+    elif state in (at.NO_SECOND_TABLE, at.NO_RATES, *_NO_LAPSE_RATES):
+        second, when = state == at.NO_SECOND_TABLE, cells.reading.when
+        names = tuple(
+            dict.fromkeys(x for c, x in sorted(when.items()) if c.startswith(SECOND) == second)
+        )
+        what = (
+            "mortality for its second life"
+            if second
+            else "a decrement or transition"
+            if state == at.NO_RATES
+            else "lapse"
+        )
+        yield every, names, f"the row fits no entry of {what}; add one, or widen a `when`"
     elif state < at.BAD_CELL:
         priced = state not in _LIFE_FAULTS
         names, problem = _LIFE_FAULTS[state - at.IN_PRICING * priced]
         entries = (basis.priced_on if priced else basis.valuation).mortality
         chosen = np.zeros(cells.rows)
         if entries[0].when:
-            codes, meanings = cells.choose(entries)
+            codes, meanings = cells.choose([entry.when for entry in entries])
             chosen = np.array(meanings)[codes]
         for number, entry in enumerate(entries):
             yield chosen == number, names, problem.format(table=_table(cells.reading, entry))
@@ -181,6 +242,9 @@ def _cell_problems(cells: Cells, name: str) -> Iterator[Problem]:
     if name == "issue_age" and reading.ages_from_dates:
         problem = f"each must be {needs}, with the birth up to {at.OLDEST} years before the issue"
         yield left, ("birth_date", "issue_date"), problem
+    elif name == "second_age" and reading.second_age_from_dates:
+        problem = f"each must be {needs}, with the birth up to {at.OLDEST} years before the issue"
+        yield left, ("second_birth_date", "issue_date"), problem
     elif "issue_date" in sources:
         yield left, ("issue_date",), f"must be {needs}"
     else:

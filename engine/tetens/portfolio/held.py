@@ -16,7 +16,7 @@ from tetens.portfolio.reading import Reading
 
 # The mark keeps these apart from any column of the user's.
 ROW, LIFE, GROUP = "#row", "#life", "#group"
-_DATED = ("duration_months", "birth_date", "issue_date")
+_DATED = ("duration_months", "birth_date", "second_birth_date", "issue_date")
 # A row keeps its table when these are changed or dropped.
 _UNSETTLED = ("premium", "duration", *_DATED)
 

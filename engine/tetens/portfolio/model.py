@@ -8,10 +8,12 @@ import numpy as np
 
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Resolved
-from tetens.contracts.legs import BASES, DATES, EVENTS, Leg
+from tetens.basis.exits import Rate
+from tetens.contracts.legs import BASES, DATES, EVENTS, Leg, kind_of
 from tetens.contracts.products import TERM_USES, Product
 from tetens.kernels import layout as at
 from tetens.portfolio.paths import Paths
+from tetens.portfolio.states import state_labels
 
 
 def build_model(basis: Resolved) -> at.Model:
@@ -27,14 +29,16 @@ def build_model(basis: Resolved) -> at.Model:
         lives.peaks,
         lives.terms,
         year,
-        _assumptions(basis.valuation),
-        _assumptions(basis.priced_on),
+        _assumptions(basis.valuation, False),
+        _assumptions(basis.priced_on, basis.prices_own_lapses),
         basis.pricing is not None,
         basis.prices_own_lives,
+        any(t.improvement for on in (basis.valuation, basis.priced_on) for t in on.tables),
+        state_labels(basis)[1],
     )
 
 
-def _assumptions(given: Assumptions) -> at.Assumptions:
+def _assumptions(given: Assumptions, own_lapses: bool) -> at.Assumptions:
     forces = np.array(given.interest.forces)
     first, renewal, claim = given.expenses.first_year, given.expenses.renewal, given.expenses.claim
     costs = at.Costs(
@@ -43,7 +47,27 @@ def _assumptions(given: Assumptions) -> at.Assumptions:
         math.log1p(renewal.inflation) if renewal.per_policy or renewal.of_sum_assured else 0.0,
         *(claim.per_policy, claim.of_sum_assured),
     )
-    return at.Assumptions(forces, np.append(0.0, np.cumsum(forces)), costs, *given.stresses)
+    # The kernels read past the last rate, eight at a time.
+    lapses = [
+        (0.0, *r.yearly, *r.yearly[-1:] * (at.LAPSE_YEARS + 16 - len(r.yearly)))
+        for r in given.lapse
+    ]
+    kinds = np.array([_lapse_kind(rate) for rate in given.lapse], np.int64)
+    return at.Assumptions(
+        forces,
+        np.append(0.0, np.cumsum(forces)),
+        costs,
+        *given.stresses,
+        np.array(lapses),
+        kinds,
+        own_lapses,
+    )
+
+
+def _lapse_kind(rate: Rate) -> int:
+    if not any(rate.yearly):
+        return at.NEVER
+    return at.WITHIN_YEARS if rate.at != 1 else at.ALWAYS if rate.paid_up else at.WHILE_PAYING
 
 
 def _contracts(products: tuple[Product, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -53,7 +77,13 @@ def _contracts(products: tuple[Product, ...]) -> tuple[np.ndarray, np.ndarray, n
         for leg in (product.premium, *product.legs):
             legs.append(_leg(leg, len(schedules)))
             schedules += leg.schedule
-        flags = (product.pays_annuity, product.matures, product.is_regular)
+        flags = (
+            product.pays_annuity,
+            product.pays_annuity and not product.model,
+            product.matures,
+            product.is_regular,
+            product.has_states,
+        )
         shares = (product.share(on) for on in ("death", "survival", "annuity"))
         records.append((TERM_USES.index(product.term), *flags, first, len(legs), *shares))
     return np.array(records, at.PRODUCT_RECORD), np.array(legs, at.LEG), np.array(schedules)
@@ -65,7 +95,14 @@ def _leg(leg: Leg, schedule: int) -> tuple[Any, ...]:
         for date in (leg.start, leg.end)
     )
     return (
-        *(EVENTS.index(leg.on), BASES.index(leg.of), start_at, end_at, schedule, len(leg.schedule)),
+        *(
+            EVENTS.index(kind_of(leg.on)),
+            BASES.index(leg.of),
+            start_at,
+            end_at,
+            schedule,
+            len(leg.schedule),
+        ),
         0 if leg.mortgage_rate is None else leg.mortgage_frequency,
         *(start, end, leg.amount, leg.slope, leg.growth_force),
         *(math.log1p(leg.interest), math.log1p(leg.mortgage_rate or 0.0)),

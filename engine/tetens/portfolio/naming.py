@@ -8,13 +8,20 @@ from functools import lru_cache
 
 from tetens.errors import InputError, suggest
 from tetens.io.settings import plain
-from tetens.portfolio.schema import COLUMNS, RESULTS, UNSUPPORTED
+from tetens.portfolio.schema import COLUMNS, RESULTS
 
 _OURS = {plain(name): name for name in COLUMNS}
 _ALIASES = {plain(alias): c.name for c in COLUMNS.values() for alias in c.aliases.split()}
-_OTHER_NAMES = {"sex": "gender", "gender": "sex"}
+_OTHER_NAMES = {
+    "sex": "gender",
+    "gender": "sex",
+    "secondsex": "secondgender",
+    "secondgender": "secondsex",
+}
 # Words in a header that suggest one of our columns. Two or more must all be there.
 _HINTS = {
+    "second_age": "age+spouse age+partner age+second age+joint",
+    "second_birth_date": "birth+spouse birth+partner birth+second dob+spouse dob+partner",
     "duration": "duration dur elapsed inforce+years inforce+months attained policy+year "
     "current+age pol+yr pol+year policy+yr inforce+mths inforce+yrs",
     "issue_date": "start effective+date commencement inception doc doi issue+year issue+yr "
@@ -44,6 +51,7 @@ _IGNORED = {
     **dict.fromkeys(("status", "policystatus", "polstatus", "statuscode"), _STATUS),
     **dict.fromkeys(("currency", "currencycode", "ccy"), _CURRENCY),
 }
+_SECOND = {"second_age", "second_birth_date"}
 _DURATIONS = {"duration", "duration_months", "issue_date"}
 
 
@@ -57,11 +65,6 @@ def is_ours(header: str) -> bool:
 
 
 def our_name(name: str, where: str) -> str:
-    # The nearest of our names, such as issue_age for second_age, would value something else.
-    if key(name) not in _OURS and key(name) in map(key, UNSUPPORTED):
-        raise InputError(
-            f"{where}: '{name}' cannot be used, as each row is one independent life; leave it out"
-        )
     if key(name) not in _OURS:
         raise InputError(f"{where}: '{name}' is not one of our columns; {suggest(name, COLUMNS)}")
     return _OURS[key(name)]
@@ -136,6 +139,8 @@ def look_alikes(unused: Iterable[str], read: Iterable[str]) -> dict[str, str]:
     taken = set(read)
     taken |= {"issue_age"} if {"birth_date", "issue_date"} <= taken else set()
     taken |= {"birth_date"} if "issue_age" in taken else set()
+    taken |= _SECOND if _SECOND & taken else set()
+    taken |= {"state"}  # most often a place
     taken |= _DURATIONS if _DURATIONS & taken else set()
     found = {h: next((n for n in _resembled(h) if n not in taken), "") for h in unused}
     return {header: name for header, name in found.items() if name}
@@ -185,10 +190,6 @@ def unit_doubt(name: str, header: str) -> str:
     if name == "duration" and "age" in words:
         return "it seems to be an age, and duration is the years since issue; work those out first"
     return ""
-
-
-def unsupported(headers: Iterable[str]) -> list[str]:
-    return [header for header in headers if key(header) in map(key, UNSUPPORTED)]
 
 
 @lru_cache(maxsize=4096)

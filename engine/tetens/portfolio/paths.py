@@ -13,7 +13,7 @@ from tetens.kernels import layout as at
 from tetens.kernels.lanes import LANES
 from tetens.kernels.laws import yearly_hazards
 
-_SHAPES = {
+SHAPES = {
     "udd": at.UDD,
     "constant_force": at.CONSTANT_FORCE,
     "balducci": at.BALDUCCI,
@@ -50,7 +50,7 @@ class Paths:
             selects = (table.first_select_age, len(table.select)) if table else (0, 0)
             records.append(
                 (
-                    *(_SHAPES[entry.fractional], len(paths), *selects, cohorts.start, len(cohorts)),
+                    *(SHAPES[entry.fractional], len(paths), *selects, cohorts.start, len(cohorts)),
                     *(len(terms), len(own_terms), law.last_force if law else math.inf),
                 )
             )

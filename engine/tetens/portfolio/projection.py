@@ -1,6 +1,9 @@
 """Running a batch through the cash-flow kernels."""
 
 import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +12,8 @@ from tetens.io.books import Batch
 from tetens.kernels import flows, trace
 from tetens.kernels import layout as at
 from tetens.kernels.lanes import LANES
-from tetens.kernels.walk import new_scratch
+from tetens.kernels.policy import find_states
+from tetens.kernels.walk import Scratch, new_scratch
 from tetens.portfolio.batches import Valued, cells_of, new_block
 from tetens.portfolio.engine import engine_for
 from tetens.portfolio.reading import Reading
@@ -25,7 +29,8 @@ def project_batch(
     reading: Reading, batch: Batch, valued: Valued, per_year: int, threads: int
 ) -> Totals:
     """The flows of the valued rows, as totals whose sums are [group, period × account]."""
-    model = engine_for(reading.basis).model
+    engine = engine_for(reading.basis)
+    model = engine.model
     mild = bool(model.valuation.forces.min() >= -0.1 and model.valuation.forces.max() <= 0.5)
 
     def project(first: int, count: int, stop: threading.Event) -> Totals:
@@ -50,9 +55,16 @@ def project_batch(
                 left.append(job.passed_on[:passed].copy())
                 sums += job.sums
                 job.sums.fill(0.0)
-        parts = [sums.transpose(0, 2, 1)]
-        if len(rest := np.concatenate(left)):
-            parts.append(_walked(job, rest, model, periods, stop))
+        parts, rest = [sums.transpose(0, 2, 1)], np.concatenate(left)
+        by_states = np.zeros(len(rest), bool)
+        find_states(job.columns, rest, job.block, model, by_states)
+        if not by_states.all():
+            walk = partial(_walk, job, model, new_scratch(), trace.no_trace())
+            parts.append(_traced(job, rest[~by_states], walk, periods, stop))
+        if by_states.any():
+            with engine.solvers.borrow() as solver:
+                follow = partial(_follow, job, model, solver)
+                parts.append(_traced(job, rest[by_states], follow, periods, stop))
         return Totals([Part(keys, part.reshape(groups, -1)) for part in parts])
 
     totals = Totals()
@@ -61,18 +73,40 @@ def project_batch(
     return totals
 
 
-def _walked(
-    job: flows.Flows, rows: np.ndarray, model: at.Model, periods: int, stop: threading.Event
+def _walk(
+    job: flows.Flows,
+    model: at.Model,
+    scratch: Scratch,
+    untraced: trace.Trace,
+    rows: np.ndarray,
+    sums: np.ndarray,
+) -> int:
+    return flows.add_walked_flows(job, rows, model, scratch, sums, untraced)
+
+
+def _follow(
+    job: flows.Flows, model: at.Model, solver: Any, rows: np.ndarray, sums: np.ndarray
+) -> int:
+    from tetens.kernels.courses import add_state_flows
+
+    return add_state_flows(
+        job.columns, rows, job.block, model, solver, job.gross, job.per_year, False, sums
+    )
+
+
+def _traced(
+    job: flows.Flows,
+    rows: np.ndarray,
+    add: Callable[[np.ndarray, np.ndarray], int],
+    periods: int,
+    stop: threading.Event,
 ) -> np.ndarray:
     """If a life outlasts the periods, as on a law with no last age, start again with more."""
-    scratch, untraced = new_scratch(), trace.no_trace()
     sums = np.zeros((len(job.sums), periods, trace.ACCOUNTS))
     for start in range(0, len(rows), at.ROWS):
         if stop.is_set():
             break
-        needed = flows.add_walked_flows(
-            job, rows[start : start + at.ROWS], model, scratch, sums, untraced
-        )
+        needed = add(rows[start : start + at.ROWS], sums)
         if not 0 <= needed <= _MOST_YEARS * job.per_year:
             raise InputError(
                 f"some cash flows run for more than {_MOST_YEARS:,} years, as their mortality has "
@@ -80,7 +114,7 @@ def _walked(
             )
         if needed > periods:
             _check_size(len(sums), needed * 3 // 2)
-            return _walked(job, rows, model, needed * 3 // 2, stop)
+            return _traced(job, rows, add, needed * 3 // 2, stop)
     outgo = (
         sums[..., trace.PV_BENEFITS] + sums[..., trace.PV_EXPENSES] - sums[..., trace.PV_PREMIUMS]
     )

@@ -19,6 +19,9 @@ from tetens.io.books import Book, Kind
 from tetens.kernels import layout as at
 from tetens.portfolio import naming
 from tetens.portfolio.schema import COLUMNS, EMPTY, PRODUCT_ALIASES, REQUIRED
+from tetens.portfolio.states import state_labels
+
+SECOND = "second_"  # before the name of a column that chooses a table
 
 
 class Reading:
@@ -34,23 +37,30 @@ class Reading:
     ) -> None:
         self.book, self.basis = book.name, basis._resolved
         self._headers, self.text_columns = book.columns, book.text_columns
-        self._conditions = {c.column for entry in basis._mortalities for c in entry.when}
+        self._conditions = {c.column for on in basis._assumptions for c in on.conditions}
+        of_lives = {c.column for on in basis._assumptions for e in on.mortality for c in e.when}
+        seconds = [SECOND + name for name in sorted(of_lives)]
         for name in by:
             if not isinstance(name, str):
                 raise InputError(f"--by: {name!r} is not text; give a column's name")
-        self._others = {naming.key(name): name for name in (*by, *sorted(self._conditions))}
+        self._others = {
+            naming.key(name): name for name in (*by, *sorted(self._conditions), *seconds)
+        }
         stated = self._named(basis._columns, "[columns]") | self._named(columns, "--column")
         given = self._named(basis._defaults, "[defaults]") | self._named(defaults, "--set")
         if "life_id" in given:
             raise InputError("a default life_id would make many rows one life; leave it out")
         self.sources = naming.match_columns(book.columns, stated, given, book.name)
-        self.unsupported = naming.unsupported(book.columns)
+        if not (self.basis.valuation.models or self.has_second(given) or "state" in stated):
+            self.sources.pop("state", None)  # it is then most often a place
         self.codes = self._read_codes(basis._codes)
         self.defaults = {name: self._read_default(name, value) for name, value in given.items()}
         self._check_dates()
         self._check_required()
         self.by = {name: self._locate(name, "--by") for name in by}
         self.when = {name: self._locate(name, "the basis's `when`") for name in self._conditions}
+        if self.has_second_life:
+            self.when |= {SECOND + name: self._locate_second(name) for name in of_lives}
         valuation, pricing = self.basis.valuation, self.basis.pricing
         if any(name in self.codes for name in self.when.values()):
             self.basis = dataclasses.replace(
@@ -67,18 +77,18 @@ class Reading:
         other.defaults = {
             n: x for n, x in self.defaults.items() if not n.endswith(("_date", "_months"))
         }
-        other.by, other.when, other.unsupported = {name: name for name in by}, when, []
+        other.by, other.when = {name: name for name in by}, when
         return other
 
     def spelt(self, on: Assumptions) -> Assumptions:
         """Let a `when` on a coded column fit every spelling of its values."""
         entries = (
-            dataclasses.replace(entry, when=tuple(map(self._spelt, entry.when)))
+            dataclasses.replace(entry, when=tuple(map(self.spelt_condition, entry.when)))
             for entry in on.mortality
         )
         return dataclasses.replace(on, mortality=tuple(entries))
 
-    def _spelt(self, condition: Condition) -> Condition:
+    def spelt_condition(self, condition: Condition) -> Condition:
         name = self.when[condition.column]
         if name not in self.codes:
             return condition
@@ -121,6 +131,7 @@ class Reading:
         }
         known = {name: dict(c.codes) for name, c in COLUMNS.items() if c.codes}
         known["product"] = usual | products
+        known["state"] = {name: float(k) for k, name in enumerate(self.labels("state"))}
         codes = {
             n: {naming.key(word): x for word, x in words.items()} for n, words in known.items()
         }
@@ -144,6 +155,8 @@ class Reading:
         """Our names for a coded column's values, in the order of their codes."""
         if name == "product":
             return [product.name for product in self.basis.products]
+        if name == "state":
+            return state_labels(self.basis)[0]
         codes = COLUMNS[name].codes
         return list(codes)[: len(set(codes.values()))]
 
@@ -199,6 +212,13 @@ class Reading:
     def has(self, name: str) -> bool:
         return name in self.sources or name in self.defaults
 
+    def has_second(self, defaults: Mapping[str, object]) -> bool:
+        return any(n in self.sources or n in defaults for n in ("second_age", "second_birth_date"))
+
+    @property
+    def has_second_life(self) -> bool:
+        return self.has_second(self.defaults)
+
     @cached_property
     def duration_from(self) -> list[str]:
         """The columns that give the duration: for each row, the first that is not empty."""
@@ -212,14 +232,21 @@ class Reading:
         dated = self.has("birth_date") and self.has("issue_date")
         return dated and bool(self.basis.age_basis or not self.has("issue_age"))
 
+    @cached_property
+    def second_age_from_dates(self) -> bool:
+        usable = self.has("issue_date") and self.basis.age_basis
+        return self.has("second_birth_date") and bool(usable or not self.has("second_age"))
+
     def _check_dates(self) -> None:
+        if self.second_age_from_dates and not self.has("issue_date"):
+            raise InputError(f"{self.book}: second_birth_date needs issue_date; or give second_age")
         if "issue_date" in self.duration_from and not self.basis.valuation_date:
             header = self.sources.get("issue_date", "issue_date")
             raise InputError(
                 f"{self.book}: durations come from {header}, so "
                 "the basis needs a first line such as valuation_date = 2026-12-31"
             )
-        if self.ages_from_dates and not self.basis.age_basis:
+        if (self.ages_from_dates or self.second_age_from_dates) and not self.basis.age_basis:
             raise InputError(
                 f"{self.book}: ages come from birth dates, so the basis needs age_basis = "
                 '"last_birthday", "nearest_birthday" or "exact", to match its tables'
@@ -258,12 +285,21 @@ class Reading:
             f"reads it from another); {suggest(name, self._headers)}"
         )
 
+    def _locate_second(self, name: str) -> str:
+        """The second life's value of a column that chooses a table. A contract's own is shared."""
+        first = self.when[name]
+        if first in COLUMNS:
+            own = "second_age" if first == "issue_age" else SECOND + first
+            return own if own in COLUMNS else first
+        return self._locate(SECOND + name, "the basis's `when`, for the second life,")
+
     @cached_property
     def used(self) -> dict[str, str]:
         """The sources that are read."""
         idle = (
             set() if self.ages_from_dates else {"birth_date", "issue_date"} - {*self.duration_from}
         )
+        idle = idle - {"issue_date"} if self.second_age_from_dates else idle | {"second_birth_date"}
         idle -= {*self.by.values(), *self.when.values()}
         return {name: header for name, header in self.sources.items() if name not in idle}
 
@@ -278,9 +314,11 @@ class Reading:
     @property
     def spanned(self) -> set[str]:
         """The columns that `when` compares with ranges and with no text. They hold numbers."""
-        conditions = [c for entry in self.basis.mortalities for c in entry.when]
-        worded = {self.when[c.column] for c in conditions if any(c.texts)}
-        return {self.when[c.column] for c in conditions if c.is_span} - worded - set(self.codes)
+        pairs = [
+            (c, self.when.get(x + c.column)) for c in self.basis.conditions for x in ("", SECOND)
+        ]
+        worded = {name for c, name in pairs if any(c.texts)}
+        return {name for c, name in pairs if name and c.is_span} - worded - set(self.codes)
 
     @cached_property
     def block(self) -> np.ndarray:
@@ -290,7 +328,8 @@ class Reading:
             if column.field is not None:
                 block[column.field // at.STRIDE] = self.empty(name)
         block[at.CLOCK // at.STRIDE] = EMPTY
-        block[at.PRICING_MORTALITY // at.STRIDE] = len(self.basis.valuation.mortality)
+        for field in (at.PRICING_MORTALITY, at.SECOND_PRICING_MORTALITY):
+            block[field // at.STRIDE] = len(self.basis.valuation.mortality)
         return block.ravel()
 
     def describe(self) -> list[tuple[str, str]]:
@@ -305,7 +344,9 @@ class Reading:
             if name in self.defaults:
                 value = self.defaults[name]
                 parts.append(f"set to {value:g}" if isinstance(value, float) else f"set to {value}")
-            if parts or COLUMNS[name].field is not None:
+            if name == "second_age" and self.second_age_from_dates:
+                parts.append("from second_birth_date and issue_date")
+            if parts or (COLUMNS[name].field or at.JOINT) < at.JOINT:
                 lines.append((name, ", else ".join(parts) or "default"))
         return list(dict(lines).items())
 

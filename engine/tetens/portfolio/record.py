@@ -49,8 +49,9 @@ def run_record(
 
 def _changes(basis: Basis, scenario: Scenario) -> dict[str, Any]:
     """Tables can be long, so only the assumptions that it changes."""
-    usual, own = vars(basis._resolved.valuation), vars(scenario.assumptions)
-    changed = {name: x for name, x in own.items() if x != usual[name]}
+    usual, own = basis._resolved.valuation, scenario.assumptions
+    names = [item.name for item in dataclasses.fields(own)]
+    changed = {n: getattr(own, n) for n in names if getattr(own, n) != getattr(usual, n)}
     return _plain(vars(scenario) | {"assumptions": changed})
 
 

@@ -60,6 +60,14 @@ _CLAIMS = _codes(
     "end_of_month monthly monthend eom",
     "immediate immediately continuous momentofdeath atdeath",
 )
+_JOINT = _codes(
+    "single singlelife sl",
+    "joint jointlife firstdeath jlfd firsttodie",
+    "last_survivor seconddeath jlsd secondtodie jointandsurvivor jointsurvivor survivorship",
+    "reversionary",
+    "first_before_second",
+    "first_after_second",
+)
 _ARREARS = _codes("advance inadvance due", "arrears inarrears arrear")
 PRODUCT_ALIASES = {
     "whole_life": "wl wol wholeoflife wholelifeassurance wholelifeinsurance",
@@ -119,12 +127,20 @@ _ALL = (
     Column("mortality_multiple", "rate", at.MULTIPLE, 1.0, 0, 1000, "a multiple",
            aliases="mortality_multiplier mort_multiple mort_mult"),
     Column("interest_rate", "rate", at.INTEREST, EMPTY, _ABOVE_MINUS_ONE, 100, "a rate"),
+    Column("joint_type", "text", at.JOINT, 0.0, codes=_JOINT),
+    Column("second_age", "number", at.SECOND_AGE, EMPTY, 0, at.OLDEST, "an age",
+           aliases="second_issue_age issue_age_2"),
+    Column("second_birth_date", "date", aliases="second_dob second_date_of_birth birth_date_2"),
+    Column("second_age_rating", "number", at.SECOND_RATING, 0.0, -at.OLDEST, at.OLDEST, _YEARS),
+    Column("second_extra_force", "rate", at.SECOND_EXTRA, 0.0, 0, 100, "a force"),
+    Column("second_mortality_multiple", "rate", at.SECOND_MULTIPLE, 1.0, 0, 1000, "a multiple"),
+    Column("reversion", "rate", at.REVERSION, 1.0, 0, 1, "a share", True),
+    Column("second_reversion", "rate", at.SECOND_REVERSION, 1.0, 0, 1, "a share", True),
+    Column("survivor_premium", "rate", at.SURVIVOR_PREMIUM, 1.0, 0, 10, "a share", True),
+    Column("state", "text", at.PRESENT),
 )
 # fmt: on
 COLUMNS = {column.name: column for column in _ALL}
-
-# Columns that would change a value, which this version cannot use.
-UNSUPPORTED = ("second_age", "joint_type", "second_birth_date")
 
 # In the order of the kernels' result fields.
 AMOUNTS = (

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,18 +13,21 @@ from tetens.kernels.layout import Assumptions, Model
 from tetens.portfolio.fits import Fits
 from tetens.portfolio.memory import aligned, new_nodes, row_space
 
+if TYPE_CHECKING:
+    from tetens.kernels.yearly import Yearly
+
 _MOST_UNIT_BYTES = 128 << 20
 _MOST_POSITIONS = 200_000
 
 
 def reach(model: Model, on: Assumptions) -> np.ndarray:
-    """For each path, the greatest age at which a contract may end on a flat rate.
+    """For each path, the greatest age at which a contract may end.
 
     A law's rates are cut off at a great age. A contract may run past that only if what is left
     out is negligible, and its moments are finite.
     """
     ages = model.paths["limit"].copy()
-    growth = max(on.costs.inflation, 0.0) - on.forces[0]
+    growth = max(on.costs.inflation, 0.0) - on.forces.min()
     for entry in model.mortalities[model.mortalities["terms"] > 0]:
         path = model.paths[entry["first_path"]]
         if path["end"] > path["stop"]:
@@ -156,9 +160,7 @@ def _lives(model: Model, ends: np.ndarray, suits: Callable[[np.void], bool]) -> 
     return np.concatenate(found).reshape(-1, 4)
 
 
-def level_tables(
-    model: Model, valuing: level.Directory, pricing: level.Directory, wanted: np.ndarray
-) -> level.Tables:
+def _products_and_cohorts(model: Model) -> tuple[np.ndarray, int, int]:
     kinds, entry = model.products, model.mortalities[model.mortalities["cohorts"].argmax()]
     products = np.empty((len(kinds), 8))
     for k, name in enumerate(("death", "maturity", "annuity", "regular", "pays", "matures")):
@@ -167,5 +169,40 @@ def level_tables(
         kinds["term_use"] == at.REQUIRED,
         kinds["term_use"] == at.FOR_LIFE,
     )
-    cohorts = (int(entry["first_cohort"]), max(int(entry["cohorts"]), 1))
-    return level.Tables(valuing, pricing, products, *cohorts, wanted, row_space(), new_nodes())
+    return products, int(entry["first_cohort"]), max(int(entry["cohorts"]), 1)
+
+
+def level_tables(
+    model: Model, valuing: level.Directory, pricing: level.Directory, wanted: np.ndarray
+) -> level.Tables:
+    shared = _products_and_cohorts(model)
+    return level.Tables(valuing, pricing, *shared, wanted, row_space(), new_nodes())
+
+
+def yearly_tables(model: Model, independent: bool) -> Callable[[], "Yearly"]:
+    """What makes the tables, each time with working space of their own."""
+    from tetens.kernels.yearly import PLACES, YEARS, Columns, Yearly
+
+    survivors, years = np.zeros(len(model.rates) + YEARS), np.arange(YEARS)
+    for path in model.paths:
+        first, stop = path["origin"] + path["first"], path["origin"] + path["stop"]
+        survivors[first : stop + 1] = np.cumprod([1.0, *np.maximum(1 - model.rates[first:stop], 0)])
+
+    def columns(on: Assumptions) -> tuple[np.ndarray, ...]:
+        last = np.minimum(years, len(on.forces) - 1)
+        with np.errstate(over="ignore"):
+            v = np.exp(-on.growth[last] - on.forces[last] * (years - last))
+            rises = np.exp(on.costs.inflation * years) * (years > 0)
+        stays = np.cumprod(1 - on.lapses[:, np.minimum(years, at.LAPSE_YEARS)], axis=1)
+        lives = _lives(model, reach(model, on), lambda entry: True)
+        return lives, v, rises, np.ascontiguousarray(stays), on.lapse_kinds.astype(np.float64)
+
+    sides = columns(model.valuation), columns(model.pricing)
+    shared = (survivors, *_products_and_cohorts(model), has_lapses(model), independent)
+    return lambda: Yearly(
+        *(Columns(*side, aligned(PLACES)) for side in sides), *shared, row_space()
+    )
+
+
+def has_lapses(model: Model) -> bool:
+    return bool(model.valuation.lapse_kinds.any() or model.pricing.lapse_kinds.any())

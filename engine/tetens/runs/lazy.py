@@ -114,7 +114,7 @@ def _needed(
     if wanted is None or not reading.used or clashes(book.columns, request.extra):
         return None
     tested = [] if predicate is None else predicate.meta.root_names()
-    return {*reading.used.values(), *reading.unsupported, *wanted, *tested}
+    return {*reading.used.values(), *wanted, *tested}
 
 
 def _kind(warning: str) -> str:

@@ -179,7 +179,7 @@ def _process_here(
     book: Book, request: Request, all_columns: bool
 ) -> Generator[tuple[Processed, int, float | None], None, None]:
     reading = request.reading
-    needed = {*reading.used.values(), *reading.unsupported}
+    needed = {*reading.used.values()}
     for batch in book.batches(reading.kinds, None if all_columns or not needed else needed):
         yield process(request, batch), batch.first_row + batch.frame.height, batch.progress
 

@@ -1,0 +1,124 @@
+"""Rates of lapse, of other causes of exit, and of moves between states."""
+
+from dataclasses import dataclass
+
+from tetens.basis.conditions import When, check_reachable, read_conditions
+from tetens.basis.laws import PARAMETERS
+from tetens.basis.mortality import FRACTIONALS, SOURCES, Mortality, read_entry
+from tetens.contracts.legs import EVENTS
+from tetens.io.settings import Section, plain
+from tetens.io.yearly import MOST_YEARS, read_yearly
+
+_TIMING = ("at", "fractional")
+_OWN_SOURCES = ("rates", "force", "times_mortality")
+_TABLE_KEYS = ("sheet", "column", "block", "first_age", "select_rows", "close", "improvement")
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A force through the year, or a chance `at` one time of each policy year.
+
+    It comes from a `table` or law by age; from `yearly` rates, which run by policy year unless
+    they have a `first_age`; or else it is `factor`, times the row's own force `of_mortality` or not.
+    """
+
+    when: When = ()
+    table: Mortality | None = None
+    yearly: tuple[float, ...] = ()
+    first_age: int | None = None
+    fractional: str = "udd"
+    factor: float = 1.0
+    of_mortality: bool = False
+    at: float | None = None
+    paid_up: bool = False  # it also lapses policies that pay no premium
+
+    def __str__(self) -> str:
+        text = f"{self.factor:g} times mortality" if self.of_mortality else f"force {self.factor:g}"
+        if self.yearly:
+            text = ", ".join(f"{rate:g}" for rate in self.yearly[:6]) + ", …" * (
+                len(self.yearly) > 6
+            )
+            text += "" if self.at else f", {self.fractional}"
+        if self.table:
+            return str(self.table) + (f", at {self.at:g} of the year" if self.at else "")
+        text += f", at {self.at:g} of the year" if self.at else ""
+        text += ", paid-up policies too" * self.paid_up
+        return text + (", when " + " and ".join(map(str, self.when)) if self.when else "")
+
+
+Rates = tuple[Rate, ...]  # a row takes the first whose `when` fits it
+NO_LAPSES: Rates = (Rate(yearly=(0.0,), at=1.0),)
+
+
+def read_lapse(section: Section) -> Rates:
+    if isinstance(given := section.values["lapse"], list | tuple) and given:
+        section.values["lapse"] = given if hasattr(given[0], "keys") else {"rates": given}
+    entries = section.each("lapse")
+    found = tuple(map(_read_lapse, entries))
+    check_reachable(entries, [rate.when for rate in found])
+    return found
+
+
+def _read_lapse(section: Section) -> Rate:
+    section.only("rates", "table", "sheet", "column", "when", "paid_up", *_TIMING)
+    if section.one_of("rates", "table") == "rates":
+        section.only("rates", "when", "paid_up", *_TIMING)
+        rates = _chances(section)
+    else:
+        sheet, column = section.text("sheet", None), section.text("column", None)
+        rates = read_yearly(section.file("table"), sheet, column)
+    at = _time_of_year(section) or (None if "fractional" in section else 1.0)
+    return _yearly(section, rates, at, section.flag("paid_up"))
+
+
+def read_decrements(section: Section) -> dict[str, Rates]:
+    found = {}
+    for name in section.values:
+        if plain(name) in map(plain, (*EVENTS, "alive", "dead", "lapsed")):
+            raise section.inside(name).error("has a name that is in use; choose another")
+        entries = section.each(name)
+        found[name] = tuple(read_rate(entry) for entry in entries)
+        check_reachable(entries, [rate.when for rate in found[name]])
+    return found
+
+
+def read_rate(section: Section, *other_keys: str) -> Rate:
+    section.only(*_OWN_SOURCES, *SOURCES, *_TIMING, *_TABLE_KEYS, *PARAMETERS, "when", *other_keys)
+    source, at = section.one_of(*_OWN_SOURCES, *SOURCES), _time_of_year(section)
+    when = read_conditions(section.inside("when"))
+    if source in SOURCES:
+        for key in ("at", *other_keys):
+            section.values.pop(key, None)
+        return Rate(when, read_entry(section), at=at)
+    if source == "rates":
+        section.only(source, "when", *_TIMING, *other_keys)
+        return _yearly(section, _chances(section), at, False)
+    section.only(source, "when", *other_keys)
+    if section.number(source, high=1000) < 0:
+        raise section.error("is negative, which no force can be; correct it", source)
+    return Rate(when, factor=section.number(source), of_mortality=source == "times_mortality")
+
+
+def _chances(section: Section) -> tuple[float, ...]:
+    rates = section.numbers("rates", most=MOST_YEARS)
+    if not all(0 <= rate <= 1 for rate in rates):
+        raise section.error("has a rate outside 0 to 1; write 5% as 0.05", "rates")
+    return rates
+
+
+def _time_of_year(section: Section) -> float | None:
+    if "at" in section and "fractional" in section:
+        raise section.error(
+            "is for exits through the year, and `at` for an instant; drop one", "fractional"
+        )
+    return section.number("at", low=0.001, high=1) if "at" in section else None
+
+
+def _yearly(section: Section, rates: tuple[float, ...], at: float | None, paid_up: bool) -> Rate:
+    if at is None and max(rates) == 1:
+        raise section.error("has a rate of 1, which cannot be spread through a year; add at = 1")
+    when, shape = (
+        read_conditions(section.inside("when")),
+        section.choice("fractional", FRACTIONALS, "udd"),
+    )
+    return Rate(when, yearly=rates, fractional=shape, at=at, paid_up=paid_up)

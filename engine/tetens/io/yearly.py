@@ -1,0 +1,28 @@
+"""Reading rates by policy year, such as those of lapses."""
+
+from pathlib import Path
+
+from tetens.errors import InputError
+from tetens.io.columns import by_key, plain
+from tetens.io.grid import read_grid
+from tetens.io.rates import check_consecutive
+
+MOST_YEARS = 300
+_YEAR_HEADERS = ("policyyear", "polyear", "year", "duration")
+
+
+def read_yearly(path: Path, sheet: str | None, column: str | None) -> tuple[float, ...]:
+    """The rates for years 1, 2, … A first row for 0 is the first year, by its duration."""
+    grid = read_grid(path, sheet)
+    columns = by_key(grid, _YEAR_HEADERS, "policy_year", MOST_YEARS)
+    named = [k for k, header in columns.headers.items() if "rate" in plain(header)]
+    index = columns.find(column) if column else columns.only(named or list(columns.headers))
+    columns.require(index, columns.rows)
+    (values,) = columns.numbers([index])
+    if min(values) > 1:
+        raise InputError(f"{grid.name}: the first year is {min(values)}; add the rates from year 1")
+    check_consecutive(grid.name, list(values), "year")
+    for number in values.values():
+        if not 0 <= number.value <= 1:
+            raise number.cell.error("is not a rate from 0 to 1; write 5% as 0.05, or as 5%")
+    return tuple(number.value for number in values.values())

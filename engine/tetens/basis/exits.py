@@ -19,7 +19,7 @@ class Rate:
     """A force through the year, or a chance `at` one time of each policy year.
 
     It comes from a `table` or law by age; from `yearly` rates, which run by policy year unless
-    they have a `first_age`; or else it is `factor`, times the row's own force `of_mortality` or not.
+    they have a `first_age`; or else it is `factor`, times the row's force if `of_mortality`.
     """
 
     when: When = ()

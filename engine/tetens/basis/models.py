@@ -121,6 +121,7 @@ def _matrices(section: Section, states: tuple[str, ...]) -> np.ndarray:
             raise section.error(f"has a negative probability {where}; correct it")
         if abs(chances.sum() - 1) > 1e-9:
             raise section.error(
-                f"has probabilities that add up to {chances.sum():.10g} {where}; make them add up to 1"
+                f"has probabilities that add up to {chances.sum():.10g} {where}; "
+                "make them add up to 1"
             )
     return table

@@ -11,5 +11,11 @@ NAMES = (
     "law",
     "law-curve",
     "fractional",
+    "lapse",
+    "two-lives",
+    "disability",
+    "real-lapse",
+    "real-two-lives",
+    "real-disability",
 )
 ROWS = 10_000_000

@@ -16,21 +16,47 @@ _EXPENSES = {
 }
 
 
-def plain_basis() -> Basis:
-    return Basis(interest=0.05, mortality="sult")
+LAPSES = {"rates": [0.12, 0.09, 0.07, 0.05, 0.04]}
+
+
+def plain_basis(lapse: object = None) -> Basis:
+    return Basis(interest=0.05, mortality="sult", lapse=lapse)
+
+
+def annual_basis(**more: Any) -> Basis:
+    return Basis(interest=0.04, mortality=_by_sex(False), **more)
+
+
+def disability_basis() -> Basis:
+    """An income while sick, paid in arrears, for premiums while healthy."""
+    transitions = [
+        {"from": "healthy", "to": "sick", "law": "makeham", "a": 0.002, "b": 4e-5, "c": 1.1},
+        {"from": "sick", "to": "healthy", "law": "gompertz", "b": 1.2, "c": 0.97},
+        {"from": "healthy", "to": "dead", "times_mortality": 1},
+        {"from": "sick", "to": "dead", "times_mortality": 3},
+    ]
+    return annual_basis(
+        models={"sickness": {"states": ["healthy", "sick", "dead"], "transitions": transitions}},
+        products={"income": {"model": "sickness", "legs": [{"on": "annuity", "in": "sick"}]}},
+        defaults={"annuity_timing": "arrears"},
+    )
 
 
 def real_basis(
-    lives: Literal["ultimate", "select", "law"] = "ultimate", curve: bool = False
+    lives: Literal["ultimate", "select", "law"] = "ultimate", curve: bool = False, lapse: object = None
 ) -> Basis:
     """Expenses, with tables by sex or one law, at 4% or on a rising curve."""
-    tables = [{"when": {"sex": sex}, **_table(sex, lives == "select")} for sex in _MAKEHAM]
     spot = 0.035 - 0.015 * np.exp(-np.arange(1, _CURVE_YEARS + 1) / 12)
     return Basis(
         interest={"spot": spot.round(5).tolist()} if curve else 0.04,
-        mortality="sult" if lives == "law" else tables,
+        mortality="sult" if lives == "law" else _by_sex(lives == "select"),
+        lapse=lapse,
         expenses=_EXPENSES,
     )
+
+
+def _by_sex(select: bool) -> list[dict[str, Any]]:
+    return [{"when": {"sex": sex}, **_table(sex, select)} for sex in _MAKEHAM]
 
 
 def _table(sex: str, select: bool) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from tetens.basis.basis import Basis
-from tetens.bench.bases import plain_basis, real_basis
+from tetens.bench.bases import LAPSES, annual_basis, disability_basis, plain_basis, real_basis
 
 PRODUCTS = ("whole_life", "term", "endowment", "pure_endowment", "annuity")
 # At twice the tables' rates, the oldest life in force (104) is still short of a rate of 1.
@@ -65,6 +65,27 @@ def _fractional(rows: int) -> pl.DataFrame:
     return _real(rows).with_columns(pl.col("term") + 0.5)
 
 
+def _couples(rows: int, book: Callable[[int], pl.DataFrame] = plain) -> pl.DataFrame:
+    random, policies = np.random.default_rng(4), book(rows)
+    return policies.with_columns(
+        second_age=policies["issue_age"] + random.integers(-8, 9, rows),
+        joint_type=_choices(random, ("joint", "last_survivor"), rows),
+        sex=(sex := _choices(random, ("M", "F"), rows)),
+        second_sex=sex.shuffle(seed=4),
+    )
+
+
+def _disability(rows: int, book: Callable[[int], pl.DataFrame] = plain) -> pl.DataFrame:
+    random = np.random.default_rng(5)
+    return book(rows).with_columns(
+        product=_choices(random, ("income",), rows),
+        sex=_choices(random, ("M", "F"), rows),
+        state=pl.Series(["healthy", "sick"], dtype=pl.Enum(["healthy", "sick"])).gather(
+            (random.random(rows) < 0.05).astype(np.uint32)
+        ),
+    )
+
+
 def _choices(random: np.random.Generator, labels: Sequence[str], rows: int) -> pl.Series:
     picks = random.integers(0, len(labels), rows, np.uint32)
     return pl.Series(labels, dtype=pl.Enum(labels)).gather(picks).rechunk()
@@ -92,4 +113,15 @@ BOOKS = {
         "law, with a yield curve", _real, partial(real_basis, "law", curve=True), 40_000
     ),
     "fractional": Book("real, with terms that end in mid-year", _fractional, real_basis, 40_000),
+    "lapse": Book("plain, with lapses", plain, partial(plain_basis, lapse=LAPSES)),
+    "two-lives": Book("plain, on two lives with tables by sex", _couples, annual_basis),
+    "disability": Book("three states with recovery, whole years", _disability, disability_basis),
+    "real-lapse": Book("real, with lapses", _real, partial(real_basis, lapse=LAPSES), 1_000_000),
+    "real-two-lives": Book("real, on two lives", partial(_couples, book=_real), real_basis, 4000),
+    "real-disability": Book(
+        "disability, with durations to the day and monthly premiums",
+        partial(_disability, book=_real),
+        disability_basis,
+        100_000,
+    ),
 }

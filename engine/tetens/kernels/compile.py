@@ -10,12 +10,19 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 
+from tetens.kernels.linking import KernelCompiler, RoutineCompiler
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they need no reference counts. Only fused multiply-add is allowed:
 # the rest of fastmath would remove the tests for NaN.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
-_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER = {
+    **_OPTIONS,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": RoutineCompiler,
+}
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -78,7 +85,9 @@ class _Cache(FunctionCache):
 
 def kernel(function: F) -> F:
     """A function that Python calls. It is compiled on first use and cached on disk."""
-    compiled = numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
+    compiled = numba.njit(**_OPTIONS, no_cfunc_wrapper=True, forceinline=False, pipeline_class=KernelCompiler)(
+        function
+    )
     if _CACHE is not None and not numba.config.DISABLE_JIT:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
         try:
@@ -90,7 +99,8 @@ def kernel(function: F) -> F:
 
 def routine(function: F) -> F:
     """A function that only kernels call."""
-    return cast(F, numba.njit(**_INNER)(function))
+    # Unless it is stated, this option is taken from the first caller.
+    return cast(F, numba.njit(**_INNER, forceinline=False)(function))
 
 
 def inline(function: F) -> F:

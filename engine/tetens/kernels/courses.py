@@ -10,6 +10,7 @@ from tetens.kernels.layout import Array, Model
 from tetens.kernels.load import load
 from tetens.kernels.policy import Policy, read_policy, stressed
 from tetens.kernels.states import Solver, pays_reserve, price
+from tetens.kernels.references import refer
 from tetens.kernels.trace import Trace
 from tetens.kernels.walk import Span
 
@@ -30,14 +31,14 @@ def _start(block: Array, i: int, model: Model, s: Solver, every: bool) -> Policy
 
 @kernel
 def add_state_flows(
-    columns: Array, rows: Array, block: Array, model: Model, s: Solver, gross: Array,
+    columns: Array, rows: Array, block: Array, basis: Model, solver: Solver, gross: Array,
     per_year: int, from_anniversary: bool, sums: Array,
 ) -> int:  # fmt: skip
     """Add one block's flows to sums[group, period, account]. Returns the periods needed, or −1.
 
     `gross` has each row's gross premium. Periods run from the valuation or the anniversary before.
     """
-    none = s.untraced
+    model, s, none = refer(basis), refer(solver), solver.untraced
     load(columns, rows, block, 0)
     none.used[0] = 0
     for i, row in enumerate(rows):
@@ -46,7 +47,7 @@ def add_state_flows(
             continue
         premium = p.premium if p.premium == p.premium else gross[row] / p.lives
         start = np.floor(p.duration + at.SAME) if from_anniversary else p.duration
-        trace = Trace(sums[int(block[at.GROUP + i])], per_year, start, p.lives, *none[4:])
+        trace = refer(Trace(sums[int(block[at.GROUP + i])], per_year, start, p.lives, *none[4:]))
         span = Span(p.duration, p.end, p.duration)
         if go_forward(p, model.valuation, model.schedules, s.work, span, premium, False, trace)[0]:
             return -1
@@ -55,9 +56,10 @@ def add_state_flows(
 
 @kernel
 def state_chances(
-    columns: Array, rows: Array, block: Array, model: Model, s: Solver, times: Array, out: Array
+    columns: Array, rows: Array, block: Array, basis: Model, solver: Solver, times: Array, out: Array
 ) -> int:
     """out[time, state] for the one row listed, at rising times from issue. Returns any fault."""
+    model, s = refer(basis), refer(solver)
     load(columns, rows, block, 0)
     p = _start(block, 0, model, s, True)
     for k, time in enumerate(times):

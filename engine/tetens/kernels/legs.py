@@ -244,7 +244,7 @@ def start_cell(p: Policy, legs: Array, schedules: Array, t: float) -> tuple[floa
 
 @inline
 def on_survival(p: Policy, leg: Array, schedules: Array, t: float) -> tuple[float, float, bool]:
-    """What a leg that ends at t pays: a benefit, a refund of a premium of 1, and if it is a claim."""
+    """What a leg that ends at t pays: a benefit, a refund of a premium of 1, and if a claim."""
     just_before = t - 1e-9
     pattern = level_at(leg, schedules, just_before) * drift_at(leg, t)
     if leg.of == at.OF_PREMIUM:

@@ -56,6 +56,7 @@ from tetens.kernels.policy import (
 from tetens.kernels.spans import unit
 from tetens.kernels.store import store
 from tetens.kernels.thiele import WIDTH, go_back, start_at_end
+from tetens.kernels.references import refer
 from tetens.kernels.trace import Trace
 from tetens.kernels.walk import Span, guarantee_value
 
@@ -208,7 +209,8 @@ def _write_key(p: Policy, o: Others, model: Model, key: Array) -> None:
     )
     born, improved = model.year + 0.5, 1.0 * model.has_cohorts
     for k, x in enumerate((
-        p.product + 0.0, p.age, p.deferral, p.end, p.premium_end, timings + 0.0, p.guarantee, p.growth,
+        p.product + 0.0, p.age, p.deferral, p.end, p.premium_end, timings + 0.0, p.guarantee,
+        p.growth,
         p.step * scale, p.maturity * scale, 1.0 * (p.sum_assured == 0), p.extra, p.multiple,
         p.interest, p.mortality + 0.0, p.pricing_mortality + 0.0, p.lapse + 0.0,
         p.pricing_lapse + 0.0, o.choices, o.pricing_choices, _latest_start(p, o),
@@ -389,13 +391,13 @@ def _value(block: Array, i: int, model: Model, s: Solver) -> tuple[int, bool]:
 @kernel
 def value_by_states(job: Job, rows: Array, model: Model, s: Solver) -> int:
     """Value blocks of rows up to one that is slow, so that a run can stop; return how many."""
-    block = job.block
+    block, basis, solver = job.block, refer(model), refer(s)
     for first in range(0, len(rows), ROWS):
         some, slow = rows[first : first + ROWS], 0
         load(job.columns, some, block, 0)
         for i in range(len(some)):
             if block[at.STATE + i] == at.VALUED:
-                block[at.STATE + i], solved = _value(block, i, model, s)
+                block[at.STATE + i], solved = _value(block, i, basis, solver)
                 slow += solved
         store(job, some)
         if slow > 16:

@@ -1,7 +1,7 @@
 """One life on its mortality: the chances of surviving and dying over short spans."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from tetens.kernels.laws import law_hazard, next_break
 from tetens.kernels.layout import SAME, Array, Model
 from tetens.kernels.machine import int64, pointer
 from tetens.kernels.policy import Policy
+
+Tables = Any  # a Model, or another tuple with the same fields for mortality
 
 
 class Life(NamedTuple):
@@ -35,7 +37,7 @@ class Life(NamedTuple):
 
 
 @inline
-def life_on(model: Model, mortality: int, path: int, multiple: float, extra: float) -> Life:
+def life_on(model: Tables, mortality: int, path: int, multiple: float, extra: float) -> Life:
     entry, ages = model.mortalities[mortality], model.paths[max(path, 0)]
     return Life(
         max(-path, 0),
@@ -69,7 +71,7 @@ def extra_at(life: Life, age: float) -> float:
 
 
 @inline
-def path_of(model: Model, mortality: int, age: float, age_today: float) -> int:
+def path_of(model: Tables, mortality: int, age: float, age_today: float) -> int:
     """For a life of this age at issue. A fault is negative."""
     entry = model.mortalities[mortality]
     row = int(age) - entry.first_select if entry.selects else 0

@@ -80,7 +80,7 @@ def _step(w: Work, nodes: int, rounds: int, length: float) -> None:
 
 @routine
 def _jump(w: Work) -> None:
-    """Moves at an instant: the same sums, with chances for forces, less the square of their mean."""
+    """Moves at an instant: the same sums, with chances for forces, less their mean squared."""
     change = w.stages[1, 0]
     for k in range(w.sizes[2]):
         for part in range(0, WIDTH, LANES):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, kernel, routine
+from tetens.kernels.compile import inline, routine
 from tetens.kernels.interest import discount, force_in, is_date, next_date
 from tetens.kernels.layout import FREQUENCIES, SAME, Array, Assumptions
 from tetens.kernels.legs import (
@@ -223,7 +223,7 @@ def _start_piece(
     return row
 
 
-@kernel
+@routine
 def walk(
     p: Policy, life: Life, on: Assumptions, legs: Array, schedules: Array, span: Span,
     premium: float, scratch: Scratch, trace: Trace,
@@ -257,9 +257,8 @@ def walk(
         ending = t > span.until - SAME
         annuity = sure = 0.0
         for leg in legs:
-            if leg.on == at.ON_ANNUITY and leg.due:
-                if t > span.now if p.arrears else not ending:
-                    annuity += annuity_due(p, leg, schedules, t)
+            if leg.on == at.ON_ANNUITY and leg.due and (t > span.now if p.arrears else not ending):
+                annuity += annuity_due(p, leg, schedules, t)
         # A payment in arrears comes before the day's lapses, and one in advance after them.
         lapses = lapse_rate(p, on, int(t + 0.5)) if t > span.now and is_date(t, 0.0, 1) else 0.0
         paid_to = alive if p.arrears else alive * (1 - lapses)

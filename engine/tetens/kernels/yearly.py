@@ -168,7 +168,7 @@ def _sweep(
     block: Array, i: int, side: Columns, where_: Array, couple: bool, lapsing: bool, spread: bool,
     out: Array,
 ) -> None:  # fmt: skip
-    """Put in out[i] the EPVs of 1 on death, as an annuity, as a premium, on renewals and at the end.
+    """Put in out[i] the EPVs of 1 on death, as annuity, as premium, on renewals and at the end.
 
     With `spread`, it is from the valuation and adds E[L²]. Otherwise it is from issue.
     """

@@ -106,7 +106,7 @@ def _paid_in(
     if leg.on not in ("premium", "annuity", "survival"):
         return ()
     if joint:
-        return _COUPLES[joint][leg.on != "premium"]
+        return _COUPLES[joint][0] if leg.on == "premium" else _COUPLES[joint][1]
     usual = tuple(going) if leg.on == "survival" and product.model else states[:1]
     return leg.states or usual
 

@@ -59,7 +59,8 @@ _CONTRACT_FAULTS = {
     ),
     at.IDLE_SHARE: (
         ("joint_type", "reversion", "second_reversion", "product"),
-        "a reversion is for an annuity that outlasts the first death; empty it, or use last_survivor",
+        "a reversion is for an annuity that outlasts the first death; empty it, or use "
+        "last_survivor",
     ),
     at.NO_SUCH_STATE: (
         ("state", "product", "joint_type"),

@@ -188,19 +188,23 @@ def yearly_tables(model: Model, independent: bool) -> Callable[[], "Yearly"]:
         first, stop = path["origin"] + path["first"], path["origin"] + path["stop"]
         survivors[first : stop + 1] = np.cumprod([1.0, *np.maximum(1 - model.rates[first:stop], 0)])
 
-    def columns(on: Assumptions) -> tuple[np.ndarray, ...]:
+    def columns(on: Assumptions) -> Columns:
         last = np.minimum(years, len(on.forces) - 1)
         with np.errstate(over="ignore"):
             v = np.exp(-on.growth[last] - on.forces[last] * (years - last))
             rises = np.exp(on.costs.inflation * years) * (years > 0)
         stays = np.cumprod(1 - on.lapses[:, np.minimum(years, at.LAPSE_YEARS)], axis=1)
         lives = _lives(model, reach(model, on), lambda entry: True)
-        return lives, v, rises, np.ascontiguousarray(stays), on.lapse_kinds.astype(np.float64)
+        kinds = on.lapse_kinds.astype(np.float64)
+        return Columns(lives, v, rises, np.ascontiguousarray(stays), kinds, aligned(0))
 
-    sides = columns(model.valuation), columns(model.pricing)
+    valuing, pricing = columns(model.valuation), columns(model.pricing)
     shared = (survivors, *_products_and_cohorts(model), has_lapses(model), independent)
     return lambda: Yearly(
-        *(Columns(*side, aligned(PLACES)) for side in sides), *shared, row_space()
+        valuing._replace(places=aligned(PLACES)),
+        pricing._replace(places=aligned(PLACES)),
+        *shared,
+        row_space(),
     )
 
 

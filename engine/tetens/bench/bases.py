@@ -43,7 +43,9 @@ def disability_basis() -> Basis:
 
 
 def real_basis(
-    lives: Literal["ultimate", "select", "law"] = "ultimate", curve: bool = False, lapse: object = None
+    lives: Literal["ultimate", "select", "law"] = "ultimate",
+    curve: bool = False,
+    lapse: object = None,
 ) -> Basis:
     """Expenses, with tables by sex or one law, at 4% or on a rising curve."""
     spot = 0.035 - 0.015 * np.exp(-np.arange(1, _CURVE_YEARS + 1) / 12)

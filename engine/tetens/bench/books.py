@@ -117,7 +117,7 @@ BOOKS = {
     "two-lives": Book("plain, on two lives with tables by sex", _couples, annual_basis),
     "disability": Book("three states with recovery, whole years", _disability, disability_basis),
     "real-lapse": Book("real, with lapses", _real, partial(real_basis, lapse=LAPSES), 1_000_000),
-    "real-two-lives": Book("real, on two lives", partial(_couples, book=_real), real_basis, 4000),
+    "real-two-lives": Book("real, on two lives", partial(_couples, book=_real), real_basis, 20_000),
     "real-disability": Book(
         "disability, with durations to the day and monthly premiums",
         partial(_disability, book=_real),

@@ -85,9 +85,9 @@ class _Cache(FunctionCache):
 
 def kernel(function: F) -> F:
     """A function that Python calls. It is compiled on first use and cached on disk."""
-    compiled = numba.njit(**_OPTIONS, no_cfunc_wrapper=True, forceinline=False, pipeline_class=KernelCompiler)(
-        function
-    )
+    compiled = numba.njit(
+        **_OPTIONS, no_cfunc_wrapper=True, forceinline=False, pipeline_class=KernelCompiler
+    )(function)
     if _CACHE is not None and not numba.config.DISABLE_JIT:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
         try:

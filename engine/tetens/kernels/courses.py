@@ -9,8 +9,8 @@ from tetens.kernels.kolmogorov import go_forward
 from tetens.kernels.layout import Array, Model
 from tetens.kernels.load import load
 from tetens.kernels.policy import Policy, read_policy, stressed
-from tetens.kernels.states import Solver, pays_reserve, price
 from tetens.kernels.references import refer
+from tetens.kernels.states import Solver, pays_reserve, price
 from tetens.kernels.trace import Trace
 from tetens.kernels.walk import Span
 
@@ -56,7 +56,13 @@ def add_state_flows(
 
 @kernel
 def state_chances(
-    columns: Array, rows: Array, block: Array, basis: Model, solver: Solver, times: Array, out: Array
+    columns: Array,
+    rows: Array,
+    block: Array,
+    basis: Model,
+    solver: Solver,
+    times: Array,
+    out: Array,
 ) -> int:
     """out[time, state] for the one row listed, at rising times from issue. Returns any fault."""
     model, s = refer(basis), refer(solver)

@@ -189,6 +189,22 @@ def total(context: Any, x: Any) -> Any:
 
 
 @intrinsic
+def totals(context: Any, a: Any, b: Any, c: Any, d: Any, e: Any) -> Any:
+    """The totals of five, in the first five lanes."""
+
+    def build(builder: Any, *parts: Any) -> Any:
+        even, odd = range(0, 2 * LANES, 2), range(1, 2 * LANES, 2)
+        while len(parts) > 1:
+            twos = zip(parts[::2], (*parts[1::2], parts[-1]), strict=False)
+            parts = tuple(
+                builder.fadd(_pick(builder, *x, even), _pick(builder, *x, odd)) for x in twos
+            )
+        return parts[0]
+
+    return _on_lanes(_lanes, [a, b, c, d, e], build)
+
+
+@intrinsic
 def pairs(context: Any, x: Any) -> Any:
     """The ten products of two of the first four lanes: 00 01 02 03 11 12 13 22, then 23 33."""
 

@@ -48,3 +48,15 @@ def word_at(context: Any, address: Any) -> Any:
         return builder.load(builder.inttoptr(arguments[0], ir.IntType(64).as_pointer()), align=1)
 
     return types.int64(types.int64), build
+
+
+@intrinsic
+def put(context: Any, address: Any, numbers: Any) -> Any:
+    """Write a tuple of floats at an address."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        target = builder.inttoptr(arguments[0], arguments[1].type.as_pointer())
+        builder.store(arguments[1], target, align=8)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, types.UniTuple(types.float64, len(numbers))), build

@@ -39,7 +39,7 @@ class Policy(NamedTuple):
     pricing_mortality: int
     lapse: int
     pricing_lapse: int
-    has_states: bool  # it is more than one life with lapses on anniversaries
+    has_states: bool
     age_today: float  # at the valuation date, which places each year of age in the calendar
     multiple: float
     interest: float  # a force
@@ -95,6 +95,26 @@ def is_whole(x: float) -> bool:
 
 
 @inline
+def has_states(block: Array, i: int, model: Model) -> bool:
+    """Whether a sound row is more than one life with lapses on anniversaries."""
+    lapse = int(block[at.LAPSE + i])
+    priced = int(block[at.PRICING_LAPSE + i]) if model.pricing.own_lapses else lapse
+    kind = max(model.valuation.lapse_kinds[lapse], model.pricing.lapse_kinds[priced])
+    found = model.products[int(block[at.PRODUCT + i])].has_states != 0
+    found |= (kind == at.WITHIN_YEARS) | (block[at.PRESENT + i] >= model.first_states)
+    return found | (block[at.JOINT + i] != 0) | (block[at.SECOND_AGE + i] >= 0)
+
+
+@kernel
+def find_states(columns: Array, rows: Array, block: Array, model: Model, out: Array) -> None:
+    for first in range(0, len(rows), at.ROWS):
+        some = rows[first : first + at.ROWS]
+        load(columns, some, block, 0)
+        for i in range(len(some)):
+            out[first + i] = block[at.STATE + i] == at.VALUED and has_states(block, i, model)
+
+
+@inline
 def read_policy(block: Array, i: int, model: Model) -> Policy:
     """Row i of a block, whose cells are all within their ranges."""
     number = int(block[at.PRODUCT + i])
@@ -131,10 +151,6 @@ def read_policy(block: Array, i: int, model: Model) -> Policy:
     clock, mortality = block[at.CLOCK + i], int(block[at.MORTALITY + i])
     rate, lapse = block[at.INTEREST + i], int(block[at.LAPSE + i])
     pricing_lapse = int(block[at.PRICING_LAPSE + i]) if model.pricing.own_lapses else lapse
-    kind = max(model.valuation.lapse_kinds[lapse], model.pricing.lapse_kinds[pricing_lapse])
-    has_states = (product.has_states != 0) | (block[at.PRESENT + i] >= model.first_states)
-    has_states |= (block[at.JOINT + i] != 0) | (block[at.SECOND_AGE + i] >= 0)
-    has_states |= kind == at.WITHIN_YEARS
     return Policy(
         fault,
         number,
@@ -159,7 +175,7 @@ def read_policy(block: Array, i: int, model: Model) -> Policy:
         int(block[at.PRICING_MORTALITY + i]) if model.prices_own_lives else mortality,
         lapse,
         pricing_lapse,
-        has_states,
+        has_states(block, i, model),
         age + (clock if clock == clock else duration),
         max(block[at.MULTIPLE + i], LEAST_MULTIPLE),
         math.log1p(rate) if rate == rate else rate,
@@ -185,16 +201,6 @@ def policy_at(columns: Array, rows: Array, block: Array, model: Model) -> Policy
     """The policy in the one row listed, which has been valued and so is sound."""
     load(columns, rows, block, 0)
     return read_policy(block, 0, model)
-
-
-@kernel
-def find_states(columns: Array, rows: Array, block: Array, model: Model, out: Array) -> None:
-    """Whether each of these sound rows `has_states`."""
-    for first in range(0, len(rows), at.ROWS):
-        some = rows[first : first + at.ROWS]
-        load(columns, some, block, 0)
-        for i in range(len(some)):
-            out[first + i] = read_policy(block, i, model).has_states
 
 
 @inline

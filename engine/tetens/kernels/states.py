@@ -29,9 +29,11 @@ from tetens.kernels.interest import discount
 from tetens.kernels.kolmogorov import go_forward
 from tetens.kernels.lanes import (
     LANES,
+    Lanes,
     any_of,
     apart,
     every,
+    floor,
     pairs,
     places,
     read,
@@ -42,7 +44,7 @@ from tetens.kernels.lanes import (
 from tetens.kernels.layout import ROWS, SAME, Array, Assumptions, Job, Model
 from tetens.kernels.legs import open_legs
 from tetens.kernels.load import load
-from tetens.kernels.machine import int64, pointer
+from tetens.kernels.machine import int64, pointer, prefetch, put
 from tetens.kernels.policy import (
     NOTHING,
     Policy,
@@ -53,10 +55,10 @@ from tetens.kernels.policy import (
     settle,
     stressed,
 )
+from tetens.kernels.references import refer
 from tetens.kernels.spans import unit
 from tetens.kernels.store import store
 from tetens.kernels.thiele import WIDTH, go_back, start_at_end
-from tetens.kernels.references import refer
 from tetens.kernels.trace import Trace
 from tetens.kernels.walk import Span, guarantee_value
 
@@ -67,6 +69,11 @@ _KEY = 4 * LANES
 _PRICE_FAULT, _FAULT, _EARLY_FAULT, _EARLIEST, _STOP = range(_KEY, _KEY + 5)
 _AT_ISSUE, _CLOSES = _KEY + LANES, _KEY + 2 * LANES
 _TABLE = _CLOSES + MOST_STATES
+_HASHED = np.array([
+    at.PRODUCT, at.AGE, *range(at.DEFERRAL, at.PREMIUM, at.STRIDE),
+    *range(at.PREMIUM_FREQUENCY, at.STEP, at.STRIDE), *range(at.RATING, at.CLOCK, at.STRIDE),
+    at.LAPSE, at.JOINT, *range(at.SECOND_AGE, at.BENEFITS, at.STRIDE),
+])  # fmt: skip
 _LARGEST = _TABLE + (at.OLDEST + 3) * MOST_STATES * WIDTH
 
 
@@ -208,35 +215,61 @@ def _write_key(p: Policy, o: Others, model: Model, key: Array) -> None:
         p.annuity_frequency + 8 * (p.claim_frequency + 8 * p.arrears)
     )
     born, improved = model.year + 0.5, 1.0 * model.has_cohorts
-    for k, x in enumerate((
-        p.product + 0.0, p.age, p.deferral, p.end, p.premium_end, timings + 0.0, p.guarantee,
-        p.growth,
-        p.step * scale, p.maturity * scale, 1.0 * (p.sum_assured == 0), p.extra, p.multiple,
-        p.interest, p.mortality + 0.0, p.pricing_mortality + 0.0, p.lapse + 0.0,
-        p.pricing_lapse + 0.0, o.choices, o.pricing_choices, _latest_start(p, o),
-        improved * np.floor(born - p.age_today), o.joint + 0.0, o.age, o.multiple, o.extra,
-        o.mortality, o.pricing_mortality, o.reversion, o.second_reversion, o.survivor_premium,
-        improved * np.floor(born - o.age_today),
-    )):  # fmt: skip
-        key[k] = x if abs(x) < np.inf else -1e6
+    put(int64(key.ctypes.data), (
+        p.product, p.age, p.deferral, p.end, p.premium_end, timings, p.guarantee, p.growth,
+        p.step * scale, p.maturity * scale, p.sum_assured == 0, p.extra, p.multiple, p.interest,
+        p.mortality, p.pricing_mortality, p.lapse, p.pricing_lapse, o.choices, o.pricing_choices,
+        _latest_start(p, o), improved * np.floor(born - p.age_today),
+        o.joint, o.age, o.multiple, o.extra, o.mortality, o.pricing_mortality, o.reversion,
+        o.second_reversion, o.survivor_premium, improved * np.floor(born - o.age_today),
+    ))  # fmt: skip
+
+
+@routine
+def _hash_rows(block: Array, n: int, model: Model, s: Solver) -> None:
+    """Note where to start looking for each row's solution, and call for it from memory."""
+    for i in range(0, n, LANES):
+        mixed = floor(read(block, at.DURATION + i)) * model.has_cohorts
+        for field in (at.STEP, at.MATURITY):
+            mixed = _mixed(mixed, read(block, field + i) / read(block, at.SUM + i))
+        for field in _HASHED:
+            mixed = _mixed(mixed, read(block, field + i))
+        write(block, at.SLOT + i, mixed)
+    for i in range(n):
+        bits = pointer(int64(block.ctypes.data), np.int64)[at.SLOT + i]
+        slot = (((bits ^ (bits >> 29)) * 0x2545F4914F6CDD1D) >> 40) & (len(s.slots) - 3)
+        block[at.SLOT + i] = slot
+        prefetch(int64(s.slots.ctypes.data) + 4 * slot)
 
 
 @inline
-def _find(s: Solver) -> tuple[int, int]:
+def _mixed(so_far: Lanes, x: Lanes) -> Lanes:
+    return so_far * 1.0471975511965976 + where(abs(x) < np.inf, x, -1.0)
+
+
+@inline
+def _fetch(block: Array, i: int, s: Solver) -> None:
+    """The likeliest solution, and in it the first state at the row's duration."""
+    if block[at.STATE + i] == at.VALUED:
+        address = int64(s.kept.ctypes.data) + 8 * int64(s.slots[int(block[at.SLOT + i])])
+        states = s.valuing.chains[int(block[at.PRODUCT + i]), int(block[at.JOINT + i])].in_force
+        for item in range(0, _TABLE - LANES, LANES):
+            prefetch(address + 8 * item)
+        for item in range(0, WIDTH, LANES):
+            prefetch(address + 8 * (_TABLE + int(block[at.DURATION + i]) * states * WIDTH + item))
+
+
+@inline
+def _find(s: Solver, slot: int) -> tuple[int, int]:
     """The slot for the key in hand, and the start of its solution or 0."""
-    kept, mixed = s.kept, every(0.0)
-    for part in range(0, _KEY, LANES):
-        mixed = mixed * 1.2345678987654321 + read(kept, part) / (places() + math.pi)
-    kept[_KEY] = total(mixed)
-    bits = pointer(int64(kept.ctypes.data), np.int64)[_KEY]
-    slot = ((bits ^ (bits >> 29)) * 0x2545F4914F6CDD1D) >> 40
     while True:
-        slot = (slot + 1) & (len(s.slots) - 3)
-        start, differs = s.slots[slot], every(0.0) != 0
+        start, differs = int64(s.slots[slot]), every(0.0) != 0
         for part in range(0, _KEY, LANES):
-            differs |= read(kept, start + part) != read(kept, part)
+            theirs, ours = read(s.kept, start + part), read(s.kept, part)
+            differs |= (theirs != ours) & ((theirs == theirs) | (ours == ours))
         if not (start and any_of(differs)):
             return slot, start
+        slot = (slot + 1) & (len(s.slots) - 3)
 
 
 @inline
@@ -257,8 +290,8 @@ def _add_solution(block: Array, i: int, model: Model, s: Solver) -> int:
     if 2 * slots[-2] >= len(slots) - 2 or slots[-1] + _LARGEST > len(s.kept):
         for k in range(len(slots)):
             slots[k] = 0
-    start = max(slots[-1], _KEY + LANES)
-    slots[_find(s)[0]], slots[-2] = start, slots[-2] + 1
+    start = max(int64(slots[-1]), _KEY + LANES)
+    slots[_find(s, int(block[at.SLOT + i]))[0]], slots[-2] = start, slots[-2] + 1
     for part in range(0, _KEY, LANES):
         write(s.kept, start + part, read(s.kept, part))
     slots[-1] = start + _keep(p, read_others(block, i, p, model), model, s, s.kept[start:])
@@ -355,7 +388,7 @@ def _value(block: Array, i: int, model: Model, s: Solver) -> tuple[int, bool]:
     if p.fault or fault:
         return p.fault or fault, False
     _write_key(p, o, model, s.kept)
-    start = _find(s)[1]
+    start = _find(s, int(block[at.SLOT + i]))[1]
     entry = s.kept[start or _add_solution(block, i, model, s) :]
     prices = premiums(p, _values(p, model.pricing, entry[_AT_ISSUE:], 1.0, 1.0, True))
     if entry[_PRICE_FAULT] or prices[1] != prices[1]:
@@ -377,7 +410,7 @@ def _value(block: Array, i: int, model: Model, s: Solver) -> tuple[int, bool]:
             (fault, origin), slow = _solve_now(block, i, model, s, entry, state), True
             if fault:
                 return fault, slow
-        v = discount(on, stressed(p, on).interest, now - origin)
+        v = discount(on, stressed(p, on).interest if on.shift else p.interest, now - origin)
         rise = math.exp(on.costs.inflation * (origin - now)) if on.costs.inflation else 1.0
         values = _values(p, on, found, rise, v, now == 0)
         variance = _variance(p, on, found, rise, prices[2]) / v / v
@@ -395,7 +428,9 @@ def value_by_states(job: Job, rows: Array, model: Model, s: Solver) -> int:
     for first in range(0, len(rows), ROWS):
         some, slow = rows[first : first + ROWS], 0
         load(job.columns, some, block, 0)
+        _hash_rows(block, len(some), basis, solver)
         for i in range(len(some)):
+            _fetch(block, min(i + 4, len(some) - 1), solver)
             if block[at.STATE + i] == at.VALUED:
                 block[at.STATE + i], solved = _value(block, i, basis, solver)
                 slow += solved

@@ -22,8 +22,7 @@ from tetens.kernels.lanes import (
     one_at,
     places,
     read,
-    running_sum,
-    total,
+    totals,
     where,
     write,
 )
@@ -33,6 +32,7 @@ from tetens.kernels.load import load
 from tetens.kernels.machine import int64, pointer
 from tetens.kernels.store import store
 
+OLDEST = 105  # at the valuation, so that the columns can stop where few of that age are left
 YEARS = 1700  # in the columns: more than any law has ages
 # Where a row's columns start and when they end: by life, and for lapses.
 _FIRST, _FIRST_END, _SECOND, _SECOND_END, _STAYS, _LAST_LAPSE, _STOP = range(
@@ -49,6 +49,8 @@ class Columns(NamedTuple):
     lives: Array  # as in level.Directory
     discounts: Array  # by years from the valuation
     rises: Array  # the inflation, with 0 for now
+    certain: Array  # the sum of the earlier discounts
+    rising: Array  # and of those with inflation
     stays: Array  # [choice of lapse rates, anniversary]
     kinds: Array  # of each choice
     places: Array  # working space
@@ -77,7 +79,7 @@ def _find_life(
     now: Lanes, wanted: Mask, place: int,
 ) -> Mask:  # fmt: skip
     """Note where a life's survivors start and end, and say which lives they cover."""
-    sound = wanted & (age == floor(age)) & (age >= 0) & (age + now <= at.OLDEST) & (mortality >= 0)
+    sound = wanted & (age == floor(age)) & (age >= 0) & (age + now <= OLDEST) & (mortality >= 0)
     cohort = every(0.0)
     if t.cohorts > 1:
         clock = read(block, at.CLOCK + i)
@@ -159,105 +161,104 @@ def _prepare(block: Array, i: int, model: Model, t: Yearly) -> None:
 
 
 @inline
-def _at(address: float, year: int) -> float:
-    return pointer(int(address), np.float64)[year]
+def _at(address: int, year: int) -> float:
+    return pointer(address, np.float64)[year]
 
 
 @inline
 def _sweep(
-    block: Array, i: int, side: Columns, where_: Array, couple: bool, lapsing: bool, spread: bool,
-    out: Array,
-) -> None:  # fmt: skip
-    """Put in out[i] the EPVs of 1 on death, as annuity, as premium, on renewals and at the end.
+    block: Array, i: int, side: Columns, found: Array, lapsing: bool, spread: bool, out: Array
+) -> None:
+    """Put in out[i] the EPVs of 1 on death, as an annuity, as a premium and on renewals.
 
-    With `spread`, it is from the valuation and adds E[L²]. Otherwise it is from issue.
+    With `spread`, they are from the valuation and E[L²] follows. Last is the EPV of 1 at the end.
     """
-    now = int(block[at.NOW + i]) if spread else 0
-    stop, deferral, paid_up = where_[_STOP + i], block[at.DEFERRAL + i], block[at.PAID_UP + i]
-    first, second, stays = where_[_FIRST + i], where_[_SECOND + i], where_[_STAYS + i]
-    first_end, second_end, arrears = (
-        where_[_FIRST_END + i],
-        where_[_SECOND_END + i],
-        block[at.ARREARS + i],
+    now, stop, joint = (
+        int(block[at.NOW + i]) if spread else 0,
+        found[_STOP + i],
+        block[at.JOINT + i],
+    )
+    first, second, stays = (
+        int(found[_FIRST + i]) + 8 * now,
+        int(found[_SECOND + i]) + 8 * now,
+        int(found[_STAYS + i]) + 8 * now,
+    )
+    years, first_end, second_end = (
+        stop - now,
+        found[_FIRST_END + i] - now,
+        found[_SECOND_END + i] - now,
+    )
+    deferral, paid_up = (
+        max(block[at.DEFERRAL + i] - now, 0.0),
+        min(max(block[at.PAID_UP + i] - now, 0.0), years),
     )
     # The status is a x + b y + c x y in the two lives' survivors.
-    a, b, c = 1 / _at(first, now), 0.0, 0.0
-    least_stay = 1.0
-    if couple:
-        b, either = 1 / _at(second, now), block[at.JOINT + i] - at.JOINT_LIFE
-        a, b, c = a * either, b * either, a * b * (1 - 2 * either)
-    if lapsing:
-        least_stay = _at(stays, int(where_[_LAST_LAPSE + i]))
-        scale = 1 / max(_at(stays, now), least_stay)
-        a, b, c = a * scale, b * scale, c * scale
-    claims = annuity = premiums = upkeep = square = loss = ended = every(0.0)
-    last = stop - 1 if stop == block[at.END + i] else -1.0
-    for k in range(0, int(stop) - now, LANES):
-        year = places() + (now + k)
-        start, close = read(int(first), now + k), read(int(first), now + k + 1)
-        if couple:
+    x, y, either = _at(first, 0), _at(second, 0) if joint else 1.0, 1.0 * (joint != at.JOINT_LIFE)
+    least_stay = _at(stays, int(found[_LAST_LAPSE + i]) - now) if lapsing else 1.0
+    c = 1 / (x * y * (max(_at(stays, 0), least_stay) if lapsing else 1.0))
+    a, b, c = c * y * either, c * x * either, c * (1 - 2 * either)
+    # What a survivor has cost comes from the annuities-certain.
+    arrears, payment, kept = int(block[at.ARREARS + i]), block[at.PAYMENT + i], block[_KEPT + i]
+    before, all_paid = side.certain[int(deferral) + arrears], side.certain[int(paid_up)]
+    claims = annuity = premiums = upkeep = square = every(0.0)
+    for k in range(0, int(years), LANES):
+        year = places() + k
+        start, close = read(first, k), read(first, k + 1)
+        if joint:
             start, close = where(year < first_end, start, 0.0), where(year < first_end, close, 0.0)
-            other = where(year < second_end, read(int(second), now + k), 0.0)
+            other = where(year < second_end, read(second, k), 0.0)
             start = start * (a + c * other) + b * other
-            other = where(year < second_end, read(int(second), now + k + 1), 0.0)
+            other = where(year < second_end, read(second, k + 1), 0.0)
             close = close * (a + c * other) + b * other
         else:
             start, close = a * start, a * close
-        start, close = where(year < stop, start, 0.0), where(year < stop, close, 0.0)
+        start, close = where(year < years, start, 0.0), where(year < years, close, 0.0)
         leaves = every(0.0)
         if lapsing:
-            stayed = greatest(read(int(stays), now + k), least_stay)
-            leaves = close * (stayed - greatest(read(int(stays), now + k + 1), least_stay))
+            stayed = greatest(read(stays, k), least_stay)
+            leaves = close * (stayed - greatest(read(stays, k + 1), least_stay))
             start, close = start * stayed, close * stayed
-        v, v_next, rise = read(side.discounts, k), read(side.discounts, k + 1), read(side.rises, k)
-        covered, paying = year >= deferral, where(year < paid_up, v, 0.0)
-        on_death = where(covered, v_next, 0.0)
-        in_advance = where(covered, v * (1 - arrears), 0.0)
-        claims += (start - close) * on_death
-        annuity += start * in_advance + close * on_death * arrears
-        premiums += start * paying
-        upkeep += start * v * rise
-        ended = where(year == last, close * v_next, ended)
+        v_next = where(year >= deferral, read(side.discounts, k + 1), 0.0)
+        died, present = start - close, start * read(side.discounts, k)
+        claims += died * v_next
+        annuity += close * v_next if arrears else where(year >= deferral, present, 0.0)
+        premiums += where(year < paid_up, present, 0.0)
+        upkeep += present * read(side.rises, k)
         if spread:
-            payment = block[at.PAYMENT + i]
-            due = block[_RENEWAL + i] * v * rise + payment * in_advance - block[_KEPT + i] * paying
-            closing = payment * arrears * on_death
-            before, all_spent = running_sum(due + closing)
-            spent = loss + before + due
-            dead, out_ = spent + block[_ON_DEATH + i] * on_death, spent + closing
-            out_ = where(year == last, out_ + block[_AT_END + i] * v_next, out_)
-            square += (start - close) * dead * dead + where(
-                year == last, close, leaves
-            ) * out_ * out_
-            loss += all_spent
-    for k, sums in enumerate((claims, annuity, premiums, upkeep, ended)):
-        out[i, k] = total(sums)
-    out[i, 5] = total(square) if spread else 0.0
+            certain = read(side.certain, k + 1)
+            spent = block[_RENEWAL + i] * read(side.rising, k + 1) - kept * least(certain, all_paid)
+            spent += payment * greatest(certain - before, 0.0)
+            dead, gone = spent + block[_ON_DEATH + i] * v_next, spent + payment * arrears * v_next
+            square += died * dead * dead + leaves * gone * gone
+    write(out, LANES * i, totals(claims, annuity, premiums, upkeep, square))
+    if stop == block[at.END + i]:
+        n = int(years)
+        x = _at(first, n) if n <= first_end else 0.0
+        y = _at(second, n) if joint and n <= second_end else 0.0
+        alive, v = (x * (a + c * y) + b * y) * least_stay, side.discounts[n]
+        loss = block[_RENEWAL + i] * side.rising[n] - kept * all_paid + block[_AT_END + i] * v
+        loss += payment * (side.certain[n + arrears] - before)
+        out[i, 4], out[i, 5] = out[i, 4] + (alive * loss * loss if spread else 0.0), alive * v
+    else:
+        out[i, 5] = 0.0
 
 
 @inline
-def _sweep_all(block: Array, n: int, t: Yearly, side: Columns, where_: Array, spread: bool) -> None:
+def _sweep_all(block: Array, n: int, t: Yearly, side: Columns, found: Array, spread: bool) -> None:
     for i in range(n):
         if block[at.STATE + i] != at.VALUED:
             continue
         if spread and not 0 <= block[at.NOW + i] < block[at.END + i]:
-            write(
-                t.swept,
-                LANES * i,
-                where(places() == 4, 1.0 * (block[at.NOW + i] == block[at.END + i]), 0.0),
-            )
-        elif not t.has_lapses:
-            _sweep(block, i, side, where_, True, False, spread, t.swept)
-        elif block[at.JOINT + i]:
-            _sweep(block, i, side, where_, True, True, spread, t.swept)
+            ending = 1.0 * (block[at.NOW + i] == block[at.END + i])
+            write(t.swept, LANES * i, where(places() == 5, ending, 0.0))
         else:
-            _sweep(block, i, side, where_, False, True, spread, t.swept)
+            _sweep(block, i, side, found, t.has_lapses, spread, t.swept)
 
 
 @inline
 def _price(block: Array, i: int, model: Model, swept: Array) -> None:
     claims, annuity, premiums, renewals = four_of(swept, places() + i, 0)
-    to_end = four_of(swept, places() + i, 4)[0]
+    to_end = four_of(swept, places() + i, 4)[1]
     price(block, i, model.pricing.costs, claims, annuity, premiums, every(1.0), renewals, to_end)
     a = amounts_of(block, i, model.valuation.costs)
     write(block, _ON_DEATH + i, a.death + a.death_cost)
@@ -271,7 +272,7 @@ def _settle(block: Array, i: int, model: Model, swept: Array) -> None:
     c, size, now = model.valuation.costs, read(block, at.SUM + i), read(block, at.NOW + i)
     a, running = amounts_of(block, i, c), (now >= 0) & (now < read(block, at.END + i))
     claims, annuity, premiums, upkeep = four_of(swept, places() + i, 0)
-    to_end, square, _, _ = four_of(swept, places() + i, 4)
+    square, to_end, _, _ = four_of(swept, places() + i, 4)
     benefits = a.death * claims + a.payment * annuity + to_end * a.maturity
     expenses = a.death_cost * claims + a.renewal * upkeep + to_end * a.maturity_cost
     mean, income = benefits + expenses - a.kept * premiums, abs(a.kept) * premiums

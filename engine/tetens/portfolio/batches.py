@@ -56,6 +56,7 @@ def value_batch(
         kernels = [name for name in kernels if name != "tabulated"]
     if not (reading.has_second_life or has_lapses(engine.model)):
         kernels = [name for name in kernels if name != "yearly"]
+    mixed = may_have_states(reading)
 
     def value(first: int, count: int, stop: threading.Event) -> Totals:
         cells = cells_of(reading, batch, lambda series: series.slice(first, count), count)
@@ -69,7 +70,7 @@ def value_batch(
             np.zeros((len(cells.groups[1][0]) if cells.groups else 1, 2, at.TOTALS_WIDTH)),
             np.zeros(at.COUNTERS, np.int64),
         )
-        job.states[engine.run(job, row_numbers(count), stop, kernels)] = at.PENDING
+        job.states[engine.run(job, row_numbers(count), stop, kernels, mixed)] = at.PENDING
         sums = job.totals.sum(axis=1)
         for name, twin in twins.items():
             sums[:, AMOUNTS.index(name)] = sums[:, AMOUNTS.index(twin)] if twin else 0.0
@@ -83,6 +84,13 @@ def value_batch(
         for name, twin in twins.items()
     }
     return Valued({name: (own | shared)[name] for name in AMOUNTS}, states, totals)
+
+
+def may_have_states(reading: Reading) -> bool:
+    basis = reading.basis
+    spread = any(r.at != 1 for on in (basis.valuation, basis.priced_on) for r in on.lapse)
+    named = reading.has_second_life or reading.has("joint_type") or reading.has("state")
+    return named or spread or any(product.has_states for product in basis.products)
 
 
 def new_block(reading: Reading) -> np.ndarray:

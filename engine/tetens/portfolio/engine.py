@@ -15,8 +15,10 @@ import numpy as np
 
 from tetens.basis.basis import Resolved
 from tetens.basis.models import Dependence
+from tetens.kernels import layout as at
 from tetens.kernels import tabulated
-from tetens.kernels.layout import PASSED_ON, ROWS, UDD, Job
+from tetens.kernels.layout import ROWS, UDD, Job
+from tetens.kernels.policy import find_states
 from tetens.kernels.year import TIMINGS
 from tetens.portfolio.fits import Fits
 from tetens.portfolio.memory import new_nodes, row_space
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 
 KERNELS = ("yearly", "tabulated", "lookup", "sweep", "recursion", "walk", "states")
 _GENERAL = KERNELS[-3:]
+_OF_STATES = (at.PRODUCT, at.LAPSE, at.PRICING_LAPSE, at.JOINT, at.PRESENT, at.SECOND_AGE)
 _KEPT = 4
 _RECURSION_ROWS, _STATE_ROWS = 64 * ROWS, 1024 * ROWS  # between looks at whether to stop
 
@@ -75,15 +78,35 @@ class Engine:
         return Solvers(self._basis, self.model.year)
 
     def run(
-        self, job: Job, rows: np.ndarray, stop: threading.Event, kernels: Sequence[str] = KERNELS
+        self, job: Job, rows: np.ndarray, stop: threading.Event, kernels: Sequence[str], mixed: bool
     ) -> np.ndarray:
-        """Value the rows, and return those that none of the kernels took."""
+        """Value the rows, and return those that none of the kernels took.
+
+        If they may be `mixed`, those with states are not shown to the kernels for one life.
+        """
+        if "yearly" in kernels:
+            rows = self._run(job, rows, stop, ["yearly"])
+        kernels = [name for name in kernels if name != "yearly"]
+        if mixed and "states" in kernels and len(rows):
+            which = self.with_states(job.columns, rows, job.block)
+            self._run(job, rows[which], stop, ["states"])
+            rows = rows[~which]
+        return self._run(job, rows, stop, kernels)
+
+    def with_states(self, columns: np.ndarray, rows: np.ndarray, block: np.ndarray) -> np.ndarray:
+        which = np.empty(len(rows), bool)
+        find_states(columns[np.isin(columns["field"], _OF_STATES)], rows, block, self.model, which)
+        return which
+
+    def _run(
+        self, job: Job, rows: np.ndarray, stop: threading.Event, kernels: Sequence[str]
+    ) -> np.ndarray:
         with ExitStack() as stack:
-            for step in self._steps(job, kernels, stack):
-                job.counters[PASSED_ON] = done = 0
+            for step in self._steps(job, kernels, stack) if len(rows) else ():
+                job.counters[at.PASSED_ON] = done = 0
                 while done < len(rows) and not stop.is_set():
                     done += step(rows[done:])
-                rows = job.passed_on[: job.counters[PASSED_ON]].copy()
+                rows = job.passed_on[: job.counters[at.PASSED_ON]].copy()
                 if not len(rows):
                     break
         return rows

@@ -12,7 +12,6 @@ from tetens.io.books import Batch
 from tetens.kernels import flows, trace
 from tetens.kernels import layout as at
 from tetens.kernels.lanes import LANES
-from tetens.kernels.policy import find_states
 from tetens.kernels.walk import Scratch, new_scratch
 from tetens.portfolio.batches import Valued, cells_of, new_block
 from tetens.portfolio.engine import engine_for
@@ -56,8 +55,7 @@ def project_batch(
                 sums += job.sums
                 job.sums.fill(0.0)
         parts, rest = [sums.transpose(0, 2, 1)], np.concatenate(left)
-        by_states = np.zeros(len(rest), bool)
-        find_states(job.columns, rest, job.block, model, by_states)
+        by_states = engine.with_states(job.columns, rest, job.block)
         if not by_states.all():
             walk = partial(_walk, job, model, new_scratch(), trace.no_trace())
             parts.append(_traced(job, rest[~by_states], walk, periods, stop))

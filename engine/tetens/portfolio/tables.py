@@ -181,7 +181,7 @@ def level_tables(
 
 def yearly_tables(model: Model, independent: bool) -> Callable[[], "Yearly"]:
     """What makes the tables, each time with working space of their own."""
-    from tetens.kernels.yearly import PLACES, YEARS, Columns, Yearly
+    from tetens.kernels.yearly import OLDEST, PLACES, YEARS, Columns, Yearly
 
     survivors, years = np.zeros(len(model.rates) + YEARS), np.arange(YEARS)
     for path in model.paths:
@@ -190,13 +190,17 @@ def yearly_tables(model: Model, independent: bool) -> Callable[[], "Yearly"]:
 
     def columns(on: Assumptions) -> Columns:
         last = np.minimum(years, len(on.forces) - 1)
-        with np.errstate(over="ignore"):
-            v = np.exp(-on.growth[last] - on.forces[last] * (years - last))
-            rises = np.exp(on.costs.inflation * years) * (years > 0)
+        # Capped, so that the lanes past a row's last year stay finite.
+        v = np.exp(np.minimum(-on.growth[last] - on.forces[last] * (years - last), 150))
+        rises = np.exp(np.minimum(on.costs.inflation * years, 150)) * (years > 0)
         stays = np.cumprod(1 - on.lapses[:, np.minimum(years, at.LAPSE_YEARS)], axis=1)
         lives = _lives(model, reach(model, on), lambda entry: True)
+        _stop_early(lives, survivors, v * np.maximum(rises, 1), OLDEST)
+        sums = (np.append(0, np.cumsum(x)) for x in (v, v * rises))
         kinds = on.lapse_kinds.astype(np.float64)
-        return Columns(lives, v, rises, np.ascontiguousarray(stays), kinds, aligned(0))
+        return Columns(
+            lives, v, rises, next(sums), next(sums), np.ascontiguousarray(stays), kinds, aligned(0)
+        )
 
     valuing, pricing = columns(model.valuation), columns(model.pricing)
     shared = (survivors, *_products_and_cohorts(model), has_lapses(model), independent)
@@ -206,6 +210,17 @@ def yearly_tables(model: Model, independent: bool) -> Callable[[], "Yearly"]:
         *shared,
         row_space(),
     )
+
+
+def _stop_early(lives: np.ndarray, survivors: np.ndarray, sizes: np.ndarray, oldest: int) -> None:
+    """Leave out a law's last ages, where a loss of these sizes by year is too rare to count."""
+    age, most = np.arange(len(lives)) % at.AGES, np.maximum.accumulate(np.maximum(sizes, 1))
+    for row in np.flatnonzero((age <= oldest) & (age + lives[:, 1] > at.OLDEST)):
+        here, years = int(lives[row, 0]), int(np.ceil(lives[row, 1]))
+        with np.errstate(all="ignore"):
+            left = survivors[here : here + years] / survivors[here + oldest - age[row]]
+            counts = ~(left * (most[:years] * np.arange(years)) ** 2 < 1e-16)
+        lives[row, 1] = min(lives[row, 1], np.flatnonzero(counts).max(initial=oldest) + 1)
 
 
 def has_lapses(model: Model) -> bool:

@@ -3,6 +3,7 @@
 A chain is built for each product and each way of joining two lives. This opens one for a policy.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -86,23 +87,31 @@ class Work(NamedTuple):
     closes: Array  # the time from which each state is empty
     reserves: Array  # [policy year, leg, state, (fixed, for a premium of 1)]
     knots: Array
-    forces: Array  # [node, move]
+    forces: Array  # [move, node]
+    factors: Array  # [state, node]
     lumps: Array  # [node, move, LANES]
     streams: Array  # [node, state, LANES]
     values: Array  # [state, 3 × LANES]
-    stages: Array  # [(values, slopes), node, state, 3 × LANES]
-    chances: Array  # [(now, next, then stages and slopes by node), state]
+    stages: Array  # [node, state, 3 × LANES], and two more for working
+    chances: Array  # [(now, working), state]
+    midway: Array  # the chances by [state, node]
 
 
-def new_work(moves: int) -> Work:
+def new_work(moves: int, zeros: Callable[..., Array]) -> Work:
     legs, states, moves = at.MOST_LEGS, MOST_STATES, max(moves, 1)
     shapes = (
         *((states, legs), (moves, legs), (states,), (RESERVE_YEARS, legs, states, 2), (2048,)),
-        *((6, moves), (6, moves, LANES), (6, states, LANES), (states, 3 * LANES)),
-        *((2, 6, states, 3 * LANES), (14, states)),
+        *(
+            (moves, LANES),
+            (states, LANES),
+            (6, moves, LANES),
+            (6, states, LANES),
+            (states, 3 * LANES),
+        ),
+        *((8, states, 3 * LANES), (2, states), (states, LANES)),
     )
     records = np.zeros(legs, OPEN_LEG), np.zeros(moves, OPEN_MOVE), np.zeros(4, np.int64)
-    return Work(*records, *(np.zeros(shape) for shape in shapes))
+    return Work(*records, *(zeros(*shape) for shape in shapes))
 
 
 @inline

@@ -7,17 +7,17 @@ from tetens.kernels import spans
 from tetens.kernels.chains import Work, table_fault
 from tetens.kernels.compile import inline, routine
 from tetens.kernels.interest import discount, is_date, next_date
-from tetens.kernels.lanes import Lanes, apart, every, read
+from tetens.kernels.lanes import Lanes, apart, every, read, write
 from tetens.kernels.layout import FREQUENCIES, SAME, Array, Assumptions
 from tetens.kernels.legs import fastest_growth, sooner
 from tetens.kernels.policy import Policy
-from tetens.kernels.spans import RULES, WEIGHTS
+from tetens.kernels.spans import RULES, WHOLE
 from tetens.kernels.survival import is_negligible
 from tetens.kernels.trace import BENEFITS, EXPENSES, PREMIUMS, Trace, record
 from tetens.kernels.walk import Span, guarantee_value
 
 MOST_YEARS = 20_000
-_NOW, _NEXT, _STAGES, _SLOPES = 0, 1, 2, 8
+_NOW, _WORKING = 0, 1
 
 
 @routine
@@ -46,31 +46,32 @@ def _record(
     )
 
 
-@inline
-def _flow(w: Work, node: int, chances: Array, out: Array) -> None:
-    """dpₖ/dt = Σ pⱼ μⱼₖ − pₖ Σ μₖⱼ."""
+@routine
+def _step(w: Work, nodes: int, rounds: int, length: float) -> None:
+    """dpₖ/dt = Σ pⱼ μⱼₖ − pₖ Σ μₖⱼ. It leaves the chances at the nodes in w.midway."""
+    spans.fill_factors(w, nodes, length)
     for k in range(w.sizes[3]):
-        out[k] = 0.0
-    for m, move in enumerate(w.moves[: w.sizes[1]]):
-        moving = chances[move.source] * w.forces[node, m]
-        out[move.source] -= moving
-        out[move.target] += moving
+        write(w.midway[k], 0, w.chances[_NOW, k])
+    for _ in range(rounds):
+        for k in range(w.sizes[3]):
+            arriving, factors = every(0.0), read(w.factors[k], 0)
+            for m, move in enumerate(w.moves[: w.sizes[1]]):
+                if move.acts and move.target == k:
+                    arriving += read(w.midway[move.source], 0) * read(w.forces[m], 0)
+            arrived = spans.integrals(nodes, length, arriving * factors)
+            write(w.midway[k], 0, (w.chances[_NOW, k] + arrived) / factors)
+    for k in range(w.sizes[3]):
+        w.chances[_NOW, k] = w.midway[k, WHOLE]
 
 
 @routine
-def _step(w: Work, nodes: int, rounds: int, length: float) -> None:
-    """It leaves the chances at the nodes in the stages."""
-    chances, rule = w.chances, RULES[nodes // 6]
-    for round_ in range(rounds + 1):
-        for node in range(nodes):
-            _flow(w, node, chances[_STAGES + node if round_ else _NOW], chances[_SLOPES + node])
-        for row in range(nodes + (round_ == rounds)):
-            weights, out = (rule[row], _STAGES + row) if row < nodes else (rule[WEIGHTS], _NOW)
-            for k in range(w.sizes[3]):
-                change = 0.0
-                for node in range(nodes):
-                    change += weights[node] * chances[_SLOPES + node, k]
-                chances[out, k] = chances[_NOW, k] + length * change
+def _jump(w: Work) -> None:
+    now, before = w.chances[_NOW], w.chances[_WORKING]
+    for k in range(w.sizes[3]):
+        before[k] = now[k]
+    for m, move in enumerate(w.moves[: w.sizes[1]]):
+        now[move.source] -= before[move.source] * w.forces[m, 0]
+        now[move.target] += before[move.source] * w.forces[m, 0]
 
 
 @inline
@@ -85,7 +86,7 @@ def _in_states(w: Work, node: int, chances: Array) -> Lanes:
 def _on_moves(w: Work, node: int, chances: Array) -> Lanes:
     paid = every(0.0)
     for m, move in enumerate(w.moves[: w.sizes[1]]):
-        paid += chances[move.source] * w.forces[node, m] * read(w.lumps[node, m], 0)
+        paid += chances[move.source] * w.forces[m, node] * read(w.lumps[node, m], 0)
     return paid
 
 
@@ -93,7 +94,7 @@ def _on_moves(w: Work, node: int, chances: Array) -> Lanes:
 def _in_step(w: Work, nodes: int, length: float) -> tuple[Lanes, Lanes]:
     streams = lumps = every(0.0)
     for node in range(nodes):
-        weight, chances = length * RULES[nodes // 6, WEIGHTS, node], w.chances[_STAGES + node]
+        weight, chances = length * RULES[nodes // 6, node, WHOLE], w.midway[:, node]
         streams += weight * _in_states(w, node, chances)
         lumps += weight * _on_moves(w, node, chances)
     return streams, lumps
@@ -137,9 +138,7 @@ def _over(
             )
             _record(p, on, trace, premium, day, True, t, paid, _on_moves(w, 0, chances))
         if found:
-            _flow(w, 0, chances, w.chances[_NEXT])
-            for k in range(w.sizes[3]):
-                chances[k] += w.chances[_NEXT, k]
+            _jump(w)
     return at.VALUED
 
 
@@ -166,7 +165,7 @@ def _record_day(
 @routine
 def _close_states(w: Work, t: float, v: float, growth: float) -> bool:
     """Close each state that is as good as empty and cannot fill again. Says if any is open."""
-    lasts, any_open = w.chances[_NEXT], False
+    lasts, any_open = w.chances[_WORKING], False
     for k in range(w.sizes[2]):
         is_open = t < w.closes[k] - SAME
         chance = abs(w.chances[_NOW, k])

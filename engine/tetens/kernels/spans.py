@@ -1,6 +1,6 @@
 """A chain between two knots: its forces and payments, at the nodes of each step.
 
-A payment is a vector of accounts. Steps are by Gauss collocation, of order 12, or of order 6 where
+A payment is a vector of accounts. Steps are by Gauss collocation on six nodes, or on three where
 that is as good. They are cut so that forces and discounts change little within each.
 """
 
@@ -12,7 +12,7 @@ from tetens.kernels import layout as at
 from tetens.kernels.chains import CONSTANT, RESERVE_YEARS, Work, life_of_move
 from tetens.kernels.compile import inline, routine
 from tetens.kernels.interest import discount, force_in, is_date, next_date
-from tetens.kernels.lanes import LANES, Lanes, every, places, read, where, write
+from tetens.kernels.lanes import LANES, Lanes, apart, every, places, read, where, write
 from tetens.kernels.laws import law_hazard
 from tetens.kernels.layout import FREQUENCIES, SAME, Array, Assumptions
 from tetens.kernels.legs import (
@@ -32,24 +32,50 @@ from tetens.kernels.survival import next_change, piece_at, year_rates
 # Benefits, the number of claims, renewals of 1, and for a premium of 1: the net outgo, the premium,
 # its commission, refunds, and those refunds that are paid at once. The loss is in the first four.
 BENEFIT, CLAIM, RENEWAL, NET, PREMIUM, COMMISSION, REFUND, AT_ONCE = range(LANES)
-MOST_FORCE = 1e7  # stands for the infinite one at the end of a table
+MOST_FORCE = 1e6  # stands for the infinite one at the end of a table
 
 
 def _collocation(count: int) -> Array:
-    """Rows of ∫ of each node's Lagrange polynomial up to each node and to 1, and then the nodes."""
+    """A row for each node: ∫ of its Lagrange polynomial up to each node and to 1, then the node."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
-    nodes, weights, table = (nodes + 1) / 2, weights / 2, np.zeros((8, 6))
+    nodes, weights, table = (nodes + 1) / 2, weights / 2, np.zeros((6, LANES))
     for j in range(count):
         others = np.delete(nodes, j)
-        scale = np.prod(nodes[j] - others)
-        inner = np.prod(np.outer(nodes, nodes)[..., None] - others, axis=-1) / scale
-        table[:count, j] = nodes * (inner @ weights)
-    table[6, :count], table[7, :count] = weights, nodes
+        inner = np.prod(np.outer(nodes, nodes)[..., None] - others, axis=-1)
+        table[j, :count] = nodes * (inner @ weights) / np.prod(nodes[j] - others)
+    table[:count, WHOLE], table[:count, NODE] = weights, nodes
     return table
 
 
+WHOLE, NODE = 6, 7
 RULES = np.array([_collocation(3), _collocation(6)])  # by the number of nodes // 6
-WEIGHTS, NODES = 6, 7
+_TAYLOR = np.array([1 / math.factorial(k) for k in range(20)])
+
+
+@inline
+def integrals(nodes: int, length: float, at_nodes: Lanes) -> Lanes:
+    """Of a function, from a step's start up to each node, and in lane WHOLE over all of it."""
+    found, values = every(0.0), apart(at_nodes)
+    for node in range(nodes):
+        found += values[node] * read(RULES[nodes // 6], LANES * node)
+    return where(places() == NODE, 0.0, length * found)
+
+
+@routine
+def fill_factors(w: Work, nodes: int, length: float) -> None:
+    """exp ∫μ out of each state, in the same lanes. It takes that term out of the equations."""
+    for k in range(w.sizes[3]):
+        write(w.factors[k], 0, 0.0)
+    for m, move in enumerate(w.moves[: w.sizes[1]]):
+        write(w.factors[move.source], 0, read(w.factors[move.source], 0) + read(w.forces[m], 0))
+    for k in range(w.sizes[3]):
+        grown = every(1.0)
+        if k < w.sizes[2]:
+            hazards = integrals(nodes, length, read(w.factors[k], 0))
+            grown = every(0.0)
+            for power in range(19 if nodes == 6 else 8, -1, -1):
+                grown = grown * hazards + _TAYLOR[power]
+        write(w.factors[k], 0, grown)
 
 
 @inline
@@ -163,24 +189,25 @@ def force_at(move: Array, s: float) -> float:
 def plan_step(w: Work, s: float, step: float, pace: float) -> tuple[float, int, int]:
     """Shorten a step from s, forward or back. Returns it, its nodes and its iterations."""
     while True:
-        forces = steepest = 0.0
+        forces = back = steepest = 0.0
         for move in w.moves[: w.sizes[1]]:
             if move.acts:
                 # Just inside, as a force may jump at either end.
                 near, far = force_at(move, s + 1e-6 * step), force_at(move, s + 0.999999 * step)
                 most = max(near, far)
-                forces += most
+                forces, back = forces + most, back + most * (move.target < move.source)
                 steepest = (
                     max(steepest, abs(near - far) / most) if most * abs(step) > 1e-13 else steepest
                 )
         reach = abs(step) * (forces + pace)
-        if (reach <= 1.2 and steepest <= 0.4) or abs(step) < 1e-10:
+        if (reach <= 1.2 and steepest <= 0.3) or abs(step) < 1e-10:
             break
-        step *= 0.5 if reach > 2 or steepest > 0.4 else 0.7
+        step *= 0.5 if reach > 2 or steepest > 0.45 else 0.7
+    # States are solved in turn, so only moves back to an earlier one call for more rounds.
     nodes, left, rounds = 3 if reach + steepest <= 0.06 else 6, 1.0, 0
     while left > 1e-14 and rounds < 30:
         rounds += 1
-        left *= abs(step) * forces * max(1 / rounds, 0.125)
+        left *= abs(step) * back * max(1 / rounds, 0.125)
     return step, nodes, rounds
 
 
@@ -235,8 +262,8 @@ def discounts(p: Policy, on: Assumptions, t: float, origin: float) -> tuple[floa
 def fill_forces(w: Work, s: float, step: float, nodes: int) -> None:
     for m, move in enumerate(w.moves[: w.sizes[1]]):
         for node in range(nodes):
-            when = s + step * RULES[nodes // 6, NODES, node]
-            w.forces[node, m] = force_at(move, when) if move.acts else 0.0
+            when = s + step * RULES[nodes // 6, node, NODE]
+            w.forces[m, node] = force_at(move, when) if move.acts else 0.0
 
 
 @routine
@@ -253,7 +280,7 @@ def fill_payments(
             for k in range(w.sizes[2]):
                 write(w.streams[node, k], 0, 0.0)
             continue
-        when = s + step * RULES[nodes // 6, NODES, node]
+        when = s + step * RULES[nodes // 6, node, NODE]
         now = v * math.exp(-force * when)
         fill_lumps(p, schedules, w, t, when, now, later if later == later else now, w.lumps[node])
         for k in range(w.sizes[2]):
@@ -270,7 +297,7 @@ def fill_payments(
 
 @routine
 def fill_instants(w: Work, t: float, stage: int) -> int:
-    """Put in forces[0] the chance of each move at the instant t. Returns 1 if any, −1 if over 1.
+    """Put in forces[:, 0] the chance of each move at the instant t. Returns 1 if any, −1 if over 1.
 
     Stage 0 is for what a table's end leaves, 1 for moves at a fixed time of year, and 2 for lapses.
     """
@@ -281,15 +308,15 @@ def fill_instants(w: Work, t: float, stage: int) -> int:
             chance = 1.0 * (is_open and abs(t - move.end) < SAME)
         elif is_open and move.is_lapse == stage - 1 and is_date(t, move.at, 1):
             chance = year_rates(life_of_move(move), int(move.age + np.ceil(t - SAME) - 1 + SAME))[0]
-        w.forces[0, m], found = chance, max(found, int(chance > 0))
+        w.forces[m, 0], found = chance, max(found, int(chance > 0))
     for k in range(w.sizes[2] * found):
         deaths = others = 0.0
         for m, move in enumerate(moves):
             if move.source == k:
                 scaled = stage == 0 or (move.is_death and move.multiple > 1)
                 deaths, others = (
-                    deaths + w.forces[0, m] * scaled,
-                    others + w.forces[0, m] * (not scaled),
+                    deaths + w.forces[m, 0] * scaled,
+                    others + w.forces[m, 0] * (not scaled),
                 )
         if others > 1 + 1e-9:
             return -1
@@ -300,5 +327,5 @@ def fill_instants(w: Work, t: float, stage: int) -> int:
                 and deaths + others > 1
                 and (stage == 0 or (move.is_death and move.multiple > 1))
             ):
-                w.forces[0, m] *= max(1 - others, 0.0) / max(deaths, 1e-300)
+                w.forces[m, 0] *= max(1 - others, 0.0) / max(deaths, 1e-300)
     return found

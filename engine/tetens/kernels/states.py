@@ -111,7 +111,7 @@ def _open(
     if first > start:
         return fault, 0.0
     fault = at.VALUED
-    if start < stop - SAME:
+    if start < stop - SAME and last == np.inf:
         span = Span(start, stop, origin)
         fault, stop = go_forward(p, on, model.schedules, w, span, 0.0, True, s.untraced)
     return fault or late_fault(w, stop), stop

@@ -15,10 +15,11 @@ from tetens.kernels import spans
 from tetens.kernels.chains import RESERVE_YEARS, Work
 from tetens.kernels.compile import inline, routine
 from tetens.kernels.interest import discount
-from tetens.kernels.lanes import LANES, pairs, read, write
+from tetens.kernels.lanes import LANES, Lanes, apart, every, pairs, read, write
 from tetens.kernels.layout import SAME, Array, Assumptions
+from tetens.kernels.machine import int64
 from tetens.kernels.policy import Policy
-from tetens.kernels.spans import BENEFIT, PREMIUM, REFUND, RULES, WEIGHTS, unit
+from tetens.kernels.spans import BENEFIT, PREMIUM, REFUND, RULES, WHOLE, unit
 from tetens.kernels.trace import Trace
 from tetens.kernels.walk import Span, guarantee_value
 
@@ -26,66 +27,84 @@ WIDTH = 3 * LANES  # a state's accounts, then the covariances of the first four 
 
 
 @inline
-def _add_moves(w: Work, node: int, values: Array, out: Array) -> None:
-    """Add the sums over the moves in both equations."""
-    for m in range(w.sizes[1]):
-        force, move = w.forces[node, m], w.moves[m]
-        if force:
-            here, there, slope = values[move.source], values[move.target], out[move.source]
-            at_risk = read(w.lumps[node, m], 0) + read(there, 0) - read(here, 0)
-            first, second = pairs(at_risk)
-            write(slope, 0, read(slope, 0) + force * at_risk)
-            first += read(there, LANES) - read(here, LANES)
-            write(slope, LANES, read(slope, LANES) + force * first)
-            second += read(there, 2 * LANES) - read(here, 2 * LANES)
-            write(slope, 2 * LANES, read(slope, 2 * LANES) + force * second)
+def _at_risk(w: Work, m: int, node: int, values: Array) -> Lanes:
+    move = w.moves[m]
+    return read(w.lumps[node, m], 0) + read(values[move.target], 0) - read(values[move.source], 0)
 
 
 @inline
-def _advance(w: Work, nodes: int, row: int, length: float, out: Array) -> None:
-    for k in range(w.sizes[2]):
-        a, b, c = read(w.values[k], 0), read(w.values[k], LANES), read(w.values[k], 2 * LANES)
+def _integrate(w: Work, k: int, part: int, nodes: int, length: float, last: bool) -> None:
+    """From what drives state k at the nodes, in stages[6], find its values there and at the end."""
+    factors, rule = w.factors[k], RULES[nodes // 6]
+    shrunk, start = apart(1 / read(factors, 0)), read(w.values[k], part)
+    for node in range(nodes):
+        write(w.stages[6, node], part, length * factors[node] * read(w.stages[6, node], part))
+    for row in range(nodes + last):
+        place, value = row if row < nodes else WHOLE, start
         for node in range(nodes):
-            weight, slope = length * RULES[nodes // 6, row, node], w.stages[1, node, k]
-            a, b = a + weight * read(slope, 0), b + weight * read(slope, LANES)
-            c += weight * read(slope, 2 * LANES)
-        write(out[k], 0, a)
-        write(out[k], LANES, b)
-        write(out[k], 2 * LANES, c)
+            value += rule[node, place] * read(w.stages[6, node], part)
+        write(w.stages[row, k] if row < nodes else w.values[k], part, value * shrunk[place])
 
 
 @inline
 def _collocate(w: Work, nodes: int, rounds: int, length: float) -> None:
-    for round_ in range(rounds):
-        for node in range(nodes if round_ else 0):
-            _advance(w, nodes, node, length, w.stages[0, node])
-        for node in range(nodes):
-            slopes = w.stages[1, node]
-            for k in range(w.sizes[2]):
-                write(slopes[k], 0, read(w.streams[node, k], 0))
-                write(slopes[k], LANES, 0.0)
-                write(slopes[k], 2 * LANES, 0.0)
-            _add_moves(w, node, w.stages[0, node] if round_ else w.values, slopes)
-    _advance(w, nodes, WEIGHTS, length, w.values)
+    """The means first, since the covariances rest on them."""
+    drive, states = w.stages[6], w.sizes[2]
+    for node in range(nodes * (rounds > 1)):
+        for item in range(0, states * WIDTH, LANES):
+            write(w.stages[node], item, read(w.values, item))
+    for left in range(rounds, 0, -1):
+        for k in range(states - 1, -1, -1):
+            for node in range(nodes):
+                write(drive[node], 0, read(w.streams[node, k], 0))
+            for m, move in enumerate(w.moves[: w.sizes[1]]):
+                for node in range(nodes if move.acts and move.source == k else 0):
+                    onward = read(w.lumps[node, m], 0) + read(w.stages[node, move.target], 0)
+                    write(drive[node], 0, read(drive[node], 0) + w.forces[m, node] * onward)
+            _integrate(w, k, 0, nodes, length, left == 1)
+    for left in range(rounds, 0, -1):
+        for k in range(states - 1, -1, -1):
+            for node in range(nodes):
+                first = second = every(0.0)
+                for m, move in enumerate(w.moves[: w.sizes[1]]):
+                    if move.acts and move.source == k:
+                        own, there = (
+                            pairs(_at_risk(w, m, node, w.stages[node])),
+                            w.stages[node, move.target],
+                        )
+                        first += w.forces[m, node] * (own[0] + read(there, LANES))
+                        second += w.forces[m, node] * (own[1] + read(there, 2 * LANES))
+                write(drive[node], LANES, first)
+                write(drive[node], 2 * LANES, second)
+            for part in (LANES, 2 * LANES):
+                _integrate(w, k, part, nodes, length, left == 1)
 
 
 @routine
 def _step(w: Work, nodes: int, rounds: int, length: float) -> None:
-    # Apart, so that each is compiled for its number of nodes. A stream needs one more round.
+    spans.fill_factors(w, nodes, length)
+    # Apart, so that each is compiled for its number of nodes.
     if nodes == 3:
-        _collocate(w, 3, rounds + 1, length)
+        _collocate(w, int64(3), rounds, length)
     else:
-        _collocate(w, 6, rounds + 1, length)
+        _collocate(w, int64(6), rounds, length)
 
 
 @routine
 def _jump(w: Work) -> None:
-    """Moves at an instant: the same sums, with chances for forces, less their mean squared."""
-    change = w.stages[1, 0]
-    for k in range(w.sizes[2]):
-        for part in range(0, WIDTH, LANES):
-            write(change[k], part, 0.0)
-    _add_moves(w, 0, w.values, change)
+    """Moves at an instant: the sums of both equations, less the square of the mean."""
+    change = w.stages[7]
+    for item in range(0, w.sizes[2] * WIDTH, LANES):
+        write(change, item, 0.0)
+    for m, move in enumerate(w.moves[: w.sizes[1]]):
+        chance, here, there = w.forces[m, 0], w.values[move.source], w.values[move.target]
+        at_risk, sums = _at_risk(w, m, 0, w.values), change[move.source]
+        write(sums, 0, read(sums, 0) + chance * at_risk)
+        first, second = pairs(at_risk)
+        for part, own in ((LANES, first), (2 * LANES, second)):
+            write(
+                sums, part, read(sums, part) + chance * (own + read(there, part) - read(here, part))
+            )
     for k in range(w.sizes[2]):
         value, (first, second) = w.values[k], pairs(read(change[k], 0))
         write(value, 0, read(value, 0) + read(change[k], 0))
@@ -182,7 +201,7 @@ def start_at_end(
         for part in range(0, WIDTH, LANES):
             write(w.values[k], part, 0.0)
             for node in range(6):
-                write(w.stages[0, node, k], part, 0.0)
+                write(w.stages[node, k], part, 0.0)
     _open_day(p, on, schedules, w, stop, origin, none)
 
 

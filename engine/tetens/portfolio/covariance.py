@@ -7,7 +7,7 @@ from tetens.errors import InputError
 from tetens.kernels.layout import NEAR
 from tetens.kernels.losses import find_covariances
 from tetens.portfolio.held import GROUP, LIFE, ROW, Held
-from tetens.portfolio.lives import Lives
+from tetens.portfolio.lives import ByStatesError, Lives
 from tetens.portfolio.warnings import rows_text
 
 _SHOWN = 5
@@ -28,7 +28,13 @@ def covariances(held: Held, groups: int, threads: int) -> np.ndarray:
 
 
 def _by_life(held: Held, keys: list[str], threads: int) -> tuple[Lives, np.ndarray]:
-    lives = Lives(held.filter(pl.col(LIFE).is_not_null() & (pl.len().over(keys) > 1)), keys)
+    try:
+        lives = Lives(held.filter(pl.col(LIFE).is_not_null() & (pl.len().over(keys) > 1)), keys)
+    except ByStatesError as error:
+        raise InputError(
+            f"{held.reading.book}: {error.what}, and so its covariance with the other policies on "
+            "its life cannot be found; empty its life_id to treat it as independent"
+        ) from None
     added = np.zeros(len(lives))
     lives.shared_out(threads, lambda some, stop: lives.run(some, stop, find_covariances, added))
     return lives, added

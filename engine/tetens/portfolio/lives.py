@@ -13,7 +13,7 @@ from tetens.kernels import losses
 from tetens.kernels.layout import Costs
 from tetens.kernels.trace import PIECE_WIDTH, no_trace
 from tetens.kernels.walk import new_scratch
-from tetens.portfolio.batches import new_block
+from tetens.portfolio.batches import may_have_states, new_block
 from tetens.portfolio.engine import engine_for
 from tetens.portfolio.held import LIFE, ROW, Held
 from tetens.portfolio.threads import in_parallel
@@ -24,6 +24,17 @@ _ROOM, _MOST_ROOM = 2048, 1 << 21
 _FEWEST = 16
 # No costs but a commission of all of each premium, which cancels it and leaves any refund.
 _KEPT = Costs(*(0.0,) * len(Costs._fields))._replace(first_of_premium=1.0, renewal_of_premium=1.0)
+
+
+STATES = "has a second life, a model, a decrement, a lapse benefit or lapses within the year"
+
+
+class ByStatesError(InputError):
+    """A row's loss does not follow from one time of death."""
+
+    def __init__(self, held: Held, index: int, reason: str) -> None:
+        self.what = f"{held.batch.place(index)} {reason}"
+        super().__init__(f"{held.reading.book}: {self.what}, which this cannot take; leave it out")
 
 
 class Lives:
@@ -43,6 +54,12 @@ class Lives:
             leaders = frame.select(leader).to_series().cast(pl.Int64).to_numpy()
             self.rows = np.argsort(leaders, kind="stable").astype(np.int32)
             self.starts = np.flatnonzero(np.diff(leaders[self.rows], prepend=-1, append=-1))
+        if may_have_states(held.reading):
+            rows, block = np.arange(frame.height, dtype=np.int32), new_block(held.reading)
+            if (
+                found := engine_for(held.reading.basis).with_states(self._columns, rows, block)
+            ).any():
+                raise ByStatesError(held, int(found.argmax()), STATES)
         self.firsts = self.rows[self.starts[:-1]]  # each life's first row
 
     def __len__(self) -> int:

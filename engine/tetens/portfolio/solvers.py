@@ -25,7 +25,9 @@ class Solvers:
         try:
             solver = self._idle.pop()
         except IndexError:
-            work = new_work(max(int(chains.chains["moves"].max()) for chains in self._chains))
+            work = new_work(
+                max(int(chains.chains["moves"].max()) for chains in self._chains), aligned
+            )
             kept, slots = aligned(_KEPT_BYTES // 8), np.zeros(_SLOTS + 2, np.int32)
             solver = Solver(self._chains[0], self._chains[1], work, no_trace(), kept, slots)
         yield solver

@@ -12,7 +12,7 @@ from tetens.basis.expenses import Expenses, read_expenses
 from tetens.basis.interest import Interest, read_interest
 from tetens.basis.models import Dependence, StateModel, read_dependence, read_model
 from tetens.basis.mortality import Mortality, read_mortality
-from tetens.io.settings import Section, is_number
+from tetens.io.settings import Section, is_number, plain
 
 ASSUMED = ("interest", "mortality", "expenses", "lapse", "decrements", "models", "two_lives")
 _MOST_CHOICES = 2**53
@@ -89,6 +89,13 @@ def read_assumptions(section: Section, usual: Assumptions | None) -> Assumptions
         **known,
         **{n: read_model(models.inside(n), known.get(n)) for n in models.values},
     }
+    # A row of any product may give a model's first state to say that it is still as at issue.
+    ended = {*map(plain, ("dead", "lapsed", "first_only", "second_only", *found["decrements"]))}
+    for name, model in found["models"].items():
+        if plain(model.states[0]) in ended:
+            raise models.inside(name).error(
+                f"starts in '{model.states[0]}', a later state of other policies; rename it"
+            )
     on = dataclasses.replace(usual, **found) if usual else Assumptions(**found)
     if any(place * (len(whens) + 1) > _MOST_CHOICES for whens, place in on.choice_places.items()):
         raise section.error("has too many different sets of `when`; let transitions share them")

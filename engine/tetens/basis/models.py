@@ -7,6 +7,7 @@ import numpy as np
 
 from tetens.basis.conditions import check_reachable, read_conditions
 from tetens.basis.exits import Rate, Rates, read_rate
+from tetens.contracts.legs import Leg, kind_of
 from tetens.io.settings import Section, is_number, plain
 
 MOST_STATES = 15
@@ -65,7 +66,24 @@ def read_model(section: Section, usual: StateModel | None) -> StateModel:
     moves = (_from_matrices if matrices else _from_rates)(entries, states)
     if not any(move.source == states[0] for move in moves):
         raise section.error(f"has no move out of '{states[0]}'; list first the state at issue")
-    return StateModel(states, moves, bool(matrices))
+    model = StateModel(states, moves, bool(matrices))
+    if any(move.source == model.dead for move in moves):
+        raise section.error(f"has a move out of '{model.dead}'; remove it, or rename the state")
+    return model
+
+
+def why_never_paid(leg: Leg, model: StateModel) -> str | None:
+    """What the model lacks for the leg to be paid, if anything."""
+    moves = {(move.source, move.target) for move in model.transitions}
+    if kind_of(leg.on) != "death":
+        entered = {model.states[0], *(target for _, target in moves)}
+        return next((f"no move into '{x}'" for x in leg.states if x not in entered), None)
+    targets = (model.dead,) if leg.on == "death" else leg.to
+    paying = [(a, b) for a, b in moves if b in targets and a in (leg.states or (a,))]
+    if leg.on == "lapse" or paying:
+        return None
+    sources = " from " + " or ".join(map(repr, leg.states)) if leg.states else ""
+    return f"no move{sources} to " + " or ".join(map(repr, targets))
 
 
 def _from_rates(entries: list[Section], states: tuple[str, ...]) -> tuple[Transition, ...]:

@@ -62,7 +62,8 @@ def chain_of(basis: Resolved, given: Assumptions, product: Product, joint: int) 
     active |= {move.source for move in every for leg in legs if _pays(leg, move, joint)}
     for _ in states:
         active |= {move.source for move in every if move.target in active}
-    moves += _exits(given, product, [name for name in states if name in active])
+    # An income to a family is in force after the death, but cannot lapse.
+    moves += _exits(given, product, [x for x in states if x in active and plain(x) != DEAD])
     states = (*states, *(move.target for move in moves))
     ordered = tuple(dict.fromkeys([*(name for name in states if name in active), *states]))
     paid_on = tuple(frozenset(m for m in moves if _pays(leg, m, joint)) for leg in legs)

@@ -13,7 +13,7 @@ from typing import Any
 from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
 from tetens.basis.conditions import Condition
 from tetens.basis.exits import NO_LAPSES
-from tetens.basis.models import Dependence
+from tetens.basis.models import Dependence, why_never_paid
 from tetens.basis.mortality import Mortality
 from tetens.basis.placeholders import placeholder_warnings
 from tetens.basis.scenarios import read_scenarios
@@ -195,6 +195,14 @@ def _default() -> Basis:
 def _products(top: Section, on: Assumptions) -> tuple[Product, ...]:
     models = {name: model.states for name, model in on.models.items()}
     products = read_products(top.inside("products"), models, tuple(on.decrements))
+    for product in products:
+        for leg in (product.premium, *product.legs) if product.model else ():
+            if lack := why_never_paid(leg, on.models[str(product.model)]):
+                raise top.inside("products").error(
+                    f"has a leg on {leg.on} that can never pay, as its model has {lack}; "
+                    "add the move, or correct the leg",
+                    product.name,
+                )
     used = {name for product in products for name in (product.model, *product.decrements)}
     for key, names, cure in (
         ("models", models, "model"),

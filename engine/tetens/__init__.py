@@ -9,6 +9,7 @@ from tetens.errors import InputError
 if TYPE_CHECKING:
     from tetens import approximations, collective
     from tetens.analysis.certain import annuity_certain
+    from tetens.analysis.decrements import decrement_table
     from tetens.analysis.life import Life
     from tetens.analysis.policy import Policy
     from tetens.analysis.risk import Risk
@@ -32,6 +33,7 @@ __all__ = [
     "annuity_certain",
     "approximations",
     "collective",
+    "decrement_table",
     "life_table",
     "risk",
     "value",
@@ -47,6 +49,7 @@ _HOMES = {
     "Risk": "analysis.risk",
     "ValuationWarning": "portfolio.warnings",
     "annuity_certain": "analysis.certain",
+    "decrement_table": "analysis.decrements",
     "life_table": "analysis.table",
     "risk": "runs.risk",
     "value": "runs.value",

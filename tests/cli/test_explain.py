@@ -139,3 +139,20 @@ def test_table_writes_the_chosen_rates(run, tmp_path):
     status, _, err = run(*flags)
     assert status == 2
     assert "--set sex=" in err
+
+
+def test_two_lives_are_explained_by_state(run, tmp_path):
+    path = tmp_path / "couples.csv"
+    path.write_text(
+        "product,issue_age,second_age,joint_type,sum_assured,duration,term,premium,state\n"
+        "endowment,60,55,last_survivor,100000,2.5,10,8000,\n"
+        "endowment,60,55,joint,100000,2.5,10,8000,first_only\n",
+        encoding="utf-8",
+    )
+    status, out, _ = run("explain", path, "--row", 1)
+    assert status == 0
+    assert "second_only" in out
+    for section in ("Present values", "Reserves"):
+        total, batch = re.findall(r"(?m)^\s*(?:Total|Batch) .* (\S+)$", out.split(section)[1])[:2]
+        assert total == batch
+    assert "is in the state 'first_only'" in run("explain", path, "--row", 2)[1]

@@ -9,7 +9,8 @@ from tetens.analysis.rows import Rows, discount_factors
 from tetens.errors import InputError
 from tetens.kernels import general
 from tetens.kernels import layout as at
-from tetens.kernels.layout import NEAR, SAME
+from tetens.kernels.layout import SAME
+from tetens.kernels.policy import Policy
 from tetens.kernels.probes import guaranteed
 from tetens.kernels.trace import (
     ACCOUNTS,
@@ -35,12 +36,13 @@ CASHFLOWS = (
     *("time", "survival_probability", "death_probability", "discount_factor"),
     *(*_ACCOUNTS, "pv_net_outgo"),
 )
+TOO_LARGE = "the policy's later payments are too large to list; give it a term"
 # An accumulation divides rounding errors by the pure endowment, so it stops at this one.
 _LEAST_ENDOWMENT = 1e-5
 
 
 class Course:
-    """One of the rows, priced. Times are years from issue."""
+    """One of the rows, priced: one life, with anniversary lapses. Times are years from issue."""
 
     def __init__(self, rows: Rows, row: int) -> None:
         self._rows, self._row, self._model = rows, row, rows.model
@@ -57,14 +59,14 @@ class Course:
         future = [self._walk(t) for t in times]
         benefits, expenses, annuity = np.array([self._epvs(walk) for walk in future]).T
         means = benefits + expenses - self.charged * annuity
-        alive = self._rows.chances(p, p.duration, times - p.duration)[1]
+        alive = self._staying(p.duration, times)
         v = discount_factors(self._model.valuation, p.interest, times - p.duration)
         periods = [
             self._period_variance(times[k], times[k + 1], v[k + 1] / v[k], means[k + 1])
             for k in range(len(times) - 1)
         ]
         periods.append(future[-1].variance)
-        kept = self._rows.chances(p, times[0], times - times[0])[1]
+        kept = self._staying(times[0], times)
         columns = (
             *(times, alive, p.lives * benefits, p.lives * expenses, annuity),
             p.lives * (benefits - self._net * annuity),
@@ -85,14 +87,8 @@ class Course:
         times = np.maximum(years - 1, p.duration)
         faults, kept, died, _ = self._rows.chances(p, times, np.clip(p.end, times, years) - times)
         kept[faults == at.PAST_TABLE] = 0.0
-        columns = (
-            *(times, np.cumprod(np.append(1.0, kept))[:-1], np.ascontiguousarray(died)),
-            discount_factors(self._model.valuation, p.interest, times - p.duration),
-            *flows.T,
-            flows[:, 4] + flows[:, 5] - flows[:, 3],
-        )
-        named = {"policy_year": years.astype(np.int64)} | dict(zip(CASHFLOWS, columns, strict=True))
-        return pl.DataFrame(named, nan_to_null=True)
+        alive = np.cumprod(np.append(1.0, kept))[:-1] * self._unlapsed(p.duration, times)
+        return flows_frame(p, self._model, flows, alive, np.ascontiguousarray(died))
 
     def pieces(self, premium: float) -> np.ndarray:
         """A Trace's pieces at this premium. A constant piece's later losses are NaN."""
@@ -108,6 +104,20 @@ class Course:
             if trace.used[2] <= room:
                 return np.asarray(trace.pieces[: trace.used[2]])
             room = int(trace.used[2])
+
+    def _staying(self, now: float, times: np.ndarray) -> np.ndarray:
+        """ₜp, against both death and lapse."""
+        alive = self._rows.chances(self._p, now, times - now)[1]
+        return np.asarray(alive * self._unlapsed(now, times))
+
+    def _unlapsed(self, now: float, times: np.ndarray) -> np.ndarray:
+        """Π (1 − w), over the anniversaries after `now` and up to each time."""
+        p, on = self._p, self._model.valuation
+        until = {at.NEVER: 0.0, at.ALWAYS: p.end}.get(int(on.lapse_kinds[p.lapse]), p.premium_end)
+        years = np.arange(int(times.max(initial=0.0)) + 2)
+        lapsing = (years > now + SAME) & (years < until - SAME)
+        rates = on.lapses[p.lapse, np.minimum(years, at.LAPSE_YEARS)] * lapsing
+        return np.asarray(np.cumprod(1 - rates)[(times + SAME).astype(int)])
 
     def _flows(self, start: float) -> np.ndarray:
         """Under a law with no last age the amounts may never die out, though their PVs do."""
@@ -133,22 +143,15 @@ class Course:
 
     def _sound(self, given: np.ndarray) -> np.ndarray:
         p = self._p
-        if not self._in_force:
-            raise InputError(f"the policy is not in force at duration {p.duration:g}; give another")
-        times = np.unique([self._rows.policy(self._row, t).duration for t in given.ravel()])
-        for t, fault in zip(times, self._rows.chances(p, times.clip(0), 0.0)[0], strict=True):
-            if t < p.duration - NEAR:
-                raise InputError(
-                    f"time {t:g} is before the duration, {p.duration:g}; lower the duration"
-                )
-            if t > p.end + SAME:
-                raise InputError(f"time {t:g} is after the end, {p.end:g}; give an earlier time")
+        self._rows.check_in_force(self._row)
+        times = self._rows.times(self._row, given, p.end)
+        for t, fault in zip(times, self._rows.chances(p, times, 0.0)[0], strict=True):
             if fault or p.age + t > at.OLDEST + SAME:
                 raise InputError(
                     f"at time {t:g} the life is {p.age + t:g}, past its table or {at.OLDEST}; "
                     "give an earlier time"
                 )
-        return np.unique(np.maximum(times, p.duration))
+        return times
 
     def _walk(self, now: float, until: float = math.inf, trace: Trace | None = None) -> Walk:
         span, trace = Span(float(now), float(until), self._p.duration), trace or no_trace()
@@ -207,7 +210,22 @@ class Course:
         return self._net * annuity - benefits
 
 
+def flows_frame(
+    p: Policy, model: at.Model, flows: np.ndarray, in_force: np.ndarray, died: np.ndarray
+) -> pl.DataFrame:
+    """From a Trace's flows, and the two probabilities, for each policy year from this one on."""
+    years = math.floor(p.duration + SAME) + 1 + np.arange(len(flows), dtype=np.int64)
+    times = np.maximum(years - 1.0, p.duration)
+    columns = (
+        *(times, in_force, died, discount_factors(model.valuation, p.interest, times - p.duration)),
+        *flows.T,
+        flows[:, 4] + flows[:, 5] - flows[:, 3],
+    )
+    named = {"policy_year": years} | dict(zip(CASHFLOWS, columns, strict=True))
+    return pl.DataFrame(named, nan_to_null=True)
+
+
 def _check(fault: int) -> None:
     """The batch has valued the row, so only a walk that goes further than it did can fail."""
     if fault:
-        raise InputError("the policy's later payments are too large to list; give it a term")
+        raise InputError(TOO_LARGE)

@@ -2,6 +2,7 @@
 
 On each piece of a walk, L is a polynomial in u, which runs from −1 to 1 over the piece's span of
 time. Its roots give the times at which L is above a level, and the mortality gives their chance.
+An anniversary's lapses are a piece of no length, with one loss.
 """
 
 import math
@@ -39,9 +40,15 @@ class Outcomes:
     """One policy of a row. At a premium P, its loss is outgo − P × income."""
 
     def __init__(self, rows: Rows, row: int) -> None:
-        course = Course(rows, row)
         self._rows, self._p = rows, rows.policy(row)
         self._name = f"policy {row}: " if rows.shape else ""
+        if self._p.has_states:
+            raise InputError(
+                f"{self._name}the distribution of the loss is for one life with lapses on "
+                "anniversaries, and this policy has states (a second life, decrements, a model, "
+                "or lapses that pay or fall within a year); use loss_mean and loss_variance"
+            )
+        course = Course(rows, row)
         # A premium as large as the outgo loses no digits in the difference.
         self._large = max(self._p.sum_assured, course.charged) or 1.0
         self._pieces = pieces = course.pieces(0.0)

@@ -9,13 +9,14 @@ import numpy as np
 import polars as pl
 
 from tetens.analysis.arguments import Numbers, numbers, plain, shape_of
-from tetens.analysis.course import Course
 from tetens.analysis.outcomes import Outcomes
 from tetens.analysis.rows import Rows, read_keywords, variant
+from tetens.analysis.states import StateCourse, course_of
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
 from tetens.kernels import layout as at
 from tetens.portfolio.schema import AMOUNTS, RESULTS
+from tetens.portfolio.states import ALIVE
 from tetens.portfolio.warnings import ValuationWarning
 
 
@@ -52,7 +53,7 @@ class Policy:
         Rows are in order of time, each for a policy then in force. A curve and inflation keep
         their time 0 at `duration`. For an array of policies, `policy` is the flat index.
 
-        survival_probability: ₜp, from `duration`.
+        survival_probability: ₜp, of being in force (in the `state`, if any), from `duration`.
         epv_benefits, epv_expenses, premium_annuity, loss_variance: as in the batch.
         net_reserve, loss_mean: ₜV, the prospective net and gross premium reserves.
         retrospective_reserve: (EPV of past net premiums − past benefits) / ₜE, on the pricing
@@ -61,21 +62,38 @@ class Policy:
             next reserve. For yearly payments it is v² p q (b − ₜ₊₁V)². The last runs to the end.
         variance_part: v²ᵗ ₜp Var Λ, from the first row. By Hattendorff's theorem these add up
             to that row's `loss_variance`.
+
+        A policy with states has a row for each `state` in force, and no retrospective reserve.
+        On a curve, its times must be whole years after `duration`, or the end.
         """
         given = None if times is None else numbers("times", times, 0, 2 * at.LONGEST)
-        return self._stacked(lambda k: Course(self._rows, k).reserves(given))
+        frame = self._stacked(lambda k: course_of(self._rows, k).reserves(given))
+        if "state" not in frame.columns:
+            return frame
+        first = [name for name in ("policy", "time") if name in frame.columns]
+        return frame.select(*first, pl.col("state").fill_null(ALIVE), pl.exclude(*first, "state"))
+
+    def transition_probabilities(self, times: Numbers = None) -> pl.DataFrame:
+        """ₜpⁱʲ, from the state i at `duration`: a frame of `time` and a column for each state j.
+
+        Times are in years from issue; by default now, each anniversary and the end. Moves and
+        lapses at that very time have happened. A state that a policy lacks has the chance 0.
+        """
+        given = None if times is None else numbers("times", times, 0, 2 * at.LONGEST)
+        return self._stacked(lambda k: StateCourse(self._rows, k).probabilities(given)).fill_null(0)
 
     def cashflows(self) -> pl.DataFrame:
         """Expected payments in each `policy_year` from `duration` on; the first may be a part.
 
         time, survival_probability, discount_factor: t, ₜp and v(t) at the start of the year.
-        death_probability: q for the year, or for its part before the contract's end.
+        death_probability: q for the year, or for its part before the contract's end. Null for a
+            policy with states.
         premiums, benefits, expenses: expected amounts. On an anniversary, a claim or a payment
             in arrears closes the old year, and any other, a maturity too, opens the new one.
         pv_premiums, pv_benefits, pv_expenses, pv_net_outgo: their values at `duration`, each
             payment discounted from its own date. The last adds up to `loss_mean`.
         """
-        return self._stacked(lambda k: Course(self._rows, k).cashflows())
+        return self._stacked(lambda k: course_of(self._rows, k).cashflows())
 
     def loss_distribution(self) -> pl.DataFrame:
         """The distribution of L, the loss at `duration` on ONE policy, whatever `count` is.
@@ -99,7 +117,7 @@ class Policy:
         """L on ONE policy, valued at `duration`, for a death at this time in years from issue.
 
         A life that dies on a due date is alive for that date's payments, so a time at or after
-        the contract's end gives a survivor's loss.
+        the contract's end gives a survivor's loss. The policy has not lapsed.
         """
         times = numbers("time_of_death", time_of_death, 0, np.inf)
         return self._each(Outcomes.at, "time_of_death", times)
@@ -131,10 +149,9 @@ class Policy:
         frames = [table(k) for k in range(self._rows.count)]
         if not self._rows.shape:
             return frames[0]
-        return pl.concat(
+        for k, frame in enumerate(frames):
             frame.insert_column(0, pl.Series("policy", [k] * frame.height, pl.Int64))
-            for k, frame in enumerate(frames)
-        )
+        return pl.concat(frames, how="diagonal")
 
 
 def _probabilities(given: object) -> np.ndarray:

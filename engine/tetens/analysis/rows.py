@@ -61,6 +61,22 @@ class Rows:
         block[at.DURATION] = duration
         return policy_at(self._columns[:0], rows, block, self.model)
 
+    def check_in_force(self, row: int) -> None:
+        if self.valued.states[row] != at.VALUED:
+            p = self.policy(row)
+            cure = "another state" if 0 <= p.duration <= p.end else "another"
+            raise InputError(f"the policy is not in force at duration {p.duration:g}; give {cure}")
+
+    def times(self, row: int, given: np.ndarray, end: float) -> np.ndarray:
+        """In order, and moved to due dates. They must be from the row's duration to `end`."""
+        now = self.policy(row).duration
+        times = np.unique([self.policy(row, t).duration for t in given.ravel()])
+        for t in times[times < now - at.NEAR]:
+            raise InputError(f"time {t:g} is before the duration, {now:g}; lower the duration")
+        for t in times[times > end + at.SAME]:
+            raise InputError(f"time {t:g} is after the end, {end:g}; give an earlier time")
+        return np.unique(np.maximum(times, now))
+
     def mortality(self, number: int) -> Mortality:
         return self.reading.basis.mortalities[number]
 
@@ -118,7 +134,9 @@ def read_keywords(basis: Basis, columns: Mapping[str, Any]) -> tuple[Reading, Ba
         raise InputError("an array is empty; give at least one value")
     book = open_book(frame_of(columns or {"policy_id": None}, shape))
     book.name = "the arguments"
-    reading = Reading(book, basis, {}, {}, [])
+    # In a book `state` is most often a place, but a keyword is meant.
+    stated = {"state": "state"} if "state" in columns.keys() - chosen_by else {}
+    reading = Reading(book, basis, stated, {}, [])
     batches = list(book.batches(reading.kinds))
     frame = pl.concat([batch.frame for batch in batches])
     unread = {

@@ -11,6 +11,7 @@ import polars as pl
 
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Resolved
+from tetens.basis.exits import NO_LAPSES
 from tetens.basis.expenses import Cost, Expenses
 from tetens.errors import InputError, suggest
 from tetens.io.books import Batch
@@ -62,7 +63,7 @@ def extra_columns(
             columns["zillmer_reserve"] = now["net_reserve"] - zillmer * size * unpaid
         if "paid_up_sum_assured" in names:
             # The share of the benefits that the net reserve buys as a single premium.
-            share = np.maximum(now["net_reserve"], 0) / now["epv_benefits"]
+            share = np.maximum(now["net_reserve"], 0) / runs.paid_up(valued).amounts["epv_benefits"]
             paid_up = now["premium_annuity"] == 0
             columns["paid_up_sum_assured"] = size * np.where(
                 paid_up, 1, np.nan_to_num(share, posinf=0)
@@ -97,7 +98,7 @@ class _Runs:
         self._done: dict[int, Valued] = {}
 
     def priced(self, time: int) -> Valued:
-        """On the pricing basis, at a whole time from issue."""
+        """On the pricing basis, at a whole time from issue, and in the state at issue."""
         if time not in self._done:
             on = self.basis.priced_on
             forces = on.interest.forces[time:] or on.interest.forces
@@ -106,6 +107,20 @@ class _Runs:
             )
             self._done[time] = self.marked(shifted, time)
         return self._done[time]
+
+    def paid_up(self, valued: Valued) -> Valued:
+        """Without the lapses that end when premiums do."""
+        on = self.basis.valuation
+        if on.lapse == NO_LAPSES or all(rate.paid_up for rate in on.lapse):
+            return valued
+        lapse = tuple(
+            rate if rate.paid_up else dataclasses.replace(rate, yearly=(0.0,)) for rate in on.lapse
+        )
+        basis = dataclasses.replace(
+            self.basis, valuation=dataclasses.replace(on, lapse=lapse), pricing=self.basis.priced_on
+        )
+        held = Held.of(self._reading, self._frame, basis)
+        return value_batch(held.reading, held.batch, self._threads)
 
     def first_year(self, run: Valued) -> np.ndarray:
         """The EPV of what is left of the first year's premiums, at 1 a year."""
@@ -121,5 +136,8 @@ class _Runs:
         frame = self._frame.with_columns(
             premium=pl.Series(self._premium), duration=duration if time is None else float(time)
         )
-        held = Held.of(self._reading, frame, basis)
+        as_issued = time is not None and "state" not in self._reading.when.values()
+        held = Held.of(self._reading, frame.drop(["state"] * as_issued, strict=False), basis)
+        if as_issued:
+            held.reading.defaults.pop("state", None)
         return value_batch(held.reading, held.batch, self._threads, duration)

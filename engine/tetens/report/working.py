@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from tetens.analysis.course import Course
 from tetens.analysis.rows import Rows
+from tetens.analysis.states import StateCourse, course_of
 from tetens.basis.basis import Basis
 from tetens.kernels import layout as at
 from tetens.portfolio.schema import AMOUNTS
+from tetens.portfolio.tables import has_lapses
 from tetens.report.grid import facts, grid, number
 
 _LIKELY = pl.col("survival_probability") >= 1e-8  # the years after these share one line
@@ -24,6 +25,7 @@ _KEYS = (
     "Reserves are for a policy then in force, just before what falls due. The gross reserve is\n"
     "loss_mean. The parts of the variance are by Hattendorff's theorem.",
 )
+_IN_FORCE = "Alive is the chance that the policy is in force, after any lapses at that time."
 
 
 def working_text(rows: Rows, basis: Basis) -> str:
@@ -42,6 +44,8 @@ def working_text(rows: Rows, basis: Basis) -> str:
         parts += [*_cashflows(rows, results, places), _reserves(rows, results, places)]
     else:
         why = "is not yet issued" if p.duration < 0 else f"ended at time {p.end:g}"
+        if 0 <= p.duration <= p.end + at.SAME:
+            why = f"is in the state '{StateCourse(rows, 0).state}'"
         parts.append(f"Not in force: the policy {why}, so it has only its two premiums.")
     return "\n\n".join(parts)
 
@@ -53,6 +57,7 @@ def _columns(rows: Rows) -> Iterator[list[str]]:
         "premium_term": "for life" if p.premium_end == math.inf else _text(p.premium_end),
         "premium": "gross_premium",
         "maturity_benefit": "last amount",
+        "state": "as at issue",
         "interest_rate": "from the basis",
     }
     for name, _ in reading.describe():
@@ -64,7 +69,7 @@ def _columns(rows: Rows) -> Iterator[list[str]]:
         else:
             source = "--set or [defaults]" if name in reading.defaults else "default"
             source += f", as column {reading.used[name]} is empty" if name in reading.used else ""
-        if name in reading.codes:
+        if name in reading.codes and reading.code(name, value) >= 0:
             label = reading.labels(name)[int(reading.code(name, value))]
             source += f", which has '{value}'" if str(value).strip() not in (label, "") else ""
             value = label
@@ -98,14 +103,16 @@ def _reading(rows: Rows) -> Iterator[tuple[str, str]]:
     yield "Valued at", f"time {p.duration:.10g}{moved}"
     end = "for life" if p.end == math.inf else f"to {p.end:.10g}"
     yield "Cover", f"from time {p.deferral:.10g} {end}"
-    charged = Course(rows, 0).charged
+    course = course_of(rows, 0)
+    if isinstance(course, StateCourse) and p.duration >= 0:
+        yield "State", course.state
     until = "for life" if p.premium_end == math.inf else f"until time {p.premium_end:.10g}"
     paid = f"a year {until}" if p.premium_end else "once, at issue"
-    yield "Premium", f"{charged:,.10g} a policy, {paid}"
+    yield "Premium", f"{course.charged:,.10g} a policy, {paid}"
 
 
 def _cashflows(rows: Rows, results: dict[str, float], places: int) -> Iterator[str]:
-    course, p = Course(rows, 0), rows.policy(0)
+    course, p = course_of(rows, 0), rows.policy(0)
     flows = course.cashflows()
     if not flows.height:
         yield "No payments are left."
@@ -113,13 +120,17 @@ def _cashflows(rows: Rows, results: dict[str, float], places: int) -> Iterator[s
     # Guaranteed payments go on after the last life has died.
     weighty = pl.col("pv_benefits").abs() > 1e-6 * abs(results["epv_benefits"])
     count = _count(flows, (_LIKELY | weighty) & (pl.col("time") - p.duration < at.LONGEST))
+    shown = flows[:count, :5].drop(["death_probability"] * p.has_states)
     starts = [
         [str(year), f"{time:.6g}", f"{p.age + time:.6g}", *(number(x, 8) for x in factors)]
-        for year, time, *factors in flows[:count, :5].rows()
+        for year, time, *factors in shown.rows()
     ]
-    heads = ["Year", "Time", "Age", "Alive", "q", "Discount", "Premiums", "Benefits", "Expenses"]
+    heads = ["Year", "Time", "Age", "Alive", *["q"] * (not p.has_states), "Discount"]
+    heads += ["Premiums", "Benefits", "Expenses"]
+    key = _KEYS[0].replace(", and q is for the year", "") if p.has_states else _KEYS[0]
+    key += f"\n{_IN_FORCE}" * (p.has_states or has_lapses(rows.model))
     lines = _totalled(starts, flows.select(_FLOWS), places)
-    yield f"Expected cash flows\n{grid([heads, *lines])}\n{_KEYS[0]}"
+    yield f"Expected cash flows\n{grid([heads, *lines])}\n{key}"
 
     heads = ["Year", "Premiums", "Benefits", "Expenses", "Net outgo"]
     lines = _totalled([start[:1] for start in starts], flows.select(_PVS), places)
@@ -130,14 +141,23 @@ def _cashflows(rows: Rows, results: dict[str, float], places: int) -> Iterator[s
 
 
 def _reserves(rows: Rows, results: dict[str, float], places: int) -> str:
-    reserves = Course(rows, 0).reserves(None)
+    reserves = course_of(rows, 0).reserves(None)
+    states = ["state", "survival_probability"] * ("state" in reserves.columns)
+    if states:
+        reserves = reserves.filter(pl.col("survival_probability") > 0)
     starts = [
-        [f"{time:.6g}", *(number(x, places) for x in amounts)]
-        for time, *amounts in reserves[: _count(reserves, _LIKELY), ["time", *_RESERVES]].rows()
+        [
+            f"{row['time']:.6g}",
+            *([row["state"], number(row["survival_probability"], 8)] if states else []),
+            *(number(row[name], places) for name in _RESERVES),
+        ]
+        for row in reserves[: _count(reserves, _LIKELY)].rows(named=True)
     ]
-    heads = ["Time", "Net reserve", "Gross reserve", "Loss variance", "Variance part"]
+    heads = ["Time", *["State", "Chance"] * bool(states), "Net reserve", "Gross reserve"]
+    heads += ["Loss variance", "Variance part"]
     lines = _totalled(starts, reserves.select("variance_part"), places)
-    lines.append(["Batch", *(number(results[n], places) for n in (*_RESERVES, "loss_variance"))])
+    batch = [number(results[name], places) for name in (*_RESERVES, "loss_variance")]
+    lines.append(["Batch", *[""] * len(states), *batch])
     return f"Reserves\n{grid([heads, *lines])}\n{_KEYS[2]}"
 
 

@@ -154,7 +154,7 @@ def test_bad_settings(keys, said):
     ("text", "said"),
     [
         ("[intrest]\nrate = 0.04", "did you mean 'interest'"),
-        (SOUND + "[lapse]\nrates = [0.1]", "lapse is not a key"),
+        (SOUND + "[bonus]\nrates = [0.1]", "bonus is not a key"),
         ("[interest]\nrate = 4%", "rate = 4%"),
         ("[interest]\nrate = 0,04", "rate = 0,04"),
         (SOUND.replace('"sult"', "“sult”"), "straight quotes"),
@@ -239,7 +239,7 @@ def test_the_default_names_itself(three):
 @pytest.mark.parametrize("page", ["basis.md", "products.md"])
 def test_the_manuals_examples_load(page, tmp_path):
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    (toml,) = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
+    toml, *_ = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)  # test_docs.py loads the rest
     path = tmp_path / "basis.toml"
     path.write_text(toml.replace('"data/', f'"{ROOT.as_posix()}/data/'), encoding="utf-8")
     assert ("Interest", "4% a year") in tetens.Basis.read(path).describe()

@@ -10,7 +10,7 @@ import tetens
 from tetens.portfolio.schema import COLUMNS
 
 NUMBERS = [name for name, column in COLUMNS.items() if column.kind in ("number", "rate")]
-SIGNED = ("duration", "duration_months", "benefit_step", "age_rating")
+SIGNED = ("duration", "duration_months", "benefit_step", "age_rating", "second_age_rating")
 SOUND = {"issue_age": 40, "sum_assured": 100, "term": 10}
 
 
@@ -112,7 +112,7 @@ def test_a_missing_column(three, name):
 
 
 def test_a_second_life_is_not_ignored(three):
-    assert "second life" in refusal(three(second_age=[None, 40, None]))
+    assert "need both a joint_type and a second_age" in refusal(three(second_age=[None, 40, None]))
 
 
 @pytest.mark.parametrize(

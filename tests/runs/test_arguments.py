@@ -21,8 +21,8 @@ BOOK = pl.DataFrame({"product": ["whole_life"], "issue_age": [65], "sum_assured"
         ({"threads": True}, "threads is True; give a whole number"),
         ({"workers": 0}, "workers is 0; give a whole number"),
         ({"cashflow_period": "month"}, "no cash flows are asked for; give --cashflows"),
-        ({"defaults": {"second_age": 40}}, "one independent life; leave it out"),
-        ({"columns": {"second_age": "product"}}, "one independent life; leave it out"),
+        ({"defaults": {"second_age": 40}}, "need both a joint_type and a second_age"),
+        ({"defaults": {"joint_type": "joint"}}, "need both a joint_type and a second_age"),
         ({"defaults": {"life_id": 7}}, "would make many rows one life; leave it out"),
     ],
 )

@@ -12,6 +12,7 @@ import polars as pl
 from tetens.analysis.compound import poisson_exponent, poisson_grid, skewness_of
 from tetens.analysis.convolution import total_loss
 from tetens.analysis.distribution import Distribution
+from tetens.errors import InputError
 from tetens.kernels.losses import list_losses
 from tetens.portfolio.held import Held
 from tetens.portfolio.lives import Lives
@@ -23,6 +24,12 @@ _LISTED = 1 << 22  # claims in memory at once
 
 def compare_models(passes: Passes, percentiles: Sequence[float]) -> pl.DataFrame:
     """One pass finds the moments, which fix the grids, and later ones the distributions."""
+    if blamed := passes.without_distribution():
+        first, reason = min(blamed.values())
+        raise InputError(
+            f"{passes.reading.book}: row {first} {reason}, which death_claims cannot take; "
+            "leave such rows out"
+        )
     powers, extremes = np.zeros(4), [0.0]
 
     def held() -> Iterator[Held]:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from statistics import NormalDist
@@ -22,7 +22,7 @@ from tetens.io.settings import is_number
 from tetens.kernels import layout as at
 from tetens.portfolio.passes import Passes
 from tetens.portfolio.result import Result
-from tetens.portfolio.summary import fund_name
+from tetens.portfolio.summary import fund_name, fund_warnings
 from tetens.portfolio.warnings import ValuationWarning
 
 # Beyond either, a mixture takes the basis's shape of distribution for every scenario.
@@ -30,24 +30,31 @@ _MOST_CONVOLVED, _MOST_ROWS_CONVOLVED = 30, 1_000_000
 _PROMISED = 0.01  # standard deviations
 _WIDEST_RANGE = 0.01  # of a probability; that of a normal loss is at most half of this
 _POINTS = 500
+_UNKNOWN = (math.nan,) * 3
 
 
 @dataclass(eq=False, repr=False)
 class Risk(Result):
     """A valued book with its risk, in further columns of `summary`.
 
-    `distribution` has points on the total's distribution function: `loss` and `probability`.
+    `distribution` has points on the total's distribution function: `loss` and `probability`. It
+    is None if some row's outcomes cannot be listed, as on two lives.
     `scenarios` has a row for each group and scenario, or is None if the basis has none.
     """
 
-    distribution: pl.DataFrame
+    distribution: pl.DataFrame | None
     scenarios: pl.DataFrame | None
-    _total: Distribution
+    _total: Distribution | str  # or why there is none
 
     def sufficiency(self, fund: float) -> float:
         """P(total loss ≤ fund): the probability that the fund suffices."""
         if not is_number(fund):
             raise InputError(f"fund is {fund!r}; give an amount")
+        if isinstance(self._total, str):
+            raise InputError(
+                f"{self._total}, so the book's loss has no true distribution here; leave such rows "
+                "out, or use the normal distribution with loss_mean and loss_sd"
+            )
         for message in _loose_chance(self._total, float(fund)):
             warnings.warn(message, ValuationWarning, stacklevel=2)
         return self._total.chance_up_to(float(fund))
@@ -66,8 +73,21 @@ def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
     base = {name: summary[name].to_numpy() for name in (*stresses.SHOWN, "policies")}
     scenarios = [passes.base, *result.basis._scenarios]
     results = [base, *(passes.totals(scenario) for scenario in scenarios[1:])]
-    found = [_distribution(passes, passes.base, base, k) for k in range(summary.height)]
+    blamed = passes.without_distribution()
+    found = [
+        (None, math.nan) if k in blamed else _distribution(passes, passes.base, base, k)
+        for k in range(summary.height)
+    ]
     shapes = [shape for shape, _ in found]
+    total = shapes[-1] or "row {} {}".format(*blamed[passes.group_count])
+    if isinstance(total, str):
+        groups = len(blamed) - 1
+        where = "the total" + f" and {groups:,} of the {passes.group_count:,} groups" * bool(groups)
+        said.append(
+            f"{total}, so the skewness and the exact, tail and simulated figures are empty for "
+            f"{where}; to have them for the other rows, group by a column that sets such rows apart"
+        )
+        said += fund_warnings(passes.groups, summary, curable=False)
     with np.errstate(all="ignore"):
         columns = _tail(base, found, wanted.percentiles)
         columns |= _sizing(base, columns, wanted.percentiles)
@@ -75,23 +95,27 @@ def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
         columns |= stresses.interest_sensitivity(passes, base)
     if wanted.fund is not None:
         columns["sufficiency"] = np.full(summary.height, np.nan)
-        columns["sufficiency"][-1] = shapes[-1].chance_up_to(wanted.fund)
-        said += _loose_chance(shapes[-1], wanted.fund)
+        if isinstance(total, Distribution):
+            columns["sufficiency"][-1] = total.chance_up_to(wanted.fund)
+            said += _loose_chance(total, wanted.fund)
     if wanted.simulations:
-        columns |= _simulated(passes, base, wanted)
+        columns |= _simulated(passes, base, wanted, blamed)
     if any(scenario.probability is not None for scenario in scenarios):
         rest = 1 - math.fsum(scenario.probability or 0 for scenario in scenarios)
         scenarios[0] = replace(scenarios[0], probability=round(max(rest, 0.0), 12))
         columns |= _mixture(passes, scenarios, results, shapes, wanted.percentiles, said)
     said += _loose_bounds(columns, np.sqrt(base["loss_variance"]), wanted.percentiles)
-    keys, curve = summary[:, : len(passes.reading.by)], shapes[-1].thinned(_POINTS)
+    keys, points = summary[:, : len(passes.reading.by)], None
+    if isinstance(total, Distribution):
+        curve = total.thinned(_POINTS)
+        points = pl.DataFrame({"loss": curve.losses, "probability": curve.chances})
     summary = summary.rename({name: f"{name}_group" for name in keys.columns if name in columns})
     added = [pl.Series(name, values, nan_to_null=True) for name, values in columns.items()]
     return Risk(
         **vars(replace(result, summary=summary.hstack(added))),
-        distribution=pl.DataFrame({"loss": curve.losses, "probability": curve.chances}),
+        distribution=points,
         scenarios=stresses.scenario_table(keys, scenarios, results) if results[1:] else None,
-        _total=shapes[-1],
+        _total=total,
     )
 
 
@@ -108,14 +132,14 @@ def _distribution(
 
 
 def _tail(
-    base: Columns, found: Sequence[tuple[Distribution, float]], percentiles: Sequence[float]
+    base: Columns, found: Sequence[tuple[Distribution | None, float]], percentiles: Sequence[float]
 ) -> Columns:
     sd, skewness = np.sqrt(base["loss_variance"]), np.array([skew for _, skew in found])
-    skewed = np.nan_to_num(skewness)
+    skewed = np.where([shape is None for shape, _ in found], np.nan, np.nan_to_num(skewness))
     columns = {"loss_third_moment": skewed * sd**3, "loss_skewness": skewness}
     for p in percentiles:
         z, name = NormalDist().inv_cdf(p), fund_name(p)
-        fund, tail, error = np.array([shape.percentile(p) for shape, _ in found]).T
+        fund, tail, error = np.array([x.percentile(p) if x else _UNKNOWN for x, _ in found]).T
         columns[f"{name}_skew"] = base["loss_mean"] + sd * (z + skewed * (z * z - 1) / 6)
         columns |= {f"{name}_exact": fund, fund_name(p, "cte"): tail, f"{name}_error": error}
     return columns
@@ -134,18 +158,19 @@ def _sizing(base: Columns, tail: Columns, percentiles: Sequence[float]) -> Colum
     return columns
 
 
-def _simulated(passes: Passes, base: Columns, wanted: Wanted) -> Columns:
+def _simulated(passes: Passes, base: Columns, wanted: Wanted, blamed: Collection[int]) -> Columns:
     columns = defaultdict(list)
     for row, (mean, variance) in enumerate(
         zip(*(base[n] for n in stresses.SHOWN[2:]), strict=True)
     ):
-        rows = passes.held(None, row) if variance else ()
+        rows = passes.held(None, row) if variance and row not in blamed else ()
         draws = simulate(rows, math.sqrt(variance), wanted.simulations, wanted.seed, passes.threads)
         for p in wanted.percentiles:
             for kind, values in estimates(draws, p).items():
                 for end, value in zip(("", "_low", "_high"), values, strict=True):
                     name = f"{fund_name(p, kind)}_simulated{end}"
-                    columns[name].append(mean + value if math.isfinite(value) else math.nan)
+                    known = math.isfinite(value) and row not in blamed
+                    columns[name].append(mean + value if known else math.nan)
     return {name: np.array(values) for name, values in columns.items()}
 
 
@@ -153,7 +178,7 @@ def _mixture(
     passes: Passes,
     scenarios: Sequence[Scenario],
     results: Sequence[Columns],
-    shapes: Sequence[Distribution],
+    shapes: Sequence[Distribution | None],
     percentiles: Sequence[float],
     said: list[str],
 ) -> Columns:
@@ -161,7 +186,21 @@ def _mixture(
     used, base = np.flatnonzero(weights).tolist(), results[0]
     others = np.count_nonzero(weights[1:])
     exact = others <= _MOST_CONVOLVED and others * passes.spool.rows <= _MOST_ROWS_CONVOLVED
-    if not exact:
+    normal = {row for row, shape in enumerate(shapes) if shape is None}
+    causes = []
+    for k in used if exact else ():
+        # Only its lapses can make a scenario's rows differ in kind from the basis's.
+        if scenarios[k].assumptions.lapse != passes.base.assumptions.lapse:
+            blamed = passes.without_distribution(scenarios[k])
+            causes += [(scenarios[k].name, *blamed[row]) for row in sorted(blamed.keys() - normal)]
+            normal |= blamed.keys()
+    if normal:
+        said.append(
+            ("in the scenario '{}', row {} {}; ".format(*causes[0]) if causes else "")
+            + "where the loss has no true distribution, the mixture takes each scenario's loss as "
+            "normal, so it has no error bound"
+        )
+    if not exact and len(normal) < len(shapes):
         said.append(
             "with so many scenarios and rows, the mixture gives each scenario the basis's shape of "
             "distribution, moved to its own mean and standard deviation, so it has no error bound"
@@ -176,6 +215,13 @@ def _mixture(
 
     mixtures = []
     for row, shape in enumerate(shapes):
+        if shape is None or row in normal:
+            means, variances = (
+                np.array([results[k][n][row] for k in used]) for n in stresses.SHOWN[2:]
+            )
+            fund_at = partial(stresses.normal_mixture, weights[used], means, np.sqrt(variances))
+            mixtures.append([(*fund_at(p), math.nan) for p in percentiles])
+            continue
         shape = shape if exact else shape.thinned(_POINTS // 2)
         mixture = Distribution.mixed([within(k, row, shape) for k in used], list(weights[used]))
         mixtures.append([mixture.percentile(p) for p in percentiles])

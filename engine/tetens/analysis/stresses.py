@@ -1,5 +1,6 @@
 """A book's results under changed assumptions, with its premiums held fixed."""
 
+import math
 from collections.abc import Sequence
 from statistics import NormalDist
 
@@ -76,6 +77,23 @@ def scenario_table(
         frames.append(frame.select(*own, pl.all()))
     order = np.arange(len(frames) * rows).reshape(-1, rows).T.ravel()
     return pl.concat(frames)[order]
+
+
+def normal_mixture(
+    weights: np.ndarray, means: np.ndarray, sds: np.ndarray, p: float
+) -> tuple[float, float]:
+    """The least x with Σ w Φ((x − mean) / sd) ≥ p, and x + E[(L − x)⁺] / (1 − p)."""
+    from scipy.special import ndtr
+
+    own = means + sds * NormalDist().inv_cdf(p)
+    low, high = own.min(), own.max()
+    sds = np.maximum(sds, 1e-15 * np.abs(own).max() + 1e-100)  # a certain loss is a narrow normal
+    for _ in range(64):
+        middle = (low + high) / 2
+        low, high = (middle, high) if weights @ ndtr((middle - means) / sds) < p else (low, middle)
+    z = (means - high) / sds
+    excess = weights @ (sds * (z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi)))
+    return float(high), float(high + excess / (1 - p))
 
 
 def variance_split(weights: np.ndarray, results: Sequence[Columns]) -> Columns:

@@ -13,7 +13,7 @@ from typing import Any
 from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
 from tetens.basis.conditions import Condition
 from tetens.basis.exits import NO_LAPSES
-from tetens.basis.models import Dependence, why_never_paid
+from tetens.basis.models import Dependence, StateModel, why_never_paid
 from tetens.basis.mortality import Mortality
 from tetens.basis.placeholders import placeholder_warnings
 from tetens.basis.scenarios import read_scenarios
@@ -25,6 +25,7 @@ from tetens.io.settings import Section, read_toml
 AGE_BASES = ("last_birthday", "nearest_birthday", "exact")
 _KEYS = (*ASSUMED, "pricing", "products", "scenarios", "valuation_date", "age_basis")
 _READING_KEYS = ("columns", "defaults", "codes", "input")
+_MOST_TRANSITIONS = 8  # lines for one model
 _INPUT_KEYS = ("sheet", "decimal", "date_order", "encoding")
 
 
@@ -246,11 +247,21 @@ def _describe(now: Assumptions, usual: Assumptions | None) -> list[tuple[str, st
         lines += [] if now.expenses else [("Expenses", "none")]
     if now.lapse != (usual.lapse if usual else NO_LAPSES):
         lines += [("Lapses", str(rate)) for rate in now.lapse]
-    for name, rates in now.moves:
-        if not usual or (name, rates) not in usual.moves:
-            heading = "Decrement" if name in now.decrements else "Transition"
-            lines += [(heading, f"{name}, {rate}") for rate in rates]
+    for name, rates in now.decrements.items():
+        if not usual or rates != usual.decrements[name]:
+            lines += [("Decrement", f"{name}, {rate}") for rate in rates]
+    for name, model in now.models.items():
+        if not usual or model != usual.models[name]:
+            lines += _describe_model(name, model)
     if (ties := now.two_lives) != (usual.two_lives if usual else Dependence()):
         line = f"common shock {ties.common_shock:g}, bereavement {ties.bereavement:g}"
         lines.append(("Two lives", line))
     return lines
+
+
+def _describe_model(name: str, model: StateModel) -> list[tuple[str, str]]:
+    moves = [f"{name}: {t.source} to {t.target}, {r}" for t in model.transitions for r in t.rates]
+    if not model.by_matrix and len(moves) <= _MOST_TRANSITIONS:
+        return [("Transition", move) for move in moves]
+    how = "by matrix, on anniversaries" if model.by_matrix else "by their own rates"
+    return [("Model", f"{name}: {', '.join(model.states)}; moves {how}")]

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from tetens.basis.conditions import Condition
+from tetens.basis.models import Dependence
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
 from tetens.portfolio import naming
@@ -32,6 +33,8 @@ _TEXTS = {
     "total": "with a policy_id such as Total, valued as a policy; if it is a sum, remove it",
     "no duration": "with an empty duration, and so valued at issue; fill it in, or give --set "
     "duration=0 if that is right",
+    "no state": "on a model and past issue with no state, and so valued in the model's first "
+    "state; give a state column, or --set state=NAME if that is right",
     "duration": "whose duration is more than a year from that of issue_date and valuation_date; "
     "the duration is used, so check its unit and the valuation date",
     "months": "whose duration and duration_months are more than a year apart; duration is used "
@@ -55,6 +58,7 @@ def count_doubts(reading: Reading, batch: Batch, valued: Valued) -> Doubts:
             break
     found += wrong
     found["total",] = _totals(reading, batch, valued)
+    found["no state",] = _stateless(reading, batch, valued)
     for kind, which in _contradictions(reading, batch):
         found[kind,] = _count(which & (valued.states <= at.NOT_IN_FORCE))
     for name, conditions in _worded(reading).items():
@@ -71,6 +75,12 @@ def doubt_warnings(reading: Reading, doubts: Doubts) -> list[str]:
         found.append(
             f"{idle:,} of the {rows:,} rows are not in force; check the unit of the durations, "
             "and any valuation date"
+        )
+    ties = {reading.basis.valuation.two_lives, reading.basis.priced_on.two_lives}
+    if rows and ties != {Dependence()} and not reading.has_second_life:
+        found.append(
+            "the basis has [two_lives], but the book has no second_age or second_birth_date, so "
+            "every policy is on one life; name the column with --column second_age=HEADER"
         )
     for name, conditions in _worded(reading).items():
         labels = {key[2]: n for key, n in sorted(doubts.items()) if key[:2] == ("when", name)}
@@ -120,6 +130,18 @@ def _totals(reading: Reading, batch: Batch, valued: Valued) -> int:
         return 0
     named = labels.str.contains(_TOTAL).fill_null(False).to_numpy()
     return _count(named & (valued.states[-len(labels) :] == at.VALUED))
+
+
+def _stateless(reading: Reading, batch: Batch, valued: Valued) -> int:
+    modelled = [k for k, product in enumerate(reading.basis.products) if product.model]
+    if not modelled or "state" in reading.defaults:
+        return 0
+    cells = _cells(reading, batch)
+    empty = (valued.states == at.VALUED) & ~(cells.coded("state") >= 0)
+    if not empty.any():
+        return 0
+    past = cells.number("duration") > at.NEAR
+    return _count(empty & past & np.isin(cells.coded("product"), modelled))
 
 
 def _contradictions(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.ndarray]]:

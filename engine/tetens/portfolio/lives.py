@@ -13,7 +13,8 @@ from tetens.kernels import losses
 from tetens.kernels.layout import Costs
 from tetens.kernels.trace import PIECE_WIDTH, no_trace
 from tetens.kernels.walk import new_scratch
-from tetens.portfolio.batches import may_have_states, new_block
+from tetens.portfolio.batches import may_have_states, new_block, value_batch
+from tetens.portfolio.cells import Cells
 from tetens.portfolio.engine import engine_for
 from tetens.portfolio.held import LIFE, ROW, Held
 from tetens.portfolio.threads import in_parallel
@@ -27,6 +28,7 @@ _KEPT = Costs(*(0.0,) * len(Costs._fields))._replace(first_of_premium=1.0, renew
 
 
 STATES = "has a second life, a model, a decrement, a lapse benefit or lapses within the year"
+SHARED = "shares its life_id and is subject to lapses"
 
 
 class ByStatesError(InputError):
@@ -35,6 +37,34 @@ class ByStatesError(InputError):
     def __init__(self, held: Held, index: int, reason: str) -> None:
         self.what = f"{held.batch.place(index)} {reason}"
         super().__init__(f"{held.reading.book}: {self.what}, which this cannot take; leave it out")
+
+
+def with_states(held: Held, cells: Cells) -> np.ndarray:
+    """Which rows are more than one life with lapses on anniversaries."""
+    if not may_have_states(held.reading):
+        return np.zeros(cells.rows, bool)
+    rows, block = np.arange(cells.rows, dtype=np.int32), new_block(held.reading)
+    return engine_for(held.reading.basis).with_states(cells.describe(), rows, block)
+
+
+def shared_and_lapsing(held: Held, keys: Sequence[str]) -> Held:
+    """The rows that may yet lapse, and agree with another in all the `keys`.
+
+    Their pieces hold the loss expected given the time of death, which serves for covariances only.
+    """
+    lapse = held.reading.basis.valuation.lapse
+    if LIFE not in held.frame.columns or not any(any(rate.yearly) for rate in lapse):
+        return held.filter(pl.lit(False))
+    held = held.filter(pl.col(LIFE).is_not_null() & (pl.len().over(keys) > 1))
+    if not held.frame.height:
+        return held
+    choices = np.zeros(held.frame.height, int)
+    if lapse[0].when:
+        codes, chosen = held.cells().choose([rate.when for rate in lapse])
+        choices = np.maximum(chosen, 0).astype(int)[codes]
+    lapses, paid_up = np.array([(any(rate.yearly), rate.paid_up) for rate in lapse])[choices].T
+    paying = value_batch(held.reading, held.batch, 1).amounts["premium_annuity"] > 0
+    return held.filter(pl.Series(lapses & (paid_up | paying)))
 
 
 class Lives:
@@ -54,12 +84,8 @@ class Lives:
             leaders = frame.select(leader).to_series().cast(pl.Int64).to_numpy()
             self.rows = np.argsort(leaders, kind="stable").astype(np.int32)
             self.starts = np.flatnonzero(np.diff(leaders[self.rows], prepend=-1, append=-1))
-        if may_have_states(held.reading):
-            rows, block = np.arange(frame.height, dtype=np.int32), new_block(held.reading)
-            if (
-                found := engine_for(held.reading.basis).with_states(self._columns, rows, block)
-            ).any():
-                raise ByStatesError(held, int(found.argmax()), STATES)
+        if (found := with_states(held, self._cells)).any():
+            raise ByStatesError(held, int(found.argmax()), STATES)
         self.firsts = self.rows[self.starts[:-1]]  # each life's first row
 
     def __len__(self) -> int:

@@ -11,7 +11,7 @@ from tetens.errors import InputError
 from tetens.kernels import layout as at
 from tetens.portfolio.batches import value_batch
 from tetens.portfolio.faults import find_faults
-from tetens.portfolio.held import GROUP, Held, group_keys, stressed
+from tetens.portfolio.held import GROUP, LIFE, ROW, Held, group_keys, stressed
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import AMOUNTS
 from tetens.portfolio.spool import Spool
@@ -58,6 +58,26 @@ class Passes:
         for held in self.held():
             check_lives(self.reading.used["life_id"], held)
             found += covariances(held, self.group_count, self.threads)
+        return found
+
+    def without_distribution(self, scenario: Scenario | None = None) -> dict[int, tuple[int, str]]:
+        """For each row of the summary that has none: the first policy's row to blame, and why."""
+        from tetens.portfolio import lives
+
+        found, total = dict[int, tuple[int, str]](), self.group_count
+
+        def note(rows: Held, place: pl.Expr, reason: str) -> None:
+            firsts = rows.frame.with_columns(place.alias(GROUP)).group_by(GROUP).agg(pl.min(ROW))
+            for k, row in firsts.iter_rows():
+                found[k] = min(found.get(k, (row, reason)), (row, reason))
+
+        for held in self.held(scenario):
+            states = held.filter(pl.Series(lives.with_states(held, held.cells())))
+            note(states, pl.lit(total), lives.STATES)
+            note(lives.shared_and_lapsing(held, [LIFE]), pl.lit(total), lives.SHARED)
+            if total:
+                note(states, pl.col(GROUP), lives.STATES)
+                note(lives.shared_and_lapsing(held, [LIFE, GROUP]), pl.col(GROUP), lives.SHARED)
         return found
 
     def totals(

@@ -87,7 +87,7 @@ def _with_total(groups: Part) -> np.ndarray:
     return np.column_stack([sums, sums.sum(axis=1)]) if groups.keys else sums
 
 
-def fund_warnings(groups: Part, summary: pl.DataFrame) -> list[str]:
+def fund_warnings(groups: Part, summary: pl.DataFrame, curable: bool) -> list[str]:
     """Σ variance × amount at risk / sd³ is about the skewness, or more, and costs nothing."""
     sd = summary["loss_sd"].to_numpy()
     with np.errstate(all="ignore"):
@@ -99,7 +99,9 @@ def fund_warnings(groups: Part, summary: pl.DataFrame) -> list[str]:
     where = f"{np.count_nonzero(doubtful[:-1]):,} of the {count:,} groups"
     return [
         f"the normal fund is doubtful for {'this book' if doubtful[-1] else where}, as a few "
-        "deaths can move the loss far; `tetens risk` gives the fund from its true distribution"
+        "deaths can move the loss far"
+        + "; `tetens risk` gives the fund from its true distribution"
+        * curable
     ]
 
 

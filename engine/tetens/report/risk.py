@@ -49,6 +49,8 @@ def fund_tables(summary: pl.DataFrame, style: Style) -> Iterator[Table]:
         "The exact fund is from the true distribution of the loss. The tail expectation is the "
         "mean of the worst losses, such as the worst 5% at 95%. The error bound covers both."
     )
+    if all(total[f"{name}_exact"] is None for name in funds(total)):
+        note = "These are by the normal approximation alone. The warnings say why."
     if total["loss_skewness"] is not None:
         note += f" The skewness is {style.fixed(total['loss_skewness'], 3)}."
     if (chance := total.get("sufficiency")) is not None:
@@ -85,6 +87,8 @@ def basis_tables(
             "The mixture draws a scenario by its probability, and then the deaths. Its mean loss "
             f"is {write(total['mixture_mean'])}."
         )
+        if all(total[f"{name}_exact"] is None for name in funds(total)):
+            note += " Each scenario's loss is taken as normal."
         yield from _by_percentile("Over all scenarios", total, lines, note)
 
 

@@ -139,11 +139,12 @@ def _figures(totals: pl.DataFrame) -> list[_Figure]:
         for name, values in totals.to_dict(as_series=False).items()
         if name not in LEFT_OUT and (any(values) or name not in LEFT_OUT_IF_ZERO)
     }
-    usual = _places(x for name in columns if name not in COUNTS for x in columns[name])
+    usual = _places(x or 0 for name in columns if name not in COUNTS for x in columns[name])
     figures = []
     for name, values in columns.items():
         places = usual if name not in COUNTS else 2 if any(x % 1 for x in values) else 0
-        figures.append(_Figure(column_title(name), [_number(x, places) for x in values]))
+        cells = ["-" if x is None else _number(x, places) for x in values]
+        figures.append(_Figure(column_title(name), cells))
     return figures
 
 

@@ -31,6 +31,7 @@ class Survey:
     rivals: dict[str, list[str]] = field(default_factory=dict)  # headers that could be one column
     alike: dict[str, str] = field(default_factory=dict)  # unused headers, and what each resembles
     sexes: list[str] = field(default_factory=list)
+    second_sex: str | None = None  # its header
     unknown: dict[str, list[str]] = field(default_factory=dict)  # labels, by coded column
     known: dict[str, list[str]] = field(default_factory=dict)
     problem: str = ""  # what stopped the reading early
@@ -93,6 +94,10 @@ def _match(found: Survey, stated: Mapping[str, str]) -> None:
     found.sources = naming.match_columns(headers, unread | dict(stated), found.defaults, name)
     if "sex" not in stated and (header := naming.find("sex", headers, name)):
         found.sources["sex"] = header
+    if found.has("second_age") or found.has("second_birth_date"):
+        found.second_sex = naming.find("second_sex", headers, name)
+    elif "state" not in stated:
+        found.sources.pop("state", None)  # it is then most often a place
     taken = {*found.sources.values(), *(h for hs in found.rivals.values() for h in hs)}
     unused = [header for header in headers if header not in taken]
     found.alike = naming.look_alikes(unused, [*found.sources, *found.defaults, *found.rivals])
@@ -105,11 +110,14 @@ def _read_labels(found: Survey) -> None:
         header: COLUMNS[name].kind if name in COLUMNS else "text"
         for name, header in sources.items()
     }
+    if found.second_sex:
+        kinds[found.second_sex] = "text"
     reading = Reading(open_book(pl.DataFrame([EXAMPLES])), Basis(), {}, {}, [])
     sexes: dict[str, str] = {}
     for batch in found.book.batches(kinds, set(kinds) or None):
         if "sex" in sources:
-            for label in _labels(batch.frame[sources["sex"]]):
+            seconds = _labels(batch.frame[found.second_sex]) if found.second_sex else []
+            for label in (*_labels(batch.frame[sources["sex"]]), *filter(None, seconds)):
                 label = label or found.defaults.get("sex", "")
                 sexes.setdefault(Condition("sex", (), ()).key(label), label)
             found.sexes = sorted(sexes.values())[:MOST_LABELS]

@@ -10,6 +10,7 @@ import polars as pl
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
 from tetens.io.books import Book
+from tetens.portfolio.batches import may_have_states
 from tetens.portfolio.cashflows import cashflow_table, periods_a_year
 from tetens.portfolio.doubts import doubt_warnings
 from tetens.portfolio.faults import LEFT_OUT
@@ -150,7 +151,7 @@ def run_book(
     covariances = passes.covariances() if "life_id" in reading.used else None
     totals = summarise(reading, groups, covariances, percentiles, request.extra)
     said = [*basis._warnings, *run_warnings(book, request, ledger)]
-    said += [] if request.holds else fund_warnings(groups, totals)
+    said += [] if request.holds else fund_warnings(groups, totals, not may_have_states(reading))
     options = {"by": [*reading.by], "percentiles": percentiles, **options}
     files.empty = done.policies.clear()
     flows = ledger.flows.parts

@@ -26,12 +26,13 @@ _SECTIONS = (
 
 
 def _sections(result: Result) -> Iterator[tuple[str, str, Html]]:
-    if isinstance(result, Risk):
+    if isinstance(result, Risk) and result.distribution is not None:
         yield "loss", "Loss distribution: true against normal", risk.tail_chart(result)
-        yield "funds", "Funds", risk.fund_tables(result)
-        yield "scenarios", "Risk in the basis", risk.basis_tables(result)
     else:
         yield "loss", "Loss distribution: normal approximation", loss_chart(result)
+    if isinstance(result, Risk):
+        yield "funds", "Funds", risk.fund_tables(result)
+        yield "scenarios", "Risk in the basis", risk.basis_tables(result)
     for key, title, draw in _SECTIONS:
         yield key, title, draw(result)
 

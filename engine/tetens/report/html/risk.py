@@ -43,6 +43,8 @@ def _tables(tables: Iterable[risk.Table]) -> Html:
 
 def tail_chart(result: Risk) -> Html:
     """The chance of a greater loss, on a log scale, where the funds' tail can be seen."""
+    if (points := result.distribution) is None:
+        return Html()
     total = total_of(result)
     if instead := no_chart(total):
         return instead
@@ -52,7 +54,7 @@ def tail_chart(result: Risk) -> Html:
     rarest = max(min([0.005, *beyond.values()]), 10.0**-_MOST_DECADES)
     decades = min(math.ceil(0.5 - math.log10(rarest)), _MOST_DECADES)
     least = 10.0**-decades
-    losses, chances = (result.distribution[name].to_numpy() for name in ("loss", "probability"))
+    losses, chances = (points[name].to_numpy() for name in ("loss", "probability"))
     first, last = np.interp([0.01, 1 - least], chances, losses)
     low, high = min(first, normal.inv_cdf(0.01)), max(last, normal.inv_cdf(1 - least))
     x = plot.Axis(low - 0.02 * (high - low), high + 0.04 * (high - low), plot.LEFT, plot.RIGHT)

@@ -42,7 +42,8 @@ def shares_lives(result: Result) -> bool:
 
 def headlines(result: Result) -> Html:
     total = total_of(result)
-    kind = "_exact" * has_risk(result.summary.columns)
+    exact = has_risk(result.summary.columns)
+    kind = "_exact" * (exact and all(total[f"{name}_exact"] is not None for name in funds(total)))
     shown = [name + kind for name in funds(total)[-_MOST_HEADLINE_FUNDS:]]
     write = amounts_like(total[name] for name in (*_RISK, *shown, "epv_benefits"))
     mean = total["loss_mean"]

@@ -20,6 +20,7 @@ SETS = [
     "general_constant_force",
     "general_law",
     "general_udd_curve",
+    "lapses",
 ]
 ILT = {"table": "ilt", "fractional": "udd"}
 DEATH, SURVIVAL = {"on": "death"}, {"on": "survival"}

@@ -3,6 +3,7 @@
 from .accuracy import AMOUNTS, assert_close
 from .checks import assert_book
 from .common import Refused
+from .couples import couple_value
 from .together import life_moments, life_outcomes
 from .valuation import cashflows, outcomes, value
 
@@ -12,6 +13,7 @@ __all__ = [
     "assert_book",
     "assert_close",
     "cashflows",
+    "couple_value",
     "life_moments",
     "life_outcomes",
     "outcomes",

@@ -206,6 +206,15 @@ def random_products(rng):
     return products
 
 
+def random_lapse(rng):
+    def entry():
+        rates = [pick(rng, 0.0, *rng.uniform(0, 0.3, 4).round(3).tolist()) for _ in range(5)]
+        rates = [*rates[: rng.integers(1, 6)], *pick(rng, [], [], [], [1.0], [1.0, 0.05])]
+        return {"rates": rates, "paid_up": pick(rng, False, False, True)}
+
+    return pick(rng, entry(), [{"when": {"sex": "F"}, **entry()}, entry()])
+
+
 def random_basis(rng, folder):
     """A basis as parsed from TOML. Its table files are written into `folder`."""
     basis = {

@@ -11,6 +11,7 @@ import numpy as np
 from .cells import Cells, running_total
 from .common import SAME, Refused, begun, dates
 from .contract import certain
+from .lapses import Lapses
 
 ACCOUNTS = ("benefits", "refunds", "expenses", "premiums", "commission")
 JUST_BEFORE = 1e-9
@@ -20,6 +21,7 @@ class Assumptions(NamedTuple):
     life: object
     curve: object
     expenses: dict
+    lapse: dict | None = None
 
     def cost(self, stage, key):
         return self.expenses.get(stage, {}).get(key, 0)
@@ -36,6 +38,11 @@ class Payments(NamedTuple):
     amount: np.ndarray
     needs: np.ndarray
     arrears: bool = False
+
+    @property
+    def stays(self):
+        """The time to which the policy must not lapse: arrears come before that day's lapses."""
+        return self.needs + np.where(self.arrears & (self.needs == self.date), -2 * SAME, 2 * SAME)
 
 
 def fastest_growth(contract, on):
@@ -69,6 +76,10 @@ def reserve_date(leg, t):
     return np.minimum(np.floor(t) + 1, leg.end)
 
 
+def _joined(*parts):
+    return np.concatenate([np.ravel(part) for part in parts])
+
+
 class Projection:
     """`reserves` maps a date to its reserve: a fixed part, and a part for a premium of 1."""
 
@@ -85,6 +96,7 @@ class Projection:
         self.payments = [*self.premiums(), *self.upkeep(), *self.maturities(), *self.annuities()]
         self.streams = list(self.continuous())
         self.claims = list(self.death_claims())
+        self.lapses = Lapses(on.lapse, contract, now, self.stop)
 
     def discount(self, t):
         return np.exp(self.on.curve.growth(self.now) - self.on.curve.growth(t))
@@ -247,22 +259,32 @@ class Projection:
             yield "expenses", day, claimed * self.on.fixed_cost("claim", c.sum_assured)
 
     def endings(self):
-        """Time, probability and each account's present value: deaths in order, then survival."""
-        cells = self.cells
+        """Time, probability and each account's present value: deaths, lapses, then survival."""
+        cells, lapses = self.cells, self.lapses
+        on_lapse = {account: np.zeros(len(lapses.dates)) for account in ACCOUNTS}
         on_death = {account: np.zeros(cells.t.shape) for account in ACCOUNTS}
         on_survival = dict.fromkeys(ACCOUNTS, 0.0)
         for p in self.payments:
             total = running_total(p.amount * self.discount(p.date))
             on_death[p.account] += total[np.searchsorted(p.needs, cells.inside)]
+            on_lapse[p.account] += total[np.searchsorted(p.stays, lapses.dates)]
             on_survival[p.account] += total[np.searchsorted(p.needs, self.stop + SAME)]
         for account, rate in self.streams:
             to_nodes, total = cells.integral(rate * self.discount(cells.t))
             on_death[account] += to_nodes
+            by_cell = (rate * self.discount(cells.t) * cells.weight).sum(axis=1)
+            passed = np.searchsorted(cells.inside[:, 0], lapses.dates)
+            on_lapse[account] += running_total(by_cell)[passed]
             on_survival[account] += total
         for account, day, amount in self.claims:
             on_death[account] += amount * self.discount(day)
-        values = {name: np.append(on_death[name], on_survival[name]) for name in ACCOUNTS}
-        return np.append(cells.t, self.stop), np.append(self.dying, self.surviving), values
+        values = {x: _joined(on_death[x], on_lapse[x], on_survival[x]) for x in ACCOUNTS}
+        chances = _joined(
+            self.dying * lapses.staying(cells.inside),
+            lapses.leaving * self.on.life.survival(self.now, lapses.dates),
+            self.surviving * lapses.staying(np.inf),
+        )
+        return _joined(cells.t, lapses.dates, self.stop), chances, values
 
     def means(self):
         _, probability, values = self.endings()
@@ -272,8 +294,11 @@ class Projection:
         """Account, dates, expected amounts, and whether a date on a boundary closes its period."""
         life, cells = self.on.life, self.cells
         for p in self.payments:
-            yield p.account, p.date, p.amount * life.survival(self.now, p.needs), p.arrears
+            chance = life.survival(self.now, p.needs) * self.lapses.staying(p.stays)
+            yield p.account, p.date, p.amount * chance, p.arrears
+        staying = self.lapses.staying(cells.inside)
         for account, rate in self.streams:
-            yield account, cells.t, rate * cells.weight * life.survival(self.now, cells.t), False
+            chance = life.survival(self.now, cells.t) * staying
+            yield account, cells.t, rate * cells.weight * chance, False
         for account, day, amount in self.claims:
-            yield account, np.broadcast_to(day, cells.t.shape), amount * self.dying, True
+            yield account, np.broadcast_to(day, cells.t.shape), amount * self.dying * staying, True

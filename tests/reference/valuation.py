@@ -6,7 +6,7 @@ from .accuracy import AMOUNTS
 from .common import Refused, begun, cell, dates, whole
 from .contract import Contract
 from .interest import Curve
-from .life import Life
+from .life import Life, choose
 from .projection import Assumptions, Projection, reserve_date
 
 # The last age has an infinite hazard, and np.where evaluates the branch that it discards.
@@ -26,7 +26,8 @@ class Policy:
         def assumptions(source, origin):
             life = Life(source["mortality"], row, c.duration, basis.get("valuation_date"), folder)
             interest = float(row["interest_rate"]) if "interest_rate" in row else source["interest"]
-            return Assumptions(life, Curve(interest, origin), source.get("expenses", {}))
+            lapse = choose(source["lapse"], row) if "lapse" in source else None
+            return Assumptions(life, Curve(interest, origin), source.get("expenses", {}), lapse)
 
         self.pricing = assumptions({**basis, **basis.get("pricing", {})}, 0)
         self.valuation = assumptions(basis, c.duration)
@@ -102,8 +103,9 @@ def value(row, basis, folder=None):
 def outcomes(row, basis, folder=None):
     """Time of death after the valuation, probability and loss for ONE policy, in order of time.
 
-    The last outcome is survival to the end, and may have probability 0. A cell in which the loss
-    is constant appears once, at its midpoint. A row not in force has the one loss 0.
+    Lapses follow the deaths. The last outcome is survival to the end, and may have probability
+    0. A cell in which the loss is constant appears once, at its midpoint. A row not in force has
+    the one loss 0.
     """
     policy = Policy(row, basis, folder)
     if not policy.contract.in_force:

@@ -16,8 +16,6 @@ from tetens.portfolio.batches import value_batch
 from tetens.portfolio.engine import KERNELS
 from tetens.runs.opening import open_reading
 
-STATES_INEXACT = pytest.mark.xfail(strict=True, reason="steps of states near an infinite force")
-
 
 def kernels_alone(rows, basis):
     """Hold each kernel to the reference and to the others, and count the rows that it takes."""
@@ -52,9 +50,9 @@ def test_engine(seed, style, tmp_path, checked):
     ("style", "fewest"),
     [
         ("annual", {"lookup": 40, "recursion": 80}),
-        pytest.param("level", {"lookup": 25, "recursion": 60}, marks=STATES_INEXACT),
+        ("level", {"lookup": 25, "recursion": 60}),
         ("yearly", {"recursion": 30}),
-        pytest.param("any", {}, marks=STATES_INEXACT),
+        ("any", {}),
     ],
 )
 def test_each_kernel_on_any_basis(style, fewest, tmp_path):
@@ -116,7 +114,6 @@ def test_the_yearly_kernel_with_lapses(seed):
     assert kernels_alone(generate.random_rows(rng, basis, 30, "annual"), basis)["yearly"]
 
 
-@STATES_INEXACT
 def test_a_mixture_whose_part_ends_with_an_infinite_density():
     parts = [
         {"law": "constant_force", "mu": 0.05},

@@ -151,7 +151,6 @@ def test_ratings_touch_only_deaths():
     assert_both_states(basis_of(sickness()), expected, **cells)
 
 
-@pytest.mark.xfail(strict=True, reason="a constant force of death ignores the multiple")
 def test_a_multiple_scales_a_constant_force_of_death():
     found, wanted = (
         rows_of([{"term": 10, "mortality_multiple": k}], basis_of(sickness(dying={"force": mu})))[0]

@@ -220,6 +220,8 @@ def _open_move(
         move.rates = int64(chains.yearly.ctypes.data) + 8 * (rate.first - rate.first_age)
         move.age, move.stop = p.age * (rate.kind == BY_AGE), rate.first_age + rate.years - 1
         move.start = rate.first_age - move.age
+    elif o.joint == at.SINGLE:  # a common shock is no life's own mortality
+        move.factor *= multiple
 
 
 @inline

@@ -2,8 +2,10 @@
 
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -13,6 +15,7 @@ from numba.core.caching import FunctionCache
 from tetens.kernels.linking import KernelCompiler, RoutineCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
+_IMPORTS = re.compile(r"^from tetens\.kernels(?:\.(\w+))? import (.*)", re.MULTILINE)
 
 # Kernels allocate nothing, so they need no reference counts. Only fused multiply-add is allowed:
 # the rest of fastmath would remove the tests for NaN.
@@ -38,13 +41,21 @@ def _user() -> int:
     return os.getuid() if hasattr(os, "getuid") else 0
 
 
-def _cache_folder() -> Path | None:
-    """A folder named after all the kernels' source, as numba misses edits to a callee."""
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
+@cache
+def _fingerprint(source: Path) -> str:
+    """Of a module and all the kernels' modules that it imports, as numba misses edits to those."""
+    text = source.read_bytes()
+    digest = hashlib.sha256(text)
+    for module, names in _IMPORTS.findall(text.decode()):
+        for name in [module] if module else re.findall(r"(?:^|, )(\w+)", names):
+            digest.update(_fingerprint(Path(__file__).with_name(f"{name}.py")).encode())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def _cache_folder(source: Path) -> Path | None:
     for root in _cache_roots():
-        folder = root / digest.hexdigest()[:16]
+        folder = root / _fingerprint(source)
         try:
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
             # The cache holds code, so one that another user made is not trusted.
@@ -55,9 +66,6 @@ def _cache_folder() -> Path | None:
         except OSError:
             continue
     return None
-
-
-_CACHE = _cache_folder()
 
 
 class _Loader:
@@ -88,8 +96,9 @@ def kernel(function: F) -> F:
     compiled = numba.njit(
         **_OPTIONS, no_cfunc_wrapper=True, forceinline=False, pipeline_class=KernelCompiler
     )(function)
-    if _CACHE is not None and not numba.config.DISABLE_JIT:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    if folder is not None and not numba.config.DISABLE_JIT:
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             compiled._cache = _Cache(function)
         finally:

@@ -13,7 +13,7 @@ from tetens.kernels.legs import fastest_growth, sooner
 from tetens.kernels.policy import Policy
 from tetens.kernels.spans import RULES, WHOLE
 from tetens.kernels.survival import is_negligible
-from tetens.kernels.trace import BENEFITS, EXPENSES, PREMIUMS, Trace, record
+from tetens.kernels.trace import BENEFITS, EXPENSES, IN_FORCE, PREMIUMS, Trace, record, record_more
 from tetens.kernels.walk import Span, guarantee_value
 
 MOST_YEARS = 20_000
@@ -153,6 +153,8 @@ def _record_day(
     _record(p, on, trace, premium, t, False, t, paid, pv)
     for k in range(w.sizes[2]):
         in_force += w.chances[_NOW, k]
+    if t == span.now or is_date(t, 0.0, 1):
+        record_more(trace, IN_FORCE, t, False, in_force)
     if t == 0:
         first = in_force * (on.costs.first + on.costs.first_of_sum * p.sum_assured)
         record(trace, EXPENSES, t, False, first, first)

@@ -32,7 +32,7 @@ from tetens.kernels.survival import next_change, piece_at, year_rates
 # Benefits, the number of claims, renewals of 1, and for a premium of 1: the net outgo, the premium,
 # its commission, refunds, and those refunds that are paid at once. The loss is in the first four.
 BENEFIT, CLAIM, RENEWAL, NET, PREMIUM, COMMISSION, REFUND, AT_ONCE = range(LANES)
-MOST_FORCE = 1e6  # stands for the infinite one at the end of a table
+MOST_FORCE = 1e9  # stands for the infinite one at the end of a table
 
 
 def _collocation(count: int) -> Array:
@@ -264,6 +264,15 @@ def fill_forces(w: Work, s: float, step: float, nodes: int) -> None:
         for node in range(nodes):
             when = s + step * RULES[nodes // 6, node, NODE]
             w.forces[m, node] = force_at(move, when) if move.acts else 0.0
+        if move.acts and move.piece == at.EXACT and abs(step) < 1e-4:
+            # No rule integrates an infinite density, so scale the nodes to the law's own hazard.
+            a, b = move.age + move.since + s, move.age + move.since + (s + step)
+            exact = law_hazard(move.terms, move.term_count, min(a, b), abs(b - a))[0]
+            exact, found = exact * move.multiple * move.factor + move.steady * abs(step), 0.0
+            for node in range(nodes):
+                found += abs(step) * RULES[nodes // 6, node, WHOLE] * w.forces[m, node]
+            for node in range(nodes if found > 0 and exact < 0.01 else 0):
+                w.forces[m, node] *= exact / found
 
 
 @routine

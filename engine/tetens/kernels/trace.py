@@ -9,6 +9,9 @@ from tetens.kernels.layout import SAME, Array
 
 PREMIUMS, BENEFITS, EXPENSES, PV_PREMIUMS, PV_BENEFITS, PV_EXPENSES = range(6)
 ACCOUNTS = 6
+# Flows may have these columns too: the chance of being in force as a period opens, and the part
+# of its benefits that is guaranteed, with its PV.
+IN_FORCE, SURE, PV_SURE = range(ACCOUNTS, ACCOUNTS + 3)
 
 # A piece holds the deaths of a short span, and a last one holds the survivors. ALIVE is the chance
 # of reaching it. If it is SMOOTH, its loss is a polynomial: at the span's Gauss nodes, these SHARES
@@ -37,12 +40,22 @@ def no_trace() -> Trace:
     return Trace(flows, 1, 0.0, 1.0, False, outcomes, pieces, np.zeros(3, np.int64))
 
 
+@inline
+def _period(trace: Trace, date: float, closes: bool) -> int:
+    return max(int((date - trace.start + (-SAME if closes else SAME)) * trace.per_year), 0)
+
+
+@routine
+def record_more(trace: Trace, column: int, date: float, closes: bool, amount: float) -> None:
+    if trace.flows.shape[1] > ACCOUNTS and _period(trace, date, closes) < len(trace.flows):
+        trace.flows[_period(trace, date, closes), column] += amount
+
+
 @routine
 def record(trace: Trace, account: int, date: float, closes: bool, amount: float, pv: float) -> None:
     """An expected payment. On a boundary it opens the next period, unless it `closes` the last."""
     if len(trace.flows) and amount != 0:
-        shift = -SAME if closes else SAME
-        period = max(int((date - trace.start + shift) * trace.per_year), 0)
+        period = _period(trace, date, closes)
         trace.used[0] = max(trace.used[0], period + 1)
         if period < len(trace.flows):
             trace.flows[period, account] += trace.weight * amount

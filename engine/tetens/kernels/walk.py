@@ -44,14 +44,18 @@ from tetens.kernels.survival import (
 from tetens.kernels.trace import (
     BENEFITS,
     EXPENSES,
+    IN_FORCE,
     LOSSES,
     NODES,
     PREMIUMS,
+    PV_SURE,
     SHARES,
     SMOOTH,
+    SURE,
     Trace,
     open_piece,
     record,
+    record_more,
     record_outcome,
 )
 
@@ -202,6 +206,8 @@ def guarantee_value(
         closes = per_year > 0 and p.arrears != 0
         if not closes or date > span.now + SAME:
             record(trace, BENEFITS, date, closes, alive * amount, alive * pv / base)
+            record_more(trace, SURE, date, closes, alive * amount)
+            record_more(trace, PV_SURE, date, closes, alive * pv / base)
             total += pv / base
     return total
 
@@ -274,6 +280,8 @@ def walk(
                 open_piece(trace, t, 0.0, alive, chance, outcome)
             alive *= 1 - lapses
         loss += v * annuity
+        if tracing and (t == span.now or is_date(t, 0.0, 1)):
+            record_more(trace, IN_FORCE, t, False, alive)
         for leg in legs:
             if leg.on == at.ON_ANNUITY and leg.due:
                 starts = abs(t - leg.start) < SAME or (t == span.now and leg.start < t)

@@ -40,7 +40,7 @@ _CONTRACT_FAULTS = {
         f"the life is older than {at.OLDEST}; check that the age and duration are in years",
     ),
     at.NEGATIVE_AGE: (_AGE, "the rated age is below 0; correct the rating"),
-    at.ENDLESS_LEG: (_CONTRACT, "a survival, mortgage or reserve leg needs an end; give a term"),
+    at.ENDLESS_LEG: (_CONTRACT, "a leg of this product needs an end; give a term"),
     at.NO_MARGIN: (
         (*_CONTRACT, "premium_term"),
         "no premium is enough, as expenses and refunds take all of it; check of_premium",

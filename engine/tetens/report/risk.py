@@ -154,7 +154,7 @@ def _split(total: Total, write: Write, style: Style) -> Table:
         for name, part in parts.items()
     ]
     note = (
-        "Diversifiable risk comes from the times of death. Systematic risk comes from which "
+        "Diversifiable risk comes from each life's own luck. Systematic risk comes from which "
         "scenario happens, and more lives do not spread it."
     )
     return Table(["Variance split", "SD", "Share of variance"], rows, note)

@@ -63,7 +63,7 @@ def headlines(result: Result) -> Html:
     ]
     cards += [
         ("Net premium reserve", write(total["net_reserve"]), "without expenses"),
-        ("Standard deviation of the loss", write(total["loss_sd"]), "from the times of death"),
+        ("Standard deviation of the loss", write(total["loss_sd"]), "from chance alone"),
         ("Policies in force", count(total["policies"]), join(tag("div", x) for x in cover)),
     ]
     boxes = (

@@ -12,12 +12,15 @@ if TYPE_CHECKING:
     from tetens.analysis.decrements import decrement_table
     from tetens.analysis.life import Life
     from tetens.analysis.policy import Policy
+    from tetens.analysis.profit import Profit
+    from tetens.analysis.projection import MortalityProjection, project_mortality
     from tetens.analysis.risk import Risk
     from tetens.analysis.table import life_table
     from tetens.basis.basis import Basis
     from tetens.portfolio.result import Result
     from tetens.portfolio.warnings import ValuationWarning
     from tetens.runs.lazy import value_lazy
+    from tetens.runs.profit import profit
     from tetens.runs.risk import risk
     from tetens.runs.value import value
 
@@ -25,7 +28,9 @@ __all__ = [
     "Basis",
     "InputError",
     "Life",
+    "MortalityProjection",
     "Policy",
+    "Profit",
     "Result",
     "Risk",
     "ValuationWarning",
@@ -35,6 +40,8 @@ __all__ = [
     "collective",
     "decrement_table",
     "life_table",
+    "profit",
+    "project_mortality",
     "risk",
     "value",
     "value_lazy",
@@ -44,13 +51,17 @@ __all__ = [
 _HOMES = {
     "Basis": "basis.basis",
     "Life": "analysis.life",
+    "MortalityProjection": "analysis.projection",
     "Policy": "analysis.policy",
+    "Profit": "analysis.profit",
     "Result": "portfolio.result",
     "Risk": "analysis.risk",
     "ValuationWarning": "portfolio.warnings",
     "annuity_certain": "analysis.certain",
     "decrement_table": "analysis.decrements",
     "life_table": "analysis.table",
+    "profit": "runs.profit",
+    "project_mortality": "analysis.projection",
     "risk": "runs.risk",
     "value": "runs.value",
     "value_lazy": "runs.lazy",

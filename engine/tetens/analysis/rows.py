@@ -107,6 +107,8 @@ def variant(basis: Basis, **changes: Any) -> Basis:
     other._columns, other._scenarios = {}, ()
     if changes:
         other._resolved = dataclasses.replace(basis._resolved, **changes)
+    on = other._resolved.valuation
+    other._profit = dataclasses.replace(basis._profit, experience=on, reserving=on)
     return other
 
 

@@ -16,6 +16,7 @@ from tetens.basis.exits import NO_LAPSES
 from tetens.basis.models import Dependence, StateModel, why_never_paid
 from tetens.basis.mortality import Mortality
 from tetens.basis.placeholders import placeholder_warnings
+from tetens.basis.profit import read_profit
 from tetens.basis.scenarios import read_scenarios
 from tetens.contracts.products import Product, read_products
 from tetens.errors import InputError
@@ -23,7 +24,7 @@ from tetens.io.hashes import Hashes
 from tetens.io.settings import Section, read_toml
 
 AGE_BASES = ("last_birthday", "nearest_birthday", "exact")
-_KEYS = (*ASSUMED, "pricing", "products", "scenarios", "valuation_date", "age_basis")
+_KEYS = (*ASSUMED, "pricing", "products", "scenarios", "profit", "valuation_date", "age_basis")
 _READING_KEYS = ("columns", "defaults", "codes", "input")
 _MOST_TRANSITIONS = 8  # lines for one model
 _INPUT_KEYS = ("sheet", "decimal", "date_order", "encoding")
@@ -87,6 +88,7 @@ class Basis:
         two_lives: Mapping[str, float] | None = None,
         pricing: Mapping[str, Any] | None = None,
         products: Mapping[str, Any] | None = None,
+        profit: Mapping[str, Any] | None = None,
         scenarios: Mapping[str, Any] | None = None,
         valuation_date: datetime.date | str | None = None,
         age_basis: str | None = None,
@@ -128,6 +130,7 @@ class Basis:
             _date(top, "valuation_date"),
             top.choice("age_basis", AGE_BASES, None),
         )
+        self._profit = read_profit(top.inside("profit"), valuation)
         self._scenarios = read_scenarios(top.inside("scenarios"), valuation)
         if "valuation_date" not in top and any(
             m.improvement for on in self._assumptions for m in on.tables
@@ -149,7 +152,8 @@ class Basis:
     @property
     def _assumptions(self) -> tuple[Assumptions, ...]:
         own = (self._resolved.valuation, self._resolved.priced_on)
-        return (*own, *(scenario.assumptions for scenario in self._scenarios))
+        tested = (self._profit.experience, self._profit.reserving)
+        return (*own, *tested, *(scenario.assumptions for scenario in self._scenarios))
 
     @property
     def name(self) -> str:

@@ -26,13 +26,13 @@ class Expenses:
 def read_expenses(section: Section) -> Expenses:
     section.only("first_year", "renewal", "claim")
     return Expenses(
-        _cost(section.inside("first_year"), "of_premium"),
-        _cost(section.inside("renewal"), "of_premium", "inflation"),
-        _cost(section.inside("claim")),
+        read_cost(section.inside("first_year"), "of_premium"),
+        read_cost(section.inside("renewal"), "of_premium", "inflation"),
+        read_cost(section.inside("claim")),
     )
 
 
-def _cost(section: Section, *more: str) -> Cost:
+def read_cost(section: Section, *more: str) -> Cost:
     section.only("per_policy", "of_sum_assured", *more)
     of_premium = section.number("of_premium", 0.0, low=0)
     # First-year costs can truly exceed the premium.

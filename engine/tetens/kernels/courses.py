@@ -16,7 +16,7 @@ from tetens.kernels.walk import Span
 
 
 @inline
-def _start(block: Array, i: int, model: Model, s: Solver, every: bool) -> Policy:
+def start_course(block: Array, i: int, model: Model, s: Solver, every: bool) -> Policy:
     p = read_policy(block, i, model)
     o = read_others(block, i, p, model)
     if pays_reserve(p, model):
@@ -42,7 +42,7 @@ def add_state_flows(
     load(columns, rows, block, 0)
     none.used[0] = 0
     for i, row in enumerate(rows):
-        p = _start(block, i, model, s, False)
+        p = start_course(block, i, model, s, False)
         if p.lives == 0:
             continue
         premium = p.premium if p.premium == p.premium else gross[row] / p.lives
@@ -67,7 +67,7 @@ def state_chances(
     """out[time, state] for the one row listed, at rising times from issue. Returns any fault."""
     model, s = refer(basis), refer(solver)
     load(columns, rows, block, 0)
-    p = _start(block, 0, model, s, True)
+    p = start_course(block, 0, model, s, True)
     for k, time in enumerate(times):
         span = Span(times[k - 1] if k else p.duration, time, p.duration)
         fault = go_forward(

@@ -4,6 +4,7 @@ Accounts merge, so the same steps serve a frame in memory, a stream of batches a
 """
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -36,6 +37,8 @@ class Request:
     per_year: int = 0  # periods of cash flows, if they are wanted
     profile: bool = False
     holds: bool = False  # every row in force is wanted again, and not just those with a life_id
+    adds: tuple[str, ...] = ()  # the columns that `adder` gives each batch
+    adder: Callable[[Batch, Valued], list[pl.Series]] | None = None
 
 
 @dataclass
@@ -80,6 +83,8 @@ def process(request: Request, batch: Batch) -> Processed:
         added.append(pl.Series("in_force", valued.states == at.VALUED))
     if request.extra:
         added += _extras(request, batch, valued, ledger)
+    if request.adder and (request.rejects or not ledger.faults):
+        added += request.adder(batch, valued)
     if request.per_year and (request.rejects or not ledger.faults):
         from tetens.portfolio.projection import project_batch
 
@@ -95,7 +100,7 @@ def process(request: Request, batch: Batch) -> Processed:
         width = at.TOTALS_WIDTH + len(request.extra)
         ledger.totals.parts.append(Part(keys, np.zeros((0, width))))
         ledger.flows.parts.append(Part(keys, np.zeros((0, len(ACCOUNTS)))))
-    policies = _making_room(batch.frame, request.extra).hstack(added)
+    policies = _making_room(batch.frame, request.extra + request.adds).hstack(added)
     if ledger.faults:
         policies = policies.filter(valued.states <= at.NOT_IN_FORCE)
     rejects = _rejects(reading, batch, reasons) if request.rejects else None
@@ -124,7 +129,7 @@ def clashes(headers: list[str], extra: tuple[str, ...]) -> dict[str, str | None]
     An earlier run's whole set of results is dropped. Any other is the user's own, and is kept.
     """
     if set(RESULTS) <= set(headers):
-        return {name: None for name in (*RESULTS, *EXTRAS) if name in headers}
+        return {name: None for name in (*RESULTS, *EXTRAS, *extra) if name in headers}
     renamed: dict[str, str | None] = {}
     for name in (*RESULTS, *extra):
         if name in headers:

@@ -18,7 +18,6 @@ from tetens.io.results import TABLE_SUFFIXES, Appender, Outputs, write_batches
 from tetens.io.results.sheets import MOST_ROWS, check_size, is_workbook
 from tetens.io.results.texts import flattened
 from tetens.portfolio.record import METADATA_KEY
-from tetens.portfolio.reserves import EXTRAS
 from tetens.portfolio.result import Result
 from tetens.portfolio.schema import AMOUNTS, RESULTS
 from tetens.report.workbook import ResultWorkbook, write_table
@@ -33,6 +32,8 @@ _SUFFIXES = {
     "rejects": TABLE_SUFFIXES,
     "cashflows": _SMALL_TABLE,
     "scenarios": _SMALL_TABLE,
+    "signature": _SMALL_TABLE,
+    "vectors": TABLE_SUFFIXES,
     "record": (".json",),
     "report": (".html", ".htm"),
 }
@@ -69,7 +70,7 @@ class RunFiles:
             flows = bool(targets.get("cashflows"))
             self._workbook = ResultWorkbook(self._paths["out"], cashflows=flows)
             stack.callback(self._workbook.discard)
-        streamed = {"rejects"} if in_parts or workbook else {"out", "rejects"}
+        streamed = {"rejects", "vectors", *["out"] * (not in_parts and not workbook)}
         self._tables = {
             name: stack.enter_context(Appender(path))
             for name, path in self._paths.items()
@@ -117,7 +118,7 @@ class RunFiles:
 
 def _check_targets(targets: Mapping[str, object]) -> None:
     for name, target in targets.items():
-        kept = name in ("rejects", "cashflows")  # True keeps these in the result
+        kept = name in ("rejects", "cashflows", "vectors")  # True keeps these in the result
         if target and not isinstance(target, str | os.PathLike) and not (kept and target is True):
             cure = f"give a file, such as '{name}{_SUFFIXES[name][0]}'" + ", or True" * kept
             raise InputError(f"{name} is {target!r}; {cure}")
@@ -156,10 +157,11 @@ def _read_results(path: Path, empty: pl.DataFrame) -> pl.DataFrame:
     if not any(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path])):
         return empty
     book = open_book(path)
-    numbers: Any = {name: "number" for name in (*AMOUNTS, *EXTRAS) if name in book.columns}
+    added = empty.columns[empty.columns.index(AMOUNTS[0]) :]
+    numbers: Any = {name: "number" for name in added if name != "in_force"}
     frame = pl.concat([batch.frame for batch in book.batches(numbers)], rechunk=False)
     # A workbook does not tell 0.0 from 0.
-    frame = frame.cast(dict.fromkeys(numbers, pl.Float64))
+    frame = frame.cast({name: empty.schema[name] for name in numbers})
     if frame["in_force"].dtype == pl.String:
         return frame.with_columns(pl.col("in_force").str.to_lowercase() == "true")
     return frame

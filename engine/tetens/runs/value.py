@@ -187,7 +187,7 @@ def _process_here(
 
 def header_warnings(book: Book, request: Request) -> list[str]:
     found = request.reading.warnings()
-    for name, new in clashes(book.columns, request.extra).items():
+    for name, new in clashes(book.columns, request.extra + request.adds).items():
         found += [f"column '{name}' has a result's name, so it comes out as '{new}'"] * bool(new)
     return found
 

@@ -1,0 +1,196 @@
+"""Running held rows through the profit kernels."""
+
+import math
+import threading
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from tetens.basis.assumptions import Assumptions
+from tetens.basis.interest import Interest
+from tetens.basis.profit import RESERVES, SOURCES, ProfitBasis
+from tetens.errors import InputError
+from tetens.kernels import layout as at
+from tetens.kernels import signature as of
+from tetens.kernels.profits import test_regular
+from tetens.kernels.year import TIMINGS
+from tetens.portfolio.batches import Valued, cells_of, new_block, value_batch
+from tetens.portfolio.engine import engine_for
+from tetens.portfolio.faults import find_faults
+from tetens.portfolio.held import GROUP, Held
+from tetens.portfolio.memory import new_nodes, row_numbers
+from tetens.portfolio.reading import Reading
+from tetens.portfolio.threads import on_threads
+
+_MOST_GROUPS, _AT_ONCE = 500, 512 * at.ROWS
+_LEAST_PREMIUM = 1e-100  # a course shows the premiums' PV only if there is one
+
+
+@dataclass
+class Signatures:
+    measures: np.ndarray  # [row, MEASURES], for one policy
+    sums: np.ndarray  # [group, year, YEAR_WIDTH]
+    vectors: np.ndarray
+
+
+class Tester:
+    """Held rows, all in force, on a profit basis."""
+
+    def __init__(
+        self, reading: Reading, basis: ProfitBasis, frame: pl.DataFrame, threads: int
+    ) -> None:
+        self._reading, self._basis, self._frame, self._threads = reading, basis, frame, threads
+        number = Held.of(reading, frame).cells().number
+        self.premium, self.count, self.sum_assured = map(
+            number, ("premium", "count", "sum_assured")
+        )
+        self._groups = int(frame[GROUP].to_numpy().max()) + 1 if GROUP in frame else 1
+        if self._groups > _MOST_GROUPS:
+            raise InputError(
+                f"{reading.book}: a profit test takes up to {_MOST_GROUPS} groups; group by a "
+                "column with fewer values"
+            )
+        self._checked: list[tuple[Assumptions, bool]] = [(reading.basis.valuation, True)]
+
+    def _held(self, on: Assumptions, own_rate: bool, frame: pl.DataFrame) -> Held:
+        basis, on = self._reading.basis, self._reading.spelt(on)
+        if on != basis.valuation:
+            basis = replace(basis, valuation=on, pricing=basis.priced_on)
+        held = Held.of(self._reading, frame, basis)
+        if not own_rate and self._reading.has("interest_rate"):
+            if any(leg.of == "reserve" for product in basis.products for leg in product.legs):
+                raise InputError(
+                    f"{self._reading.book}: interest_rate sets the reserves that a product pays, "
+                    "so it is also the rate earned and discounted at; leave those out of [profit]"
+                )
+            held.reading.sources.pop("interest_rate", None)
+            held.reading.defaults.pop("interest_rate", None)
+        return held
+
+    def _valued(self, held: Held) -> Valued:
+        """Kernels check no bounds, so rows are valued on a basis before they are followed on it."""
+        valued = value_batch(held.reading, held.batch, self._threads)
+        if valued.totals.counters[at.REFUSED]:
+            lines = find_faults(held.reading, held.batch, valued.states)[1].first
+            raise InputError(
+                f"{self._reading.book}: some rows cannot be valued on the assumptions of [profit]."
+                "\n  " + "\n  ".join(lines)
+            )
+        return valued
+
+    @cached_property
+    def _ones(self) -> pl.DataFrame:
+        return self._frame.with_columns(count=1.0).drop(GROUP, strict=False)
+
+    @cached_property
+    def premium_annuity(self) -> np.ndarray:
+        """The EPV of the premiums at 1 a year, on experience and at the discount rate."""
+        basis, on = self._basis, self._basis.experience
+        if basis.discount_rate is not None:
+            on = replace(
+                on, interest=Interest("the discount rate", (math.log1p(basis.discount_rate),))
+            )
+        own_rate = basis.earns_own_rate and basis.discount_rate is None
+        return self._valued(self._held(on, own_rate, self._ones)).amounts["premium_annuity"]
+
+    def _net(self, premium: pl.Series) -> np.ndarray:
+        """As the valuation gives it, unless there is a reserving basis to price it on."""
+        if self._basis.reserves != "net":
+            return premium.to_numpy()
+        basis, on = self._reading.basis, self._reading.spelt(self._basis.reserving)
+        if on != basis.valuation:
+            basis = replace(basis, valuation=on, pricing=None)
+        held = Held.of(self._reading, self._ones.with_columns(premium), basis)
+        return self._valued(held).amounts["net_premium"]
+
+    def run(
+        self,
+        on: Assumptions | None = None,
+        own_rate: bool | None = None,
+        premium: np.ndarray | None = None,
+        lengths: np.ndarray | None = None,
+    ) -> Signatures:
+        """On other experience or premiums, if given. With each row's `lengths`, list its years."""
+        basis, on = self._basis, on or self._basis.experience
+        own_rate = basis.earns_own_rate if own_rate is None else own_rate
+        charged = pl.Series(
+            "premium", np.maximum(self.premium if premium is None else premium, _LEAST_PREMIUM)
+        )
+        frame = self._frame.with_columns(charged)
+        sides = (on, own_rate), (basis.reserving, True)
+        actual, assumed = (self._held(*side, frame) for side in sides)
+        for side, held in zip(sides, (actual, assumed), strict=True):
+            if side not in self._checked:
+                self._checked.append(side)
+                self._valued(held)
+        exits = (*SOURCES["mortality"], *SOURCES["lapses"])
+        listed = not isinstance(basis.reserves, str)
+        starts = np.append(0, np.cumsum(lengths if lengths is not None else [], dtype=np.int64))
+        cost, rate = basis.pre_contract, basis.discount_rate
+        test = of.Test(
+            *(None,) * 4,
+            same=on == basis.reserving and (own_rate or not self._reading.has("interest_rate")),
+            same_exits=all(getattr(on, name) == getattr(basis.reserving, name) for name in exits),
+            method=of.LISTED if listed else RESERVES.index(basis.reserves),
+            listed=np.array(basis.reserves if listed else [0.0]),
+            net=np.array(self._net(charged)),
+            discount=math.nan if rate is None else math.log1p(rate),
+            pre_contract=(cost.per_policy, cost.of_sum_assured, cost.of_premium),
+            courses=None,
+            years=None,
+            signs=None,
+            measures=np.zeros((frame.height, of.MEASURES)),
+            sums=None,
+            vectors=np.zeros((starts[-1], of.YEAR_WIDTH)),
+            starts=starts,
+        )
+
+        def work(first: int, count: int, stop: threading.Event) -> np.ndarray:
+            return self._some(test, actual, assumed, slice(first, first + count), stop)
+
+        parts = list(on_threads(actual.reading, frame, self._threads, work))
+        sums = np.zeros((self._groups, max(part.shape[1] for part in parts), of.YEAR_WIDTH))
+        for part in parts:
+            sums[:, : part.shape[1]] += part
+        return Signatures(test.measures, sums, test.vectors)
+
+    def _some(
+        self, test: of.Test, actual: Held, assumed: Held, some: slice, stop: threading.Event
+    ) -> np.ndarray:
+        """Fill in these rows' measures, and return their sums."""
+        rows = row_numbers(some.stop - some.start)
+        cells = [
+            cells_of(x.reading, x.batch, lambda s: s[some], len(rows)) for x in (actual, assumed)
+        ]
+        if cells[0].groups:
+            cells[0].groups = (actual.frame[GROUP][some].to_numpy(), [])
+        test = test._replace(
+            columns=cells[0].describe(),
+            block=new_block(actual.reading),
+            reserving_columns=cells[1].describe(),
+            reserving_block=new_block(assumed.reading),
+            net=test.net[some],
+            courses=np.zeros((2, of.MOST_YEARS, of.COURSE_WIDTH)),
+            years=np.zeros((of.MOST_YEARS, of.YEAR_WIDTH)),
+            signs=np.zeros(64),
+            measures=test.measures[some],
+            sums=np.zeros((self._groups, of.MOST_YEARS, of.YEAR_WIDTH)),
+            starts=test.starts[some],
+        )
+        engines = [engine_for(held.reading.basis) for held in (actual, assumed)]
+        models, known = [engine.model for engine in engines], np.full((2, TIMINGS, 5), np.nan)
+        for start in range(0, len(rows), _AT_ONCE):
+            if not stop.is_set():
+                test_regular(
+                    test, rows[start : start + _AT_ONCE], models[0], models[1], known, new_nodes()
+                )
+        if len(rest := rows[test.measures[:, of.YEARS] == 0]):
+            from tetens.analysis.traced_signatures import test_traced
+
+            test.courses.fill(0.0)
+            if fault := test_traced(test, rest, engines, stop):
+                place = actual.batch.place(some.start + fault[0])
+                raise InputError(f"{self._reading.book}, {place}: {fault[1]}")
+        return test.sums[:, : int(test.measures[:, of.YEARS].max())].copy()

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from tetens import approximations, collective
     from tetens.analysis.certain import annuity_certain
     from tetens.analysis.decrements import decrement_table
+    from tetens.analysis.experience import Experience
     from tetens.analysis.life import Life
     from tetens.analysis.policy import Policy
     from tetens.analysis.profit import Profit
@@ -19,13 +20,16 @@ if TYPE_CHECKING:
     from tetens.basis.basis import Basis
     from tetens.portfolio.result import Result
     from tetens.portfolio.warnings import ValuationWarning
+    from tetens.runs.experience import experience
     from tetens.runs.lazy import value_lazy
+    from tetens.runs.pensions import pension
     from tetens.runs.profit import profit
     from tetens.runs.risk import risk
     from tetens.runs.value import value
 
 __all__ = [
     "Basis",
+    "Experience",
     "InputError",
     "Life",
     "MortalityProjection",
@@ -39,7 +43,9 @@ __all__ = [
     "approximations",
     "collective",
     "decrement_table",
+    "experience",
     "life_table",
+    "pension",
     "profit",
     "project_mortality",
     "risk",
@@ -50,6 +56,7 @@ __all__ = [
 # Each name is imported on first use, so that `tetens --help` needs neither numba nor Polars.
 _HOMES = {
     "Basis": "basis.basis",
+    "Experience": "analysis.experience",
     "Life": "analysis.life",
     "MortalityProjection": "analysis.projection",
     "Policy": "analysis.policy",
@@ -59,9 +66,11 @@ _HOMES = {
     "ValuationWarning": "portfolio.warnings",
     "annuity_certain": "analysis.certain",
     "decrement_table": "analysis.decrements",
+    "experience": "runs.experience",
     "life_table": "analysis.table",
     "profit": "runs.profit",
     "project_mortality": "analysis.projection",
+    "pension": "runs.pensions",
     "risk": "runs.risk",
     "value": "runs.value",
     "value_lazy": "runs.lazy",

@@ -15,6 +15,7 @@ from tetens.basis.conditions import Condition
 from tetens.basis.exits import NO_LAPSES
 from tetens.basis.models import Dependence, StateModel, why_never_paid
 from tetens.basis.mortality import Mortality
+from tetens.basis.pensions import read_plan
 from tetens.basis.placeholders import placeholder_warnings
 from tetens.basis.profit import read_profit
 from tetens.basis.scenarios import read_scenarios
@@ -24,7 +25,16 @@ from tetens.io.hashes import Hashes
 from tetens.io.settings import Section, read_toml
 
 AGE_BASES = ("last_birthday", "nearest_birthday", "exact")
-_KEYS = (*ASSUMED, "pricing", "products", "scenarios", "profit", "valuation_date", "age_basis")
+_KEYS = (
+    *ASSUMED,
+    "pricing",
+    "products",
+    "scenarios",
+    "pension",
+    "profit",
+    "valuation_date",
+    "age_basis",
+)
 _READING_KEYS = ("columns", "defaults", "codes", "input")
 _MOST_TRANSITIONS = 8  # lines for one model
 _INPUT_KEYS = ("sheet", "decimal", "date_order", "encoding")
@@ -90,6 +100,7 @@ class Basis:
         products: Mapping[str, Any] | None = None,
         profit: Mapping[str, Any] | None = None,
         scenarios: Mapping[str, Any] | None = None,
+        pension: Mapping[str, Any] | None = None,
         valuation_date: datetime.date | str | None = None,
         age_basis: str | None = None,
         columns: Mapping[str, str] | None = None,
@@ -138,6 +149,7 @@ class Basis:
             raise top.error(
                 "improves mortality, so it needs a line such as valuation_date = 2026-12-31"
             )
+        self._pension = read_plan(top.inside("pension")) if "pension" in top else None
         self._columns = _texts(top.inside("columns"))
         self._defaults = top.inside("defaults").values
         codes = top.inside("codes")

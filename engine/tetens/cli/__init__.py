@@ -15,7 +15,20 @@ from tetens._version import VERSION
 from tetens.cli import console
 from tetens.errors import InputError
 
-COMMANDS = ("demo", "sample", "init", "check", "value", "risk", "explain", "table", "bench")
+COMMANDS = (
+    "demo",
+    "sample",
+    "init",
+    "check",
+    "value",
+    "risk",
+    "project",
+    "experience",
+    "pension",
+    "explain",
+    "table",
+    "bench",
+)
 
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 

@@ -30,6 +30,7 @@ _MOST_CONVOLVED, _MOST_ROWS_CONVOLVED = 30, 1_000_000
 _PROMISED = 0.01  # standard deviations
 _WIDEST_RANGE = 0.01  # of a probability; that of a normal loss is at most half of this
 _POINTS = 500
+_FEWEST_BEYOND = 5  # paths past a percentile
 _UNKNOWN = (math.nan,) * 3
 
 
@@ -104,6 +105,7 @@ def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
         rest = 1 - math.fsum(scenario.probability or 0 for scenario in scenarios)
         scenarios[0] = replace(scenarios[0], probability=round(max(rest, 0.0), 12))
         columns |= _mixture(passes, scenarios, results, shapes, wanted.percentiles, said)
+        said += _few_paths(scenarios, wanted.percentiles)
     said += _loose_bounds(columns, np.sqrt(base["loss_variance"]), wanted.percentiles)
     keys, points = summary[:, : len(passes.reading.by)], None
     if isinstance(total, Distribution):
@@ -231,6 +233,16 @@ def _mixture(
         columns |= {f"{fund_name(p)}_mixture": fund, f"{fund_name(p, 'cte')}_mixture": tail}
         columns[f"{fund_name(p)}_mixture_error"] = error if exact else error * np.nan
     return columns
+
+
+def _few_paths(scenarios: Sequence[Scenario], percentiles: Sequence[float]) -> list[str]:
+    share = max((s.probability or 0 for s in scenarios if s.drawn), default=0)
+    return [
+        f"fewer than {_FEWEST_BEYOND} paths of mortality lie beyond {fund_name(p)}_mixture, so it "
+        "may change much with the seed; draw more paths"
+        for p in percentiles
+        if min(p, 1 - p) < _FEWEST_BEYOND * share - 1e-12
+    ]
 
 
 def _loose_chance(total: Distribution, fund: float) -> list[str]:

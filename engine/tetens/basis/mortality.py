@@ -6,6 +6,7 @@ from typing import Any
 
 from tetens.basis.conditions import When, check_reachable, read_conditions
 from tetens.basis.laws import NAMED, PARAMETERS, Law, read_law
+from tetens.basis.projection import PathScale
 from tetens.io.rates import ImprovementScale, RateTable, table_from_values
 from tetens.io.scales import read_scale
 from tetens.io.settings import Section
@@ -19,7 +20,7 @@ _FILE_KEYS = ("sheet", "column", "block")
 
 @dataclass(frozen=True)
 class Improvement:
-    scale: ImprovementScale
+    scale: ImprovementScale | PathScale
     base_year: int
 
 

@@ -7,6 +7,9 @@ from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
 from tetens.basis.exits import NO_LAPSES, Rates
 from tetens.basis.expenses import Cost, Expenses
 from tetens.basis.interest import Interest
+from tetens.basis.mortality import Improvement, Mortality
+from tetens.basis.projection import PathScale, Trend, read_trend
+from tetens.io.rates import ImprovementScale
 from tetens.io.settings import Section, plain
 
 BASE = "base"
@@ -15,6 +18,17 @@ _SHOCKS = (
     *("mortality_multiple", "catastrophe", "interest_shift"),
     *("expense_multiple", "inflation_shift", "lapse_multiple"),
 )
+_DRAWING = ("projection", "paths", "seed")
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """One section's paths of mortality. `scenario` is the section before they are drawn."""
+
+    scenario: "Scenario"
+    projection: Trend
+    paths: int
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -22,19 +36,65 @@ class Scenario:
     name: str
     assumptions: Assumptions
     probability: float | None = None
+    drawn: Drawn | None = None
 
 
 def read_scenarios(section: Section, usual: Assumptions) -> tuple[Scenario, ...]:
     if len(section.values) > MOST_SCENARIOS:
         raise section.error(f"has over {MOST_SCENARIOS:,} scenarios; keep fewer")
-    found = tuple(_read(str(name), section.inside(name), usual) for name in section.values)
+    found: list[Scenario] = []
+    for name in section.values:
+        own = section.inside(name)
+        scenario = _read(name, own, usual)
+        found += _draw(scenario, own) if any(key in own for key in _DRAWING) else [scenario]
+        if len(found) > MOST_SCENARIOS:
+            raise section.error(f"has over {MOST_SCENARIOS:,} scenarios and paths; keep fewer")
+    if len({scenario.name for scenario in found}) < len(found):
+        raise section.error("has a scenario with the name of another's path; rename it")
     if (total := sum(scenario.probability or 0 for scenario in found)) > 1 + 1e-9:
-        raise section.error(f"has probabilities that add up to {total:g}; keep them within 1")
-    return found
+        paths = ", and give paths their total probability" * any(s.drawn for s in found)
+        raise section.error(
+            f"has probabilities that add up to {total:g}; keep them within 1{paths}"
+        )
+    return tuple(found)
+
+
+def _draw(scenario: Scenario, section: Section) -> list[Scenario]:
+    """A scenario for each path. They share the section's probability, or else all of it."""
+    trend = getattr(section.values.get("projection"), "_trend", None)
+    trend = trend or read_trend(section.file("projection"))
+    count = section.whole("paths", low=2, high=MOST_SCENARIOS)
+    seed = section.whole("seed", 0, low=0, high=2**53)
+    if scenario.probability is None:
+        scenario = replace(scenario, probability=1.0)
+    on, drawn = scenario.assumptions, Drawn(scenario, trend, count, seed)
+    starts = [_start(entry, drawn, section) for entry in on.mortality]
+
+    def along(path: int) -> Scenario:
+        mortality = tuple(
+            replace(entry, improvement=Improvement(scale.along(path), year))
+            for entry, (scale, year) in zip(on.mortality, starts, strict=True)
+        )
+        share = (scenario.probability or 0) / count
+        return Scenario(f"{scenario.name} {path}", replace(on, mortality=mortality), share, drawn)
+
+    return [along(path) for path in range(1, count + 1)]
+
+
+def _start(entry: Mortality, drawn: Drawn, section: Section) -> tuple[PathScale, int]:
+    """An entry's scale before any shock, and its base year."""
+    if entry.fractional is None:
+        raise section.error(
+            f'changes the law {entry.name} by whole ages; add fractional = "udd" to its [mortality]'
+        )
+    usual, year = None, drawn.projection.last_year
+    if entry.improvement and isinstance(entry.improvement.scale, ImprovementScale):
+        usual, year = entry.improvement.scale, entry.improvement.base_year
+    return PathScale.central(drawn.projection, usual, drawn.seed), year
 
 
 def _read(name: str, section: Section, usual: Assumptions) -> Scenario:
-    section.only(*_SHOCKS, *ASSUMED, "probability")
+    section.only(*_SHOCKS, *ASSUMED, *_DRAWING, "probability")
     if plain(name) == BASE:
         raise section.error("has the name of the basis itself; choose another")
     if not section.values.keys() - {"probability"}:

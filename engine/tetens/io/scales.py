@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 # Published scales stay well within this; beyond it a value is a percentage or a factor.
-_LARGEST_RATE = 0.25
+LARGEST_RATE = 0.25
 _YEARS = range(1800, 2500)
 
 
@@ -90,9 +90,9 @@ def _scale(
         for age in ages:
             if age not in values:
                 raise InputError(f"{name}: there is no rate for age {age} in {year}; fill it in")
-            if abs(values[age].value) > _LARGEST_RATE:
+            if abs(values[age].value) > LARGEST_RATE:
                 raise values[age].cell.error(
-                    f"is not a yearly improvement between -{_LARGEST_RATE} and {_LARGEST_RATE}; "
+                    f"is not a yearly improvement between -{LARGEST_RATE} and {LARGEST_RATE}; "
                     "write 1.5% as 0.015, or with its percent sign"
                 )
     rates = tuple(tuple(sign * values[age].value for values in years) for age in ages)

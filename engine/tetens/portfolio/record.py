@@ -42,9 +42,21 @@ def run_record(
         "basis": {
             "name": basis.name,
             **_plain(basis._resolved),
-            "scenarios": [_changes(basis, s) for s in basis._scenarios],
+            "scenarios": _scenarios(basis),
         },
     }
+
+
+def _scenarios(basis: Basis) -> list[dict[str, Any]]:
+    """A section's paths are one entry, with all that is needed to draw them again."""
+    found = {}
+    for scenario in basis._scenarios:
+        if not (drawn := scenario.drawn):
+            found[id(scenario)] = _changes(basis, scenario)
+        elif id(drawn) not in found:
+            how = {"projection": _plain(drawn.projection), "paths": drawn.paths, "seed": drawn.seed}
+            found[id(drawn)] = _changes(basis, drawn.scenario) | how
+    return list(found.values())
 
 
 def _changes(basis: Basis, scenario: Scenario) -> dict[str, Any]:
@@ -52,7 +64,9 @@ def _changes(basis: Basis, scenario: Scenario) -> dict[str, Any]:
     usual, own = basis._resolved.valuation, scenario.assumptions
     names = [item.name for item in dataclasses.fields(own)]
     changed = {n: getattr(own, n) for n in names if getattr(own, n) != getattr(usual, n)}
-    return _plain(vars(scenario) | {"assumptions": changed})
+    return _plain(
+        {"name": scenario.name, "assumptions": changed, "probability": scenario.probability}
+    )
 
 
 def _plain(value: Any) -> Any:

@@ -1,0 +1,247 @@
+"""Projecting mortality from deaths and exposures."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from tetens.analysis.projection_fit import fit_trend, likelihood_of
+from tetens.basis.projection import CLOSING_AGE, FEWEST, LINKS, MODELS, Trend
+from tetens.errors import InputError
+from tetens.io.projection_data import Observed, read_observed
+from tetens.io.results import Outputs, write_batches
+from tetens.io.results.tables import reporting
+from tetens.io.scales import LARGEST_RATE
+from tetens.io.settings import Section
+from tetens.portfolio.warnings import ValuationWarning
+
+File = str | os.PathLike[str]
+_READABLE = (".csv", ".tsv", ".csv.gz", ".parquet", ".arrow", ".xlsx")
+_CBD_FROM, _OLD, _FEW_YEARS = 40, 80, 20
+_MOST_NOISE = 0.4  # of the variance of the first index's steps
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MortalityProjection:
+    """A fitted model and its projection. `cells` is the number of ages × years that were used."""
+
+    log_likelihood: float
+    parameter_count: int
+    cells: int
+    warnings: list[str]
+    _trend: Trend
+
+    @property
+    def aic(self) -> float:
+        """2 × parameters − 2 × log-likelihood."""
+        return 2 * self.parameter_count - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        """ln(cells) × parameters − 2 × log-likelihood."""
+        return math.log(self.cells) * self.parameter_count - 2 * self.log_likelihood
+
+    @property
+    def parameters(self) -> dict[str, np.ndarray]:
+        """`a` and `b` by age and `k` by year; or, for CBD, `k1` and `k2` by year."""
+        return {name: np.array(values) for name, values in self._trend.parameters.items()}
+
+    @property
+    def drift(self) -> np.ndarray:
+        """The mean yearly step of each index."""
+        return self._trend.drift
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """The sample covariance of the indices' yearly steps."""
+        return self._trend.covariance.copy()
+
+    @property
+    def base_year(self) -> int:
+        """The last fitted year."""
+        return self._trend.last_year
+
+    @property
+    def table(self) -> pl.DataFrame:
+        """`age` and `qx` in the base year, to the end of life."""
+        rates = self._trend.rates(self._trend.walk())[:, 0]
+        ages = np.arange(self._trend.first_age, CLOSING_AGE + 1)
+        return pl.DataFrame({"age": ages, "qx": np.append(rates, 1.0)})
+
+    @property
+    def scale(self) -> pl.DataFrame:
+        """`age`, and for each later year t the central projection's 1 − q(x, t) / q(x, t − 1)."""
+        years = enumerate(1 - self._trend.kept().T, self.base_year + 1)
+        ages = np.arange(self._trend.first_age, CLOSING_AGE)
+        return pl.DataFrame({"age": ages} | {str(year): falls for year, falls in years})
+
+    @property
+    def mortality(self) -> dict[str, Any]:
+        """The central projection, as the `mortality` of a `Basis`."""
+        improvement = {"table": self.scale, "base_year": self.base_year}
+        return {"table": self.table, "improvement": improvement}
+
+    def rates(self, path: int = 0, seed: int = 0) -> pl.DataFrame:
+        """`age`, `year` and `qx`, fitted and then projected. Path 0 is the central projection."""
+        given, trend = Section({"path": path, "seed": seed}, "rates", Path()), self._trend
+        walk = trend.walk(*(given.whole(key, low=0, high=2**53) for key in ("seed", "path")))
+        rates = trend.rates(np.hstack([trend.indices, walk[:, 1:]]))
+        age, year = np.indices(rates.shape).reshape(2, -1)
+        return pl.DataFrame(
+            {"age": age + trend.first_age, "year": year + trend.first_year, "qx": rates.ravel()}
+        )
+
+    def describe(self) -> list[tuple[str, str]]:
+        """Headings and one line for each fact of the fit."""
+        t = self._trend
+        deaths = "binomial" if t.link == "logit" else "Poisson"
+        steps = zip(
+            list(t.parameters)[-len(t.indices) :], t.drift, t.covariance.diagonal(), strict=True
+        )
+        return [
+            ("Model", f"{MODELS[t.model]}, {t.link} link, {deaths} deaths"),
+            ("Ages", f"{t.first_age} to {t.last_age}, extended to {CLOSING_AGE}"),
+            ("Years", f"{t.first_year} to {t.last_year}"),
+            ("Cells", f"{self.cells:,}"),
+            ("Parameters", f"{self.parameter_count:,}"),
+            ("Log-likelihood", f"{self.log_likelihood:,.2f}"),
+            ("AIC", f"{self.aic:,.2f}"),
+            ("BIC", f"{self.bic:,.2f}"),
+            *((f"Step of {k}", f"mean {d:.6g}, sd {math.sqrt(v):.6g}") for k, d, v in steps),
+        ]
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{heading}: {line}" for heading, line in self.describe())
+
+
+def project_mortality(
+    data: File | pl.DataFrame,
+    exposures: File | pl.DataFrame | None = None,
+    *,
+    model: str = "lee_carter",
+    link: str = "logit",
+    ages: Sequence[int] | None = None,
+    years: Sequence[int] | None = None,
+    sex: str | None = None,
+    trim_cohorts: int = 0,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    table: File | None = None,
+    scale: File | None = None,
+    fit: File | None = None,
+) -> MortalityProjection:
+    """Fit `lee_carter` or `cbd` by maximum likelihood, and project it as a random walk with drift.
+
+    data: a row for each `year` and `age`, with `deaths` and central `exposure`. With `exposures`,
+        the two are the Human Mortality Database's deaths and exposures, and `sex` picks a column.
+    link: `logit` for binomial deaths, or `log` for Poisson.
+    ages, years: the first and the last to fit.
+    trim_cohorts: leave out this many years of birth at each end.
+    table, scale, fit: write the base table, the improvement scale and the model to these files.
+    """
+    keywords = {"model": model, "link": link, "trim_cohorts": trim_cohorts, "columns": columns}
+    given = Section(keywords | {"sex": sex, "sheet": sheet}, "the projection", Path())
+    model, link = given.choice("model", MODELS), given.choice("link", LINKS)
+    trim, headers = given.whole("trim_cohorts", low=0, high=200), given.inside("columns")
+    first, second = _source(data), None if exposures is None else _source(exposures)
+    with Outputs(x for x in (first, second) if isinstance(x, Path)) as outputs:
+        table_at, scale_at, fit_at = (
+            None if file is None else outputs.reserve(Path(file), suffixes)
+            for file, suffixes in ((table, _READABLE), (scale, _READABLE), (fit, (".toml",)))
+        )
+        seen = read_observed(
+            first,
+            second,
+            sex=given.text("sex", None),
+            ages=_span("ages", ages, "55, 89"),
+            years=_span("years", years, "1980, 2019"),
+            columns={key: headers.text(key) for key in headers.values},
+            sheet=given.text("sheet", None),
+        )
+        result = _project(seen, model, link, trim)
+        for path, frame in ((table_at, result.table), (scale_at, result.scale)):
+            if path:
+                write_batches(path, [frame])
+        if fit_at:
+            with reporting(fit_at):
+                fit_at.write_text(result._trend.text(), encoding="utf-8")
+    for message in result.warnings:
+        warnings.warn(message, ValuationWarning, stacklevel=2)
+    return result
+
+
+def _source(given: object) -> Path | pl.DataFrame:
+    if isinstance(given, str | os.PathLike):
+        return Path(given)
+    if isinstance(given, pl.DataFrame):
+        return given
+    raise InputError(f"the data is a {type(given).__name__}; give a path or a Polars DataFrame")
+
+
+def _span(name: str, given: Any, example: str) -> tuple[int, int] | None:
+    if given is None:
+        return None
+    pair = isinstance(given, list | tuple) and len(given) == 2
+    if not pair or not all(isinstance(x, Integral) for x in given) or given[0] > given[1]:
+        raise InputError(f"{name} is {given!r:.80}; give the first and the last, as in ({example})")
+    return int(given[0]), int(given[1])
+
+
+def _project(seen: Observed, model: str, link: str, trim: int) -> MortalityProjection:
+    ages, years = len(seen.ages), len(seen.years)
+    if min(ages, years) < FEWEST or seen.ages[-1] >= CLOSING_AGE:
+        raise InputError(
+            f"{seen.name}: ages {seen.ages[0]} to {seen.ages[-1]} in {seen.years[0]} to "
+            f"{seen.years[-1]} cannot be fitted; give at least {FEWEST} ages, all below "
+            f"{CLOSING_AGE}, and {FEWEST} years"
+        )
+    likelihood = likelihood_of(seen, link, trim)
+    trend, eta = fit_trend(seen, likelihood, model)
+    if trend.slope <= 0:
+        raise InputError(
+            f"{seen.name}: fitted mortality does not rise with age up to {trend.last_age}, so it "
+            "cannot be extended to the end of life; end the ages where deaths are many, as at 89"
+        )
+    falls = 1 - trend.kept()
+    for x, t in np.argwhere(np.abs(falls) > LARGEST_RATE)[:1]:
+        raise InputError(
+            f"{seen.name}: the fit changes mortality at age {trend.first_age + x} by "
+            f"{-falls[x, t]:+.0%} a year, which is no lasting trend; fit more years, or only the "
+            "ages with many deaths"
+        )
+    count = 2 * years if model == "cbd" else 2 * ages + years - 2
+    cells = int(np.count_nonzero(likelihood.exposure))
+    return MortalityProjection(likelihood.log(eta), count, cells, _doubts(seen, trend), trend)
+
+
+def _doubts(seen: Observed, trend: Trend) -> list[str]:
+    said = []
+    if len(gaps := np.argwhere(seen.exposure == 0)):
+        said.append(
+            f"cells left out for a missing figure or no exposure: {len(gaps):,}, the first at age "
+            f"{seen.ages[gaps[0, 0]]} in {seen.years[gaps[0, 1]]}; write 0 if nobody died"
+        )
+    if trend.model == "cbd" and trend.first_age < _CBD_FROM:
+        said.append(
+            f"CBD is a straight line in age, which does not suit age {trend.first_age}; "
+            "fit ages such as 55 to 89"
+        )
+    if trend.last_age < _OLD:
+        said.append(f"all rates past age {trend.last_age} are extrapolated; fit older ages too")
+    if len(seen.years) < _FEW_YEARS:
+        said.append(f"the drift and its spread rest on only {len(seen.years)} years; fit more")
+    # A year's index has a sampling variance of about 1 / Σ deaths × b², and a step spans two years.
+    noise = 2 * np.mean(1 / (np.square(trend.b or np.ones(len(seen.ages))) @ seen.deaths))
+    if noise > _MOST_NOISE * trend.covariance[0, 0]:
+        said.append(
+            "deaths are so few that much of the index's movement is chance, so paths will "
+            "overstate the risk in the trend; fit a larger population"
+        )
+    return [f"{seen.name}: {message}" for message in said]

@@ -27,11 +27,29 @@ def shared_lives(rows: int) -> Job:
     return partial(valuation, half.vstack(other), BOOKS["real"].basis())
 
 
+def census(rows: int) -> Job:
+    """Ten years of a dated census, against a basis."""
+    import polars as pl
+
+    rng = np.random.default_rng(1)
+    issued = np.datetime64("2005-01-01") + rng.integers(0, 7300, rows)
+    records = {
+        "birth_date": issued - rng.integers(7300, 25_000, rows),
+        "issue_date": issued,
+        "exit_date": issued + rng.exponential(5000, rows).astype(int),
+        "status": np.where(rng.random(rows) < 0.1, "death", "lapse"),
+    }
+    study = partial(tetens.experience, event="death", start="2015-01-01", end="2024-12-31")
+    frame, basis = pl.DataFrame(records), tetens.Basis()
+    return lambda: study(frame, basis).rates
+
+
 JOBS: dict[str, Callable[[int], Job]] = {
     "risk-plain": partial(risk, "plain"),
     "risk-real": partial(risk, "real"),
     "risk-simulated": partial(risk, "plain", simulations=1000),
     "life_id": shared_lives,
+    "experience": census,
 }
 
 

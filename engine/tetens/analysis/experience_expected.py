@@ -1,0 +1,89 @@
+"""The deaths that a basis expects of a census's records."""
+
+import numpy as np
+import polars as pl
+
+from tetens.analysis.experience_census import Census, Records
+from tetens.analysis.rows import variant
+from tetens.basis.basis import Basis
+from tetens.errors import InputError
+from tetens.io.books import Batch, open_book
+from tetens.kernels import layout as at
+from tetens.kernels.experience import expect
+from tetens.portfolio import naming
+from tetens.portfolio.batches import cells_of
+from tetens.portfolio.engine import engine_for
+from tetens.portfolio.reading import Reading
+
+
+class Expected:
+    def __init__(self, census: Census, basis: Basis) -> None:
+        self._census, self._basis = census, variant(basis)
+        self._basis._defaults = {}  # the records come with them filled in
+        self._entries = basis._resolved.valuation.mortality
+        self._model = engine_for(basis._resolved).model
+        self._improves = any(entry.improvement for entry in self._entries)
+        book = census.book.name
+        if self._improves and not census.dated:
+            raise InputError(f"{book}: the basis improves by calendar year; give dates, not ages")
+        selects = self._model.mortalities["selects"][: len(self._entries)].any()
+        if (selects or "issue_age" in census.when) and not census.knows_issue:
+            name = "issue_date" if census.dated else "issue_age"
+            raise InputError(f"{book}: the basis's rates depend on the age at issue; give {name}")
+
+    def add(self, records: Records, spells: np.ndarray, out: np.ndarray) -> None:
+        """Add ∫ μ dt over each spell, by count and by amount, to out[group, year]."""
+        rating, date = (
+            records.number("age_rating", -100, 100, 0.0),
+            self._basis._resolved.valuation_date,
+        )
+        age = records.issue_age + rating
+        lives = [
+            self._choose(records),
+            age,
+            records.age_at(date) + rating if date and self._improves else age,
+            rating if self._census.study.scale == "age" else age,
+            records.number("mortality_multiple", 0, 1000, 1.0),
+            records.number("extra_force", 0, 1000, 0.0),
+        ]
+        row, fault, reached = expect(spells, np.array(lives, np.float64), self._model, out)
+        if row < 0:
+            return
+        table = self._entries[int(lives[0][row])].name
+        problem = {
+            at.NO_SELECT_ROW: f"has no select rates for issue age {age[row]:g}",
+            at.NO_COHORT: f"is not improved for a life aged {lives[2][row]:g} on {date}",
+            at.PAST_TABLE: f"has no life left at age {reached:g}",
+        }.get(fault, f"has no rate at age {reached:g}")
+        names = ("birth_date", "issue_age") if self._census.dated else ("exit_age",)
+        cell = records.cell(row, next(filter(self._census.has, names)))
+        raise InputError(
+            f"{cell} is outside {table}, which {problem}; correct the row or the table"
+        )
+
+    def _choose(self, records: Records) -> np.ndarray:
+        """Each record's entry of mortality, chosen as it would be for a policy."""
+        census = self._census
+        if not census.when or not records.rows:
+            return np.zeros(records.rows)
+        given = {n: records.column(n) for n in census.when} | {"issue_age": records.issue_age}
+        taken = set(map(naming.key, given))
+        # A book must have these, though they choose no table.
+        others = {"product": "term", "sum_assured": 1.0}
+        others |= {
+            c.column: None for c in self._basis._resolved.conditions if c.column not in others
+        }
+        frame = pl.DataFrame(given).with_columns(
+            pl.lit(x).alias(n) for n, x in others.items() if naming.key(n) not in taken
+        )
+        reading = Reading(open_book(frame), self._basis, {}, {}, [])
+        cells = cells_of(reading, Batch(frame), lambda series: series, records.rows)
+        codes, chosen = cells.choose([entry.when for entry in reading.basis.valuation.mortality])
+        found = np.asarray(chosen, np.float64)[codes]
+        for row in np.flatnonzero(~(found >= 0) & records.observed)[:1]:
+            values = ", ".join(f"{n} = {frame[n][int(row)]!r}" for n in census.when)
+            raise InputError(
+                f"{records.batch.place(row)}: no mortality in the basis fits {values}; "
+                "correct the row, or add an entry"
+            )
+        return np.where(found >= 0, found, 0.0)

@@ -1,0 +1,50 @@
+"""Spells of observation, cut into whole years: their exposure and their expected deaths."""
+
+import math
+
+from tetens.kernels import layout as at
+from tetens.kernels.compile import kernel
+from tetens.kernels.layout import SAME, Array, Model
+from tetens.kernels.survival import fault_at, life_on, next_change, path_of, piece_at, survive
+
+# Rows of `spells`, which has a column for each record. Times are in years on the study's scale.
+GROUP, ENTRY, EXIT, COUNT, AMOUNT = range(5)
+# Rows of `lives`. A time plus SHIFT is the table's age.
+MORTALITY, ISSUE_AGE, AGE_TODAY, SHIFT, MULTIPLE, EXTRA = range(6)
+
+
+@kernel
+def expose(spells: Array, out: Array) -> None:
+    """Add the years lived, by count and by amount, to out[group, year]."""
+    for i in range(spells.shape[1]):
+        group, t, end = int(spells[GROUP, i]), spells[ENTRY, i], spells[EXIT, i]
+        while t < end:
+            year = int(t)
+            stop = min(year + 1.0, end)
+            out[group, year, 0] += spells[COUNT, i] * (stop - t)
+            out[group, year, 1] += spells[AMOUNT, i] * (stop - t)
+            t = stop
+
+
+@kernel
+def expect(spells: Array, lives: Array, model: Model, out: Array) -> tuple[int, int, float]:
+    """Add ∫ μ dt likewise. Returns the first record with a fault (or −1), the fault and its age."""
+    for i in range(spells.shape[1]):
+        group, t, end = int(spells[GROUP, i]), spells[ENTRY, i], spells[EXIT, i]
+        mortality = int(lives[MORTALITY, i])
+        path = path_of(model, mortality, lives[ISSUE_AGE, i], lives[AGE_TODAY, i])
+        life = life_on(model, mortality, path, lives[MULTIPLE, i], lives[EXTRA, i])
+        while end - t > SAME:
+            age, year = t + lives[SHIFT, i], int(t + SAME)
+            fault = fault_at(life, model.peaks, age)
+            if fault or age > life.limit - SAME:
+                return i, fault if fault else at.TABLE_SHORT, age
+            step = min(next_change(life, age) - age, min(year + 1.0, end) - t)
+            died = survive(life, piece_at(life, age), age, step)[1]
+            if not died < 1:
+                return i, at.PAST_TABLE, age + step
+            hazard = -math.log1p(-died)
+            out[group, year, 2] += spells[COUNT, i] * hazard
+            out[group, year, 3] += spells[AMOUNT, i] * hazard
+            t += max(step, SAME)
+    return -1, at.VALUED, 0.0

@@ -1,0 +1,92 @@
+"""An experience study in words and figures, for the terminal and the page."""
+
+import polars as pl
+
+from tetens.analysis.experience import Experience
+from tetens.report.grid import facts, grid, number
+
+_MOST_ROWS = 150
+_PLACES = {"exposure": 2, "expected": 2, "actual_amount": 0, "log_likelihood": 2, "aic": 2}
+_RATES = ("exposure", "actual", "qx", "qx_low", "qx_high", "fitted_qx", "ratio")
+_TOTALS = (
+    "exposure",
+    "actual",
+    "force",
+    "expected",
+    "ratio",
+    "ratio_low",
+    "ratio_high",
+    "ratio_amount",
+)
+
+Table = tuple[str, list[list[str]], int]  # a title, the rows under their heading, and text columns
+
+
+def about(result: Experience) -> list[tuple[str, str]]:
+    census, study = result._census, result._census.study
+    idle = result.records - result.records_exposed
+    statuses = sorted(result._tally.statuses.items())
+    lines = [
+        ("Census", census.book.name),
+        ("Records", f"{result.records:,}, of which {idle:,} have no exposure in the study"),
+        ("Statuses", ", ".join(f"{x or 'empty'} {n:,}" for x, n in statuses[:30])),
+        ("Event", ", ".join(study.events) or "any move"),
+    ]
+    if census.dated:
+        ages = f"from birth_date, {census.age_basis.replace('_', ' ')}"
+        lines.append(("Period", f"{study.start or 'entry'} to {study.end}, both days included"))
+        lines.append(("Ages", ages if census.has("birth_date") else "issue_age plus time in force"))
+    read = [n if n == h else f"{n} from {h}" for n, h in census.sources.items()]
+    lines.append(
+        ("Columns", ", ".join([*read, *(f"{n} = {x}" for n, x in census.defaults.items())]))
+    )
+    if unused := [h for h in census.book.columns if h not in census.sources.values()]:
+        lines.append(("Not used", ", ".join(unused[:40])))
+    if census.basis:
+        lines += [("Expected on", str(x)) for x in census.basis._resolved.valuation.mortality]
+    return [*lines, ("Intervals", f"{100 * result._confidence:g}%")]
+
+
+def tables(result: Experience) -> list[Table]:
+    by, summary = result._by, result.summary
+    if by:
+        whole = pl.DataFrame([{by[0]: "Total", **dict.fromkeys(by[1:], ""), **result.total}])
+        summary = pl.concat([summary, whole], how="diagonal_relaxed")
+    found = [_table("Totals", summary, by, _TOTALS)]
+    if result.fits is not None:
+        found.append(
+            _table("Fitted law: a + b c^x", result.fits, [*by, "law"], result.fits.columns)
+        )
+    if result.transitions is not None:
+        moves = result.transitions.group_by(*by, "to_state", maintain_order=True)
+        sums = result._over(moves.agg(pl.col("exposure", "actual").sum()), "exposure", "force")
+        found.append(_table("Transitions, over all ages", sums, [*by, "to_state"], sums.columns))
+    elif not by:
+        found.append(_table("Rates", result.rates, [result._scale], _RATES))
+    return found
+
+
+def experience_text(result: Experience) -> str:
+    parts = [f"{title}\n{grid(rows, texts)}" for title, rows, texts in tables(result)]
+    return "\n\n".join([facts(about(result)), *parts])
+
+
+def _table(title: str, frame: pl.DataFrame, keys: list[str], names: tuple | list) -> Table:
+    figures = [name for name in names if name in frame.columns and name not in keys]
+    rows = [
+        [
+            *("empty" if row[n] is None else str(row[n]) for n in keys),
+            *(_figure(n, row[n]) for n in figures),
+        ]
+        for row in frame.head(_MOST_ROWS).to_dicts()
+    ]
+    cut = f" (the first {_MOST_ROWS} of {frame.height:,} rows)" * (frame.height > _MOST_ROWS)
+    return title + cut, [[*keys, *figures], *rows], len(keys)
+
+
+def _figure(name: str, x: float | None) -> str:
+    if x is not None and name.removesuffix("_se") in ("a", "b", "c"):
+        return f"{x:.3g}" if name.endswith("_se") else f"{x:.7g}"
+    if x is not None and name == "actual":
+        return number(x, 0 if x.is_integer() else 2)
+    return number(x, _PLACES.get(name, 3 if name.startswith("ratio") else 6))

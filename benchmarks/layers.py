@@ -4,6 +4,7 @@ import argparse
 import warnings
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -44,11 +45,27 @@ def census(rows: int) -> Job:
     return lambda: study(frame, basis).rates
 
 
+def pension(rows: int) -> Job:
+    """The example plan, which has every kind of exit and benefit."""
+    rng = np.random.default_rng(0)
+    ages = rng.integers(20, 65, rows)
+    members = {
+        "sex": pl.Series(["M", "F"]).gather(rng.integers(0, 2, rows)),
+        "age": ages,
+        "service": rng.random(rows) * (ages - 18),
+        "salary": rng.uniform(2e4, 2e5, rows),
+        "account": rng.uniform(0, 1e5, rows),
+    }
+    basis = tetens.Basis.read(Path(__file__).parents[1] / "data" / "pension_basis.toml")
+    return partial(tetens.pension, pl.DataFrame(members), basis)
+
+
 JOBS: dict[str, Callable[[int], Job]] = {
     "risk-plain": partial(risk, "plain"),
     "risk-real": partial(risk, "real"),
     "risk-simulated": partial(risk, "plain", simulations=1000),
     "life_id": shared_lives,
+    "pension": pension,
     "experience": census,
 }
 

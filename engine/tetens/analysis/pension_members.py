@@ -212,7 +212,8 @@ class Members:
         series = self.batch.frame[self.layout.sources[name]].alias(name)
         if series.dtype.is_nested() or series.dtype == pl.Object:
             raise InputError(
-                f"{self.layout.book.name}: column '{name}' holds {series.dtype}; give text or numbers"
+                f"{self.layout.book.name}: column '{name}' holds {series.dtype}; "
+                "give text or numbers"
             )
         return series if default is None else series.cast(pl.String).fill_null(default)
 

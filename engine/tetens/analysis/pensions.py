@@ -113,7 +113,7 @@ class Scheme:
 
 
 def with_ratios(amounts: pl.DataFrame) -> pl.DataFrame:
-    """Add each replacement ratio: a year's pension over the final year's salary, if that is not 0."""
+    """Add each replacement ratio: a year's pension over the final year's salary, unless 0."""
     salary = pl.col("final_salary")
     return amounts.with_columns(
         pl.when(salary > 0).then(pl.col(pension) / salary).alias(ratio)

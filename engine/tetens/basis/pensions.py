@@ -76,6 +76,11 @@ class Plan:
     def needs_salary(self) -> bool:
         return bool(self.tiers or self.contributions)
 
+    @property
+    def needs_mortality(self) -> bool:
+        in_service = any(table.death is None or any(table.withdrawal) for table in self.service)
+        return bool(self.health or not self.annuity.stated or (self.tiers and in_service))
+
 
 def read_plan(section: Section) -> Plan:
     section.only(*_KEYS)

@@ -91,6 +91,8 @@ def pension(
     on = basis._resolved.valuation
     if on.expenses or on.lapse != NO_LAPSES or on.decrements:
         said.append("the basis's expenses, lapses and decrements are not used for a pension plan")
+    if not plan.needs_mortality:
+        said.append("the plan states its deaths and annuity, so the basis's mortality is not used")
     said = list(dict.fromkeys(said))
     for message in said:
         warnings.warn(message, ValuationWarning, stacklevel=3)

@@ -37,7 +37,7 @@ def census(rows: int) -> Job:
     records = {
         "birth_date": issued - rng.integers(7300, 25_000, rows),
         "issue_date": issued,
-        "exit_date": issued + rng.exponential(5000, rows).astype(int),
+        "exit_date": issued + rng.exponential(5000, rows).clip(max=20_000).astype(int),
         "status": np.where(rng.random(rows) < 0.1, "death", "lapse"),
     }
     study = partial(tetens.experience, event="death", start="2015-01-01", end="2024-12-31")

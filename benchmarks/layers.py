@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 import tetens
 from tetens.bench.books import BOOKS

@@ -46,8 +46,8 @@ class Layout:
         defaults: Mapping[str, object], by: Sequence[str],
     ) -> None:  # fmt: skip
         self.book, self.basis, self.by = book, basis._resolved, list(by)
-        entries = (*self.basis.valuation.mortality, *plan.service)
-        conditions = [c for entry in entries for c in entry.when]
+        conditions = [c for life in self.basis.valuation.mortality for c in life.when]
+        conditions += [c for table in plan.service for c in table.when]
         needed = {
             "age": True,
             "service": bool(plan.tiers or plan.health),
@@ -64,7 +64,9 @@ class Layout:
         self.defaults = {"count": 1.0} | _named(basis._defaults, defaults, names, "--set")
         self.sources = {n: h for n in names if (h := self._header(n, stated.get(n)))}
         for name, date in _DATES.items():
-            if name in self.sources and date not in (*stated, *others):
+            if stated.get(date) and name not in stated:
+                self.sources.pop(name, None)
+            if name in self.sources and date not in others:
                 self.sources.pop(date, None)
             if self.is_dated(name) and not self.basis.valuation_date:
                 raise InputError(
@@ -116,7 +118,7 @@ class Layout:
                     f"column '{header}' is not used: every row is valued as a member in service, "
                     "on the basis's plan"
                 )
-        for name, like in (("salary", "sum_assured"), ("service", "term"), ("age", "term")):
+        for name, like in (("salary", "sum_assured"), ("service", "deferral"), ("age", "deferral")):
             if name in self.sources and naming.unit_doubt(like, self.sources[name]):
                 found.append(
                     f"column '{self.sources[name]}' is read as {name}, but seems to be in other "

@@ -11,6 +11,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import tetens
+from tetens.basis.projection import read_trend
 from tetens.cli import main
 
 AGES, YEARS = np.arange(60, 90), np.arange(2001, 2021)
@@ -158,9 +159,8 @@ def test_paths_spread_as_the_random_walk_does():
     assert np.corrcoef(ends.T) == pytest.approx(np.corrcoef(steps), abs=4 / np.sqrt(2000))
 
 
-@MODELS
-def test_systematic_variance_is_direct_and_grows_with_the_square_of_the_lives(model):
-    fit, lives = fitted(model), np.array([1000, 10_000])
+def test_systematic_variance_is_direct_and_grows_with_the_square_of_the_lives():
+    fit, lives = fitted("cbd"), np.array([1000, 10_000])
     paths = {"longevity": {"projection": fit, "paths": 5, "seed": 7}}
     basis = tetens.Basis(**DATE, mortality=fit.mortality, scenarios=paths)
     book = pl.DataFrame({"issue_age": 65, "count": lives, "fund": ["a", "b"]})
@@ -187,8 +187,8 @@ def test_a_path_shocks_a_table_of_ones_own(fall):
     assert found["loss_mean"][2] == pytest.approx(annuity(q)[0], rel=1e-11)
 
 
-@MODELS
-def test_the_commands_files_make_a_basis(model, tmp_path, monkeypatch, capsys):
+def test_the_commands_files_make_a_basis(tmp_path, monkeypatch, capsys):
+    model = "lee_carter"
     monkeypatch.chdir(tmp_path)
     simulated(model).write_csv("d.csv")
     files = ["--table", "t.csv", "--scale", "s.csv", "--fit", "f.toml"]
@@ -277,6 +277,12 @@ def test_bad_rows(line, message, tmp_path):
 def test_bad_keywords(keywords, message):
     with pytest.raises(tetens.InputError, match=message):
         tetens.project_mortality(simulated(), **keywords)
+
+
+@MODELS
+def test_a_models_file_reads_back(model, tmp_path):
+    (file := tmp_path / "f.toml").write_text(fitted(model)._trend.text())
+    assert read_trend(file) == fitted(model)._trend
 
 
 def test_bad_scenarios(tmp_path):

@@ -166,9 +166,10 @@ def project_mortality(
             sheet=given.text("sheet", None),
         )
         result = _project(seen, model, link, trim)
-        for path, frame in ((table_at, result.table), (scale_at, result.scale)):
-            if path:
-                write_batches(path, [frame])
+        if table_at:
+            write_batches(table_at, [result.table])
+        if scale_at:
+            write_batches(scale_at, [result.scale])
         if fit_at:
             with reporting(fit_at):
                 fit_at.write_text(result._trend.text(), encoding="utf-8")

@@ -221,6 +221,18 @@ def test_improved_mortality_is_that_of_a_deferred_annuity():
     assert run(ONE, SIMPLE, **on).members["liability_tuc"][0] == pytest.approx(value, rel=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore::tetens.ValuationWarning")
+def test_a_flat_rate_agrees_with_a_curve_that_bends_after_all_have_died():
+    members = pl.DataFrame({"age": range(69, 49, -1)}).with_columns(
+        service=9, salary=7e4, account=0
+    )
+    flat, curve = (
+        run(members, FULL | {"service_table": TABLE}, interest={"forward": rates}).members
+        for rates in ([0.05], [0.05] * 120 + [0.06])
+    )
+    np.testing.assert_allclose(flat.to_numpy(), curve.to_numpy(), rtol=1e-10)
+
+
 def test_dates_give_age_and_service():
     dated = {"birth_date": ["1977-03-31"], "hire_date": ["2016-12-31"], "salary": [1000.0]}
     result = run(dated, SIMPLE, valuation_date="2026-12-31", age_basis="nearest_birthday")

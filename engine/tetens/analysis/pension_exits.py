@@ -31,6 +31,7 @@ class Exits:
         on = Assumptions(basis._resolved.valuation.interest, entries, Expenses())
         products = as_basis(None)._resolved.products
         self._basis = variant(basis, valuation=on, pricing=None, products=products)
+        self._timeless = len(on.interest.forces) == 1 and not life.improvement
         self._basis._defaults, self._basis._codes = {}, {}
         self._plan, self._table, self._x = plan, table, np.array(ages, np.float64)[:, None]
         years = max(max(table.last_age, plan.retirement_age) - min(ages), 1)
@@ -51,15 +52,22 @@ class Exits:
             columns = {"issue_age": self._x[rows, 0], time: self._t[times], "sum_assured": 1.0}
             columns |= {"premium_term": 0.0, **contract}
             reading, batch, _ = read_keywords(self._basis, columns)
-            valued = value_batch(reading, batch, 1, None, ("walk",))
+            valued = value_batch(reading, batch, 1)
             good = valued.states == layout.VALUED
             found[wanted] = np.where(good, valued.amounts["epv_benefits"], np.nan)
         return found
 
     def _for_life(self, wanted: np.ndarray, **contract: Any) -> np.ndarray:
         """v(t) äₓ₊ₜ, for a member who is alive at t."""
-        epv = self._epv(wanted, "deferral", product="annuity", **contract)
-        return np.where(wanted, epv / self._alive, 0.0)
+        places = np.flatnonzero(wanted)[::-1]
+        # If neither interest nor mortality changes with time, one member serves for each age.
+        keys = self._age.flat[places] if self._timeless else places
+        _, firsts, alike = np.unique(keys, return_index=True, return_inverse=True)
+        chosen, found = np.zeros_like(wanted), np.zeros(wanted.shape)
+        chosen.flat[places[firsts]] = True
+        epv = self._epv(chosen, "deferral", product="annuity", **contract)
+        found.flat[places] = (epv / self._alive / self._v).flat[places[firsts][alike]]
+        return found * self._v
 
     def _pensions(self, wanted: np.ndarray) -> np.ndarray:
         terms = self._plan.annuity

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 from pytest import approx
 
 import tetens
@@ -140,7 +141,7 @@ def test_a_known_law_comes_back_and_gives_its_reserve(tmp_path):
         product=pl.lit("whole_life"), sum_assured=1000, duration=10, premium=0
     )
     fitted = tetens.Basis(interest=0.04, mortality=file)
-    ours, theirs = (tetens.value(book, on).policies["reserve"].sum() for on in (fitted, true))
+    ours, theirs = (tetens.value(book, on).policies["loss_mean"].sum() for on in (fitted, true))
     assert ours == approx(theirs, rel=error)  # a reserve moves by under a third of the force
 
 
@@ -202,7 +203,10 @@ def test_expected_follows_select_rates(tmp_path):
     file.write_text(
         "age,q[x],q[x]+1,qx+2\n50,0.01,0.02,0.03\n51,0.015,0.025,0.04\n52,0.02,0.03,0.05\n"
     )
-    basis = tetens.Basis(interest=0, mortality={"table": file, "fractional": "constant_force"})
+    basis = tetens.Basis(
+        interest=0,
+        mortality={"table": file, "select_rows": "issue_age", "fractional": "constant_force"},
+    )
     census = aged([50.5], [53.0], [True], issue_age=[50])
     rates = tetens.experience(census, basis, event=True, scale="policy_year").rates
     assert rates["expected"].to_numpy() == approx(-np.log([0.99, 0.98, 0.97]) * [0.5, 1, 1])
@@ -245,6 +249,38 @@ def test_bad_rows(tmp_path, row, message):
     file.write_text(f"issue_age,issue_date,exit_date,status\n{good}\n{row}\n")
     with pytest.raises(tetens.InputError, match=rf"census.csv, row 3 \(line 4\), column {message}"):
         tetens.experience(file, event="death", end="2024-12-31")
+
+
+def test_pieces_change_no_figure_and_no_row_number(monkeypatch):
+    census = simulated(300, 4).with_columns(mortality_multiple=1 + pl.col("issue_age") % 2)
+    options = {"event": "death", "end": "2024-12-31", "by": "status"}
+    whole = tetens.experience(census, tetens.Basis(), **options)
+    monkeypatch.setattr("tetens.analysis.experience_tally._PIECE_ROWS", 64)
+    monkeypatch.setattr("tetens.analysis.experience_tally._MERGE_ROWS", 50)
+    cut = tetens.experience(census, tetens.Basis(), **options)
+    assert_frame_equal(cut.rates, whole.rates)
+    assert_frame_equal(cut.survival, whole.survival)
+    census[200, "issue_age"] = -1
+    with pytest.raises(tetens.InputError, match="row 201, column 'issue_age': '-1'"):
+        tetens.experience(census, **options)
+
+
+def test_expected_is_the_integral_of_each_record_s_own_force():
+    rng, (a, b, c) = np.random.default_rng(5), LAW.values()
+    entry, multiple, extra = (
+        rng.uniform(60, 70, 500),
+        rng.integers(1, 3, 500),
+        rng.integers(0, 2, 500) / 100,
+    )
+    last = entry + rng.uniform(0, 10, 500)
+    census = aged(entry, last, [1] * 500, mortality_multiple=multiple, extra_force=extra)
+    basis = tetens.Basis(interest=0, mortality={"law": "makeham", **LAW})
+    hazard = (a * multiple + extra) * (last - entry) + multiple * b * (
+        c**last - c**entry
+    ) / math.log(c)
+    assert tetens.experience(census, basis, event=1).total["expected"] == approx(
+        hazard.sum(), rel=1e-9
+    )
 
 
 def test_a_misspelt_event_and_a_hole_are_refused():

@@ -121,7 +121,7 @@ class Experience:
 
     @cached_property
     def transitions(self) -> pl.DataFrame | None:
-        """By age or policy year, μⁱʲ = moves from i to j over the years in i. None without states."""
+        """For each year, μⁱʲ = moves from i to j over the time in i. None without states."""
         if not self._census.has_states:
             return None
         moves = self._tally.moves.total()
@@ -152,8 +152,8 @@ class Experience:
             years = own["_year"].to_numpy()
             for k in np.flatnonzero(np.diff(years) > 1):
                 raise InputError(
-                    f"{name or 'the census'} has no exposure at age {years[k] + 1}, so a crude table "
-                    "would have a hole; give --fit makeham, or leave out the records beyond it"
+                    f"{name or 'the census'} has no exposure at age {years[k] + 1}, so a crude "
+                    "table would have a hole; give --fit makeham, or leave out the older records"
                 )
             if (name or "qx") in table.columns:
                 raise InputError(f"two columns of the table would be '{name}'; rename a group")
@@ -172,7 +172,7 @@ class Experience:
 
     @cached_property
     def _steps(self) -> pl.DataFrame:
-        return self._tally.steps.total().sort("_group", "time")
+        return self._tally.steps()
 
     def _fit(self, law: str) -> pl.DataFrame:
         rows = []

@@ -163,10 +163,16 @@ class Census:
 
 
 class Records:
-    """A batch, checked. A spell is (entry, exit], in years on the study's scale."""
+    """Rows of a batch, checked. A spell is (entry, exit], in years on the study's scale."""
 
-    def __init__(self, census: Census, batch: Batch) -> None:
-        self.census, self.batch, self.rows = census, batch, batch.frame.height
+    entry: np.ndarray
+    exit: np.ndarray
+
+    def __init__(self, census: Census, batch: Batch, first: int, most: int) -> None:
+        self.census, self._batch, self._first = census, batch, first
+        self._frame = batch.frame.slice(first, most)
+        self._unread = {header: x.slice(first, most) for header, x in batch.unread.items()}
+        self.rows = self._frame.height
         self.count = self.number("count", 0, 1e12, 1.0)
         self.amount = self.number("amount", 0, 1e18, 0.0)
         marks = self.column(census.marker).cast(pl.String).fill_null("")
@@ -181,6 +187,7 @@ class Records:
         self.entry, self.exit = self.entry.round(_PLACES), self.exit.round(_PLACES)
         self.moved = self.ended & (marked if census.has_states else named)
         self.event = self.moved & named if events else self.moved
+        self.outside = (named if events else marked) & ~self.ended  # events before or after
         if census.has_states:
             self._check_states(keys)
         if not census.dated:
@@ -193,26 +200,27 @@ class Records:
             lines = [f"{self.cell(row, name)} {problem}" for row in rows[:_SHOWN]]
             raise InputError("\n".join(lines + ["and more rows like these"] * (len(rows) > _SHOWN)))
 
+    def place(self, row: int) -> str:
+        return self._batch.place(self._first + row)
+
     def cell(self, row: int, name: str) -> str:
         header, row = self.census.sources.get(name, name), int(row)
-        value = self.batch.unread[header][row] if header in self.batch.unread else None
+        value = self._unread[header][row] if header in self._unread else None
         value = self._given(name)[row] if value is None else value
         shown = "the empty cell" if value in (None, "") else f"'{shorten(str(value))}'"
-        return f"{self.batch.place(row)}, column '{header}': {shown}"
+        return f"{self.place(row)}, column '{header}': {shown}"
 
     def _given(self, name: str) -> pl.Series:
         header = self.census.sources.get(name)
-        return (
-            self.batch.frame[header] if header else pl.Series([None]).new_from_index(0, self.rows)
-        )
+        return self._frame[header] if header else pl.Series([None]).new_from_index(0, self.rows)
 
     def column(self, name: str) -> pl.Series:
         """As text, numbers or dates, with the default in its empty cells."""
         series, kind = self._given(name), self.census.kinds[name]
         header, default = self.census.sources.get(name), self.census.defaults.get(name)
         needs = {"date": "a date", "text": "text"}.get(kind, "a number")
-        if header in self.batch.unread:
-            unread = self.batch.unread[str(header)].is_not_null().to_numpy()
+        if header in self._unread:
+            unread = self._unread[str(header)].is_not_null().to_numpy()
             self.refuse(unread, name, f"is not {needs}; correct it")
         dtype = series.dtype
         fits = dtype in (pl.Date, pl.Datetime) if kind == "date" else dtype.is_numeric()

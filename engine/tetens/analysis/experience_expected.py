@@ -22,6 +22,7 @@ class Expected:
         self._basis._defaults = {}  # the records come with them filled in
         self._entries = basis._resolved.valuation.mortality
         self._model = engine_for(basis._resolved).model
+        self._memo = np.full((8191, 4), np.nan)
         self._improves = any(entry.improvement for entry in self._entries)
         book = census.book.name
         if self._improves and not census.dated:
@@ -46,7 +47,9 @@ class Expected:
             records.number("mortality_multiple", 0, 1000, 1.0),
             records.number("extra_force", 0, 1000, 0.0),
         ]
-        row, fault, reached = expect(spells, np.array(lives, np.float64), self._model, out)
+        row, fault, reached = expect(
+            spells, np.array(lives, np.float64), self._model, self._memo, out
+        )
         if row < 0:
             return
         table = self._entries[int(lives[0][row])].name
@@ -83,7 +86,7 @@ class Expected:
         for row in np.flatnonzero(~(found >= 0) & records.observed)[:1]:
             values = ", ".join(f"{n} = {frame[n][int(row)]!r}" for n in census.when)
             raise InputError(
-                f"{records.batch.place(row)}: no mortality in the basis fits {values}; "
+                f"{records.place(row)}: no mortality in the basis fits {values}; "
                 "correct the row, or add an entry"
             )
         return np.where(found >= 0, found, 0.0)

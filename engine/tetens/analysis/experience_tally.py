@@ -2,6 +2,7 @@
 
 import datetime
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
@@ -14,8 +15,16 @@ from tetens.kernels.layout import OLDEST
 
 SUMS = ("exposure", "exposure_amount", "expected", "expected_amount")
 _MOST_GROUPS = 10_000
+_PIECE_ROWS = 131_072
 _MERGE_ROWS = 1_000_000
 _QUIET_DAYS = 366
+_TICKS, _GROUP_TICKS = 10**11, 10**14  # in a year, and set aside for each group
+
+
+def _key(time: str) -> pl.Expr:
+    """A group and a time as one integer, which is much quicker to group by."""
+    ticks = (pl.col(time) * _TICKS).round().cast(pl.Int64)
+    return pl.col("_group").cast(pl.Int64) * _GROUP_TICKS + ticks
 
 
 class Sums:
@@ -35,44 +44,66 @@ class Sums:
 
 
 class Tally:
-    """`years` is [group, year, SUMS]. `steps` has those who enter and leave at each time."""
+    """`years` is [group, year, SUMS]."""
 
     def __init__(self, census: Census) -> None:
         self.census = census
         self.groups: dict[tuple, int] = {} if census.by else {(): 0}
         self.years = np.zeros((len(self.groups), int(OLDEST) + 1, len(SUMS)))
-        self.steps, self.events = Sums("_group", "time"), Sums("_group", "_year")
+        self._steps, self.events = Sums("key"), Sums("_group", "_year")
         self.moves = Sums("_group", "_year", "to_state")
         self.statuses: Counter[str] = Counter()
-        self.rows = self.observed = 0
+        self.rows = self.observed = self.outside = 0
         self.warnings: list[str] = []
         self._open: dict[str, str] = {}  # for each status, its first empty exit date
         self._ended: set[str] = set()
         self._latest = 0.0
-        expected = census.basis and Expected(census, census.basis)
+        expected = Expected(census, census.basis) if census.basis else None
         kinds = {h: census.kinds[n] for n, h in census.sources.items()}
         kinds |= {
             h: census.kinds[n] for n, h in census.sources.items() if census.kinds[n] != "text"
         }
         for batch in census.book.batches(kinds, kinds):
-            if batch.frame.height:
-                self._add(Records(census, batch), expected)
+            for first in range(0, batch.frame.height, _PIECE_ROWS):
+                self._add(Records(census, batch, first, _PIECE_ROWS), expected)
         self._check()
+
+    def steps(self) -> pl.DataFrame:
+        """By group and time, in order: the `net` number who enter, and the `events`."""
+        key = pl.col("key")
+        return (
+            self._steps.total()
+            .sort(key)
+            .select(
+                "net",
+                "events",
+                _group=(key // _GROUP_TICKS).cast(pl.Int32),
+                time=(key % _GROUP_TICKS / _TICKS).round(11),
+            )
+        )
 
     def _add(self, records: Records, expected: Expected | None) -> None:
         group, seen, count = self._number(records), records.observed, records.count
         entry, last = records.entry * seen, records.exit * seen
         spells = np.array([group, entry, last, count, count * records.amount], np.float64)
         expose(spells, self.years)
-        if expected:
-            expected.add(records, spells, self.years)
+        with ThreadPoolExecutor(1) as pool:
+            job = pool.submit(expected.add, records, spells, self.years) if expected else None
+            self._count(records, group, entry, last)
+            if job:
+                job.result()
+
+    def _count(
+        self, records: Records, group: np.ndarray, entry: np.ndarray, last: np.ndarray
+    ) -> None:
+        seen, count = records.observed, records.count
         frame = pl.DataFrame(
             {"_group": group, "entry": entry, "time": last, "n": count, "amount": records.amount}
         ).with_columns(event=pl.Series(records.event))
         n, amount, time = pl.col("n"), pl.col("amount"), pl.col("time")
         year, inside = (time.ceil() - 1).cast(pl.Int64).alias("_year"), frame.filter(seen)
-        self.steps.add(inside.select("_group", time="entry", net=n, events=0 * n))
-        self.steps.add(inside.select("_group", time, net=-n, events=n * pl.col("event")))
+        self._steps.add(inside.select(key=_key("entry"), net=n, events=0 * n))
+        self._steps.add(inside.select(key=_key("time"), net=-n, events=n * pl.col("event")))
         sums = {"actual": n, "actual_amount": n * amount, "_squares": n * amount**2}
         rest = n * (time.ceil() - time)
         self.events.add(inside.filter("event").select("_group", year, _rest=rest, **sums))
@@ -101,6 +132,7 @@ class Tally:
     def _note(self, records: Records) -> None:
         self.rows += records.rows
         self.observed += int(records.observed.sum())
+        self.outside += int(records.outside.sum())
         labels, codes = records.labels, records.codes
         self.statuses.update(dict(zip(labels, np.bincount(codes).tolist(), strict=True)))
         if not self.census.dated:
@@ -121,7 +153,8 @@ class Tally:
             raise InputError(f"{book}: has no records; check the file")
         if not study.events and not census.has_states:
             raise InputError(
-                f"{book}: say which statuses are the event, with --event STATUS; {suggest('', labels)}"
+                f"{book}: say which statuses are the event, with --event STATUS; "
+                f"{suggest('', labels)}"
             )
         known = set(map(status_key, labels))
         absent = [name for name in study.events if status_key(name) not in known]
@@ -133,6 +166,14 @@ class Tally:
             raise InputError(
                 f"{self._open[key]}, though others of that status have left; "
                 "give its exit date, or give those in force a status of their own"
+            )
+        if (
+            len(staying := [x for x in labels if status_key(x) in self._open]) > 1
+            and len(self._open) > 1
+        ):
+            self.warnings.append(
+                f"the statuses {', '.join(staying[:10])} have no exit date, so all are exposed to "
+                "the study's end; if any of them has left, give its dates"
             )
         if not self.observed:
             raise InputError(f"{book}: no record has any exposure; check the study's period")

@@ -27,8 +27,13 @@ def expose(spells: Array, out: Array) -> None:
 
 
 @kernel
-def expect(spells: Array, lives: Array, model: Model, out: Array) -> tuple[int, int, float]:
-    """Add ∫ μ dt likewise. Returns the first record with a fault (or −1), the fault and its age."""
+def expect(
+    spells: Array, lives: Array, model: Model, memo: Array, out: Array
+) -> tuple[int, int, float]:
+    """Add ∫ μ dt likewise. Returns the first record with a fault (or −1), the fault and its age.
+
+    `memo` starts as NaN, and keeps whole years of age: (path and age, multiple, extra force, ∫ μ).
+    """
     for i in range(spells.shape[1]):
         group, t, end = int(spells[GROUP, i]), spells[ENTRY, i], spells[EXIT, i]
         mortality = int(lives[MORTALITY, i])
@@ -36,14 +41,23 @@ def expect(spells: Array, lives: Array, model: Model, out: Array) -> tuple[int, 
         life = life_on(model, mortality, path, lives[MULTIPLE, i], lives[EXTRA, i])
         while end - t > SAME:
             age, year = t + lives[SHIFT, i], int(t + SAME)
-            fault = fault_at(life, model.peaks, age)
-            if fault or age > life.limit - SAME:
-                return i, fault if fault else at.TABLE_SHORT, age
-            step = min(next_change(life, age) - age, min(year + 1.0, end) - t)
-            died = survive(life, piece_at(life, age), age, step)[1]
-            if not died < 1:
-                return i, at.PAST_TABLE, age + step
-            hazard = -math.log1p(-died)
+            step, key = min(year + 1.0, end) - t, path * 1024 + int(age)
+            whole, slot = step == 1 and age == int(age) and path >= 0, key % len(memo)
+            same = memo[slot, 1] == life.multiple and memo[slot, 2] == life.extra
+            if whole and same and memo[slot, 0] == key:
+                hazard = memo[slot, 3]
+            else:
+                fault = fault_at(life, model.peaks, age)
+                if fault or age > life.limit - SAME:
+                    return i, fault if fault else at.TABLE_SHORT, age
+                step = min(next_change(life, age) - age, step)
+                died = survive(life, piece_at(life, age), age, step)[1]
+                if not died < 1:
+                    return i, at.PAST_TABLE, age + step
+                hazard = -math.log1p(-died)
+                if whole and step == 1:
+                    memo[slot, 0], memo[slot, 1], memo[slot, 2] = key, life.multiple, life.extra
+                    memo[slot, 3] = hazard
             out[group, year, 2] += spells[COUNT, i] * hazard
             out[group, year, 3] += spells[AMOUNT, i] * hazard
             t += max(step, SAME)

@@ -35,6 +35,7 @@ def about(result: Experience) -> list[tuple[str, str]]:
     if census.dated:
         ages = f"from birth_date, {census.age_basis.replace('_', ' ')}"
         lines.append(("Period", f"{study.start or 'entry'} to {study.end}, both days included"))
+        lines.append(("Outside it", f"{result._tally.outside:,} records' events, not counted"))
         lines.append(("Ages", ages if census.has("birth_date") else "issue_age plus time in force"))
     read = [n if n == h else f"{n} from {h}" for n, h in census.sources.items()]
     lines.append(

@@ -22,6 +22,10 @@ def risk(name: str, rows: int, **options: int) -> Job:
     return partial(tetens.risk, BOOKS[name].policies(rows), BOOKS[name].basis(), **options)
 
 
+def profit(name: str, rows: int) -> Job:
+    return partial(tetens.profit, BOOKS[name].policies(rows), BOOKS[name].basis())
+
+
 def shared_lives(rows: int) -> Job:
     """Each life has two policies."""
     half = BOOKS["real"].policies(rows // 2).with_columns(life_id=np.arange(rows // 2))
@@ -65,6 +69,8 @@ JOBS: dict[str, Callable[[int], Job]] = {
     "risk-plain": partial(risk, "plain"),
     "risk-real": partial(risk, "real"),
     "risk-simulated": partial(risk, "plain", simulations=1000),
+    "profit-plain": partial(profit, "plain"),
+    "profit-real": partial(profit, "real"),
     "life_id": shared_lives,
     "pension": pension,
     "experience": census,

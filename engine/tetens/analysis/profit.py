@@ -22,6 +22,7 @@ from tetens.portfolio.summary import group_numbers, key_columns
 from tetens.portfolio.totals import Part, Totals, merge
 
 _MEASURES = ("npv", "pv_premiums", "profit_margin", "irr", "irr_count", "payback")
+_VECTORS = ("time", "in_force_probability", "reserve", "profit", "signature", "asset_share")
 _VECTOR_ROWS = 1 << 15
 
 
@@ -30,9 +31,11 @@ class Profit(Result):
     """A valued book with its profit, in further columns of `policies` and `summary`.
 
     `signature` has the expected profit by group and year. `vectors` has it for each policy, with
-    its reserves and asset shares, or is None unless it was asked for.
+    its reserves and asset shares, or is None unless it was asked for. `assumed` says in words what
+    the test assumed.
     """
 
+    assumed: list[tuple[str, str]]
     signature: pl.DataFrame
     vectors: pl.DataFrame | None
 
@@ -67,6 +70,9 @@ class ProfitTest:
             found = self._test(
                 hold(self._reading, batch, valued, None if valued.all_in_force else rows)
             )
+        elif self._take_vectors:  # a book with nothing in force still has the table's columns
+            frame = hold(self._reading, batch, valued, rows)
+            self._take_vectors(_vectors(frame, rows, rows, [np.zeros(0)] * len(_VECTORS)))
         added = []
         for name in self.names:
             column = np.full(batch.frame.height, 0.0 if name in self._summed else np.nan)
@@ -87,7 +93,15 @@ class ProfitTest:
         if self._gains:
             found |= self._by_source(tester, tested)
         if self._target is not None:
-            found["target_premium"] = _target_premium(tester, tested, self._target)
+            annuity = tester.premium_annuity
+            if self._basis.reserves in ("gross", "zeroised"):
+                # An older policy's opening reserve would move with the premium, at no one's cost.
+                annuity = np.where(frame["duration"].to_numpy() > 0, 0.0, annuity)
+            premium = _target_premium(tester, tested, annuity, self._target)
+            found["target_premium"] = tester.count * premium
+        # A row with no policies has no premium to test.
+        for name in found.keys() - self._summed:
+            found[name] = np.where(tester.count > 0, found[name], np.nan)
         sums = np.column_stack([np.bincount(codes, found[name]) for name in self._summed])
         self._amounts.add(Totals([Part(keys, sums)]))
         self._years.add(Totals([Part(keys, tested.sums.reshape(len(sums), -1))]))
@@ -120,19 +134,17 @@ class ProfitTest:
         opening = np.where(number > 0, np.roll(remaining, 1), 1.0)
         with np.errstate(all="ignore"):
             each = count / np.where(remaining > 0, remaining, np.nan)
-            columns = {
-                "time": years[of.TIME],
-                "in_force_probability": remaining,
-                "reserve": each * years[of.HELD],
-                "profit": count * years[of.SIGNATURE] / np.where(opening > 0, opening, np.nan),
-                "signature": count * years[of.SIGNATURE],
+            columns = (
+                years[of.TIME],
+                remaining,
+                each * years[of.HELD],
+                count * years[of.SIGNATURE] / np.where(opening > 0, opening, np.nan),
+                count * years[of.SIGNATURE],
                 # Accumulating divides rounding errors by the number who are left.
-                "asset_share": np.where(remaining > 1e-5, each * years[of.FUND], np.nan),
-            }
-        labels = [frame[ROW].alias("row"), *(frame[n] for n in ("policy_id",) if n in frame)]
-        listed = [*(x.gather(owner) for x in labels), pl.Series("year", number)]
+                np.where(remaining > 1e-5, each * years[of.FUND], np.nan),
+            )
         if self._take_vectors:
-            self._take_vectors(pl.DataFrame([*listed, *(_series(*x) for x in columns.items())]))
+            self._take_vectors(_vectors(frame, owner, number, columns))
 
     def totals(self, groups: Part) -> tuple[list[pl.Series], pl.DataFrame]:
         """The columns that are added to the summary, and the signature of each of its rows."""
@@ -150,6 +162,7 @@ class ProfitTest:
         measures, signs = np.zeros((len(years), of.MEASURES)), np.zeros(64)
         for own, out in zip(years, measures, strict=True):
             of.measure_total(own, signs, out)
+        measures[years[:, 0, of.REMAINING] == 0] = np.nan
         found = dict(zip(self._summed, amounts.T, strict=True))
         found = _measured(measures, found["npv"], found["pv_premiums"]) | found
         row, year = np.nonzero(number <= np.array([_last_year(own) for own in years])[:, None])
@@ -172,6 +185,14 @@ class ProfitTest:
         return sums
 
 
+def _vectors(
+    frame: pl.DataFrame, owner: np.ndarray, year: np.ndarray, columns: Sequence[np.ndarray]
+) -> pl.DataFrame:
+    labels = [frame[ROW].alias("row"), *(frame[n] for n in ("policy_id",) if n in frame)]
+    listed = [*(x.gather(owner) for x in labels), pl.Series("year", year)]
+    return pl.DataFrame([*listed, *map(_series, _VECTORS, columns)])
+
+
 def _last_year(years: np.ndarray) -> int:
     return int(np.flatnonzero(years[:, of.WEIGHT] + years[:, of.REMAINING]).max(initial=1))
 
@@ -187,9 +208,10 @@ def _measured(measures: np.ndarray, npv: np.ndarray, premiums: np.ndarray) -> di
     return dict(zip(_MEASURES, found, strict=True))
 
 
-def _target_premium(tester: Tester, tested: Signatures, margin: float) -> np.ndarray:
+def _target_premium(
+    tester: Tester, tested: Signatures, annuity: np.ndarray, margin: float
+) -> np.ndarray:
     """By the secant method. The NPV is linear in the premium unless reserves are zeroised."""
-    annuity = tester.premium_annuity
     before, short = tester.premium, tested.measures[:, of.NPV] - margin * tester.premium * annuity
     premium = np.where(annuity > 0, 1.25 * before + 0.01 * tester.sum_assured + 1e-6, before)
     for _ in range(30):

@@ -28,6 +28,26 @@ class ProfitBasis:
     reserves: str | tuple[float, ...]  # a method, or by duration for a sum assured of 1
     gain_order: tuple[str, ...]
 
+    def describe(self) -> list[tuple[str, str]]:
+        rate, actual, held = self.discount_rate, self.experience, self.reserving
+        differ = [
+            source
+            for source, names in SOURCES.items()
+            if any(getattr(actual, name) != getattr(held, name) for name in names)
+        ]
+        reserves = self.reserves if isinstance(self.reserves, str) else "as listed"
+        if reserves in ("net", "gross"):
+            reserves += f" premium, at {held.interest.name}"
+        return [
+            ("Earned", actual.interest.name),
+            ("Discount", "as earned" if rate is None else f"{100 * rate:g}% a year"),
+            ("Reserves", reserves),
+            (
+                "Experience",
+                f"differs from reserving in {', '.join(differ)}" if differ else "as reserving",
+            ),
+        ]
+
 
 def read_profit(section: Section, usual: Assumptions) -> ProfitBasis:
     section.only(

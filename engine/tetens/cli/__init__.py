@@ -22,6 +22,7 @@ COMMANDS = (
     "check",
     "value",
     "risk",
+    "profit",
     "project",
     "experience",
     "pension",

@@ -1,4 +1,4 @@
-"""The flags of `value` and `risk`, which are keywords of the calls of those names."""
+"""The flags of `value`, `risk` and `profit`, which are keywords of the calls of those names."""
 
 import argparse
 from collections.abc import Iterable
@@ -38,6 +38,11 @@ _FLAGS: dict[str, tuple[dict, str]] = {
     "--seed": ({"metavar": "S", "type": options.whole_number(0)},
                "the simulation's seed (default: 0)"),
     "--scenarios": (_FILE, "write the results of the basis's scenarios, for each group"),
+    "--signature": (_FILE, "write the expected profit by group and year"),
+    "--vectors": (_FILE, "write each policy's profit, reserve and asset share by year"),
+    "--target-margin": ({"metavar": "SHARE", "type": float},
+                        "add to --out the premium that gives this margin, such as 0.05"),
+    "--gains": ({"action": "store_true"}, "split the coming year's gain by source"),
 }
 # fmt: on
 

@@ -20,6 +20,17 @@ _TITLES = {
     "fpt_reserve": "FPT reserve",
     "zillmer_reserve": "Zillmer reserve",
     "paid_up_sum_assured": "Paid-up sum",
+    "npv": "NPV",
+    "pv_premiums": "PV premiums",
+    "profit_margin": "Margin",
+    "irr": "IRR",
+    "payback": "Payback",
+    "expected_profit": "Expected profit",
+    "gain_interest": "Gain from interest",
+    "gain_expenses": "Gain from expenses",
+    "gain_mortality": "Gain from mortality",
+    "gain_lapses": "Gain from lapses",
+    "gain": "Total gain",
 }
 # The columns of a risk summary, less any percentile. An indented one belongs to the line above.
 _RISK_TITLES = {
@@ -46,7 +57,7 @@ _RISK_TITLES = {
     "cte_mixture": "Tail expectation",
 }
 _FUND = re.compile(r"fund_(\d+(?:_\d+)?)(_exact)?")
-_FIRST_OF_RISK = "loss_third_moment"
+_FIRST_OF_RISK, _FIRST_OF_PROFIT = "loss_third_moment", "npv"
 COUNTS = ("rows", "policies")
 LEFT_OUT = ("rows_valued", "rows_not_in_force", "rows_rejected", "loss_variance")
 LEFT_OUT_IF_ZERO = ("sum_assured", "annuity_amount", "epv_expenses")
@@ -72,8 +83,14 @@ def has_risk(columns: Sequence[str]) -> bool:
     return _FIRST_OF_RISK in columns[columns.index("rows") :]
 
 
+def has_profit(columns: Sequence[str]) -> bool:
+    return _FIRST_OF_PROFIT in columns[columns.index("rows") :]
+
+
 def in_totals(columns: Sequence[str]) -> list[str]:
     """The columns for a table of groups. Of a risk summary's own, those are the exact funds."""
+    if has_profit(columns):
+        return list(columns[: columns.index(_FIRST_OF_PROFIT)])
     if not has_risk(columns):
         return list(columns)
     return [*columns[: columns.index(_FIRST_OF_RISK)], *(f"{f}_exact" for f in funds(columns))]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
-from tetens.report import risk
+from tetens.report import profit, risk
 from tetens.report.names import (
     COUNTS,
     LEFT_OUT,
@@ -15,6 +15,7 @@ from tetens.report.names import (
     default_text,
     fund_key,
     group_label,
+    has_profit,
     has_risk,
     in_totals,
 )
@@ -23,6 +24,7 @@ from tetens.report.text import left, printable, right, width, wrap
 if TYPE_CHECKING:
     import polars as pl
 
+    from tetens.analysis.profit import Profit
     from tetens.analysis.risk import Risk
     from tetens.portfolio.result import Result
 
@@ -57,8 +59,10 @@ def reading_text(result: Result, encoding: str = "utf-8") -> str:
 
 
 def summary_text(result: Result, encoding: str = "utf-8") -> str:
-    """How the book was read, its totals, and its risk if that was found."""
+    """How the book was read, its totals, and its risk if that was found; or its profit."""
     columns = result.summary.columns
+    if has_profit(columns):
+        return _joined(_profit_parts(cast("Profit", result), encoding))
     parts = [
         [reading_text(result, encoding)],
         *_tables(result.summary[in_totals(columns)], encoding),
@@ -66,7 +70,23 @@ def summary_text(result: Result, encoding: str = "utf-8") -> str:
     ]
     if has_risk(columns):
         parts += _risk_tables(cast("Risk", result), encoding)
+    return _joined(parts)
+
+
+def _joined(parts: Iterable[list[str]]) -> str:
     return "\n\n".join("\n".join(line.rstrip() for line in part) for part in parts)
+
+
+def _profit_parts(result: Profit, encoding: str) -> Iterator[list[str]]:
+    style, summary = risk.Style(_amounts_like, _number), result.summary
+    yield [reading_text(result, encoding)]
+    yield _facts(result.assumed, encoding)
+    heading, labels, shown = _shown_groups(summary, encoding)
+    table = profit.measures_table(heading, labels, shown, style)
+    yield from _laid_out(table, encoding, total=len(labels) > 1)
+    yield from _more_groups(summary.height - 1)
+    for table in profit.book_tables(summary, result.signature, style):
+        yield from _laid_out(table, encoding)
 
 
 def _risk_tables(result: Risk, encoding: str) -> Iterator[list[str]]:
@@ -75,12 +95,16 @@ def _risk_tables(result: Risk, encoding: str) -> Iterator[list[str]]:
         *risk.fund_tables(result.summary, style),
         *risk.basis_tables(result.summary, result.scenarios, style),
     ):
-        labels, *columns = map(list, zip(*table.rows, strict=True))
-        figures = list(map(_Figure, table.heads[1:], columns))
-        labels = [_safe(text, encoding) for text in labels]
-        yield from _groups_down(table.heads[0], labels, figures, total=False)
-        if table.note:
-            yield wrap(table.note, WIDTH)
+        yield from _laid_out(table, encoding)
+
+
+def _laid_out(table: risk.Table, encoding: str, total: bool = False) -> Iterator[list[str]]:
+    labels, *columns = map(list, zip(*table.rows, strict=True))
+    figures = list(map(_Figure, table.heads[1:], columns))
+    labels = [_safe(text, encoding) for text in labels]
+    yield from _groups_down(table.heads[0], labels, figures, total)
+    if table.note:
+        yield wrap(table.note, WIDTH)
 
 
 def _columns(sources: Mapping[str, str]) -> Iterator[tuple[str, str]]:
@@ -112,19 +136,29 @@ def _safe(text: str, encoding: str) -> str:
     return printable(text[:_LONGEST_TEXT], encoding) + "..." * (len(text) > _LONGEST_TEXT)
 
 
-def _tables(summary: pl.DataFrame, encoding: str) -> Iterator[list[str]]:
+def _shown_groups(summary: pl.DataFrame, encoding: str) -> tuple[str, list[str], pl.DataFrame]:
+    """The heading, labels and figures of the first groups and the total."""
     keys, groups = summary.columns[: summary.columns.index("rows")], summary.height - 1
     shown = summary[[*range(min(groups, MOST_GROUPS)), groups]]
     heading = _safe(" / ".join(keys), encoding)
     labels = [_safe(group_label(row[: len(keys)]), encoding) for row in shown.rows()[:-1]] + [
         "Total"
     ]
-    figures = _figures(shown.drop(keys))
+    return heading, labels, shown.drop(keys)
+
+
+def _tables(summary: pl.DataFrame, encoding: str) -> Iterator[list[str]]:
+    heading, labels, shown = _shown_groups(summary, encoding)
+    figures = _figures(shown)
     across = _groups_across(heading, labels, figures)
     if max(map(width, across)) <= WIDTH:
         yield across
     else:
         yield from _groups_down(heading, labels, figures)
+    yield from _more_groups(summary.height - 1)
+
+
+def _more_groups(groups: int) -> Iterator[list[str]]:
     if groups > MOST_GROUPS:
         yield wrap(
             f"These are the first {MOST_GROUPS} of {groups:,} groups, and the total is of them "

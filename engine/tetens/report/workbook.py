@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from tetens.basis.profit import SOURCES
 from tetens.io.results.sheets import POLICIES, RECORD, SUMMARY, Sheet, Workbook
 from tetens.io.results.tables import reporting
 from tetens.portfolio.reserves import EXTRAS
@@ -14,7 +15,7 @@ from tetens.portfolio.result import Result
 from tetens.portfolio.schema import AMOUNTS
 from tetens.report.text import printable
 
-CASH_FLOWS, SCENARIOS, BASIS = "Cash flows", "Scenarios", "Basis"
+CASH_FLOWS, SCENARIOS, SIGNATURE, BASIS = "Cash flows", "Scenarios", "Signature", "Basis"
 
 _MONEY, _WHOLE = "#,##0.00", "#,##0"
 _FORMATS = {
@@ -23,6 +24,11 @@ _FORMATS = {
     **dict.fromkeys(("rows", "rows_valued", "rows_not_in_force", "rows_rejected"), _WHOLE),
     "policies": _MONEY,
     "premium_annuity": "0.000000",
+    **dict.fromkeys(("npv", "pv_premiums", "target_premium", "expected_profit", "gain"), _MONEY),
+    **{f"gain_{source}": _MONEY for source in SOURCES},
+    **dict.fromkeys(("reserve", "signature", "pv_signature"), _MONEY),
+    **dict.fromkeys(("profit_margin", "irr"), "0.00%"),
+    "payback": "0.00",
 }
 _SCENARIO_FORMATS = _FORMATS | {"reserve_change": _MONEY, "probability": "0.00##%"}
 # By how the name of a summary's column starts.
@@ -68,7 +74,7 @@ class ResultWorkbook:
 
 
 def write_table(path: Path, frame: pl.DataFrame, *, summary: bool) -> None:
-    """The summary, the scenarios or the cash flows as a workbook of their own."""
+    """The summary, the scenarios, the signature or the cash flows as a workbook of their own."""
     with reporting(path):
         workbook = Workbook(path)
         try:
@@ -76,6 +82,8 @@ def write_table(path: Path, frame: pl.DataFrame, *, summary: bool) -> None:
                 _write_summary(workbook.sheet(SUMMARY, _formats_of(frame)), frame)
             elif frame.columns[-1] == "reserve_change":
                 workbook.sheet(SCENARIOS, _SCENARIO_FORMATS).write(frame)
+            elif frame.columns[-1] == "pv_signature":
+                workbook.sheet(SIGNATURE, _FORMATS).write(frame)
             else:
                 workbook.sheet(CASH_FLOWS, _FORMATS).write(frame)
             workbook.save()

@@ -50,6 +50,11 @@ def profit(
     basis = as_basis(basis)
     if target_margin is not None and not (is_number(target_margin) and -1 < target_margin < 1):
         raise InputError(f"the target margin is {target_margin!r}; give a share, such as 0.05")
+    if gains and basis._profit.reserves == "zeroised":
+        raise InputError(
+            "gains need reserves that stay fixed as experience changes, and zeroised ones do not; "
+            'set reserves in [profit] to "net", "gross", "none" or a list'
+        )
     book, reading = open_reading(policies, basis, by, columns, defaults, input)
     threads = how_many("threads", threads) or default_threads()
     targets = {"out": out, "summary": summary, "signature": signature, "vectors": vectors}
@@ -68,6 +73,7 @@ def profit(
         taken = {name: f"{name}_group" for name in test.names if name in valued.summary}
         result = Profit(
             **vars(replace(valued, summary=valued.summary.rename(taken).hstack(added))),
+            assumed=basis._profit.describe(),
             signature=by_year,
             vectors=pl.concat(listed) if listed else None,
         )

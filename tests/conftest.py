@@ -1,8 +1,12 @@
 """Fixtures for tests that value a few rows."""
 
+import subprocess
+import sys
+
 import polars as pl
 import pytest
 
+import compile_kernels
 import reference
 import tetens
 
@@ -10,6 +14,10 @@ import tetens
 def pytest_configure(config):
     # Tests read these from `Result.warnings`.
     config.addinivalue_line("filterwarnings", "ignore::tetens.ValuationWarning")
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        script = [sys.executable, compile_kernels.__file__]
+        for half in [subprocess.Popen([*script, name]) for name in compile_kernels.HALVES]:
+            half.wait()  # a failure here is one of the tests' too, which say more
 
 
 @pytest.fixture

@@ -23,11 +23,14 @@ def with_flows(policies, basis):
 
 def one_life():
     row = {"product": "term", "issue_age": 40, "term": 5.5, "sum_assured": 1}
-    use("fractional", with_flows, tetens.profit)
-    tetens.Policy(**row).reserves()
+    # A law on a curve passes by the kernels with shared tables, which are in the other half.
+    basis = tetens.Basis(interest={"spot": [0.03, 0.04]}, mortality="sult")
     shared = pl.DataFrame([row | {"life_id": 1}] * 2 + [row | {"count": 500}])
-    tetens.risk(shared, simulations=100)
-    tetens.collective.death_claims(shared)
+    with_flows(shared, basis)
+    tetens.profit(shared, basis)
+    tetens.Policy(basis, **row).reserves()
+    tetens.risk(shared, basis, simulations=100)
+    tetens.collective.death_claims(shared, basis)
 
 
 def states():

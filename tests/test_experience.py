@@ -255,8 +255,8 @@ def test_pieces_change_no_figure_and_no_row_number(monkeypatch):
     census = simulated(300, 4).with_columns(mortality_multiple=1 + pl.col("issue_age") % 2)
     options = {"event": "death", "end": "2024-12-31", "by": "status"}
     whole = tetens.experience(census, tetens.Basis(), **options)
-    monkeypatch.setattr("tetens.analysis.experience_tally._PIECE_ROWS", 64)
-    monkeypatch.setattr("tetens.analysis.experience_tally._MERGE_ROWS", 50)
+    monkeypatch.setattr("tetens.analysis.experience.tally._PIECE_ROWS", 64)
+    monkeypatch.setattr("tetens.analysis.experience.tally._MERGE_ROWS", 50)
     cut = tetens.experience(census, tetens.Basis(), **options)
     assert_frame_equal(cut.rates, whole.rates)
     assert_frame_equal(cut.survival, whole.survival)

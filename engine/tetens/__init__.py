@@ -8,15 +8,15 @@ from tetens.errors import InputError
 
 if TYPE_CHECKING:
     from tetens import approximations, collective
-    from tetens.analysis.certain import annuity_certain
-    from tetens.analysis.decrements import decrement_table
-    from tetens.analysis.experience import Experience
-    from tetens.analysis.life import Life
-    from tetens.analysis.policy import Policy
-    from tetens.analysis.profit import Profit
-    from tetens.analysis.projection import MortalityProjection, project_mortality
-    from tetens.analysis.risk import Risk
-    from tetens.analysis.table import life_table
+    from tetens.analysis.experience.result import Experience
+    from tetens.analysis.policy.certain import annuity_certain
+    from tetens.analysis.policy.decrements import decrement_table
+    from tetens.analysis.policy.life import Life
+    from tetens.analysis.policy.policy import Policy
+    from tetens.analysis.policy.table import life_table
+    from tetens.analysis.profit.testing import Profit
+    from tetens.analysis.projection.result import MortalityProjection, project_mortality
+    from tetens.analysis.risk.assessment import Risk
     from tetens.basis.basis import Basis
     from tetens.portfolio.result import Result
     from tetens.portfolio.warnings import ValuationWarning
@@ -56,20 +56,20 @@ __all__ = [
 # Each name is imported on first use, so that `tetens --help` needs neither numba nor Polars.
 _HOMES = {
     "Basis": "basis.basis",
-    "Experience": "analysis.experience",
-    "Life": "analysis.life",
-    "MortalityProjection": "analysis.projection",
-    "Policy": "analysis.policy",
-    "Profit": "analysis.profit",
+    "Experience": "analysis.experience.result",
+    "Life": "analysis.policy.life",
+    "MortalityProjection": "analysis.projection.result",
+    "Policy": "analysis.policy.policy",
+    "Profit": "analysis.profit.testing",
     "Result": "portfolio.result",
-    "Risk": "analysis.risk",
+    "Risk": "analysis.risk.assessment",
     "ValuationWarning": "portfolio.warnings",
-    "annuity_certain": "analysis.certain",
-    "decrement_table": "analysis.decrements",
+    "annuity_certain": "analysis.policy.certain",
+    "decrement_table": "analysis.policy.decrements",
     "experience": "runs.experience",
-    "life_table": "analysis.table",
+    "life_table": "analysis.policy.table",
     "profit": "runs.profit",
-    "project_mortality": "analysis.projection",
+    "project_mortality": "analysis.projection.result",
     "pension": "runs.pensions",
     "risk": "runs.risk",
     "value": "runs.value",

@@ -1,6 +1,6 @@
 """The textbooks' named approximations, for when one is asked for. No valuation uses them."""
 
-from tetens.analysis.approximations import (
+from tetens.analysis.policy.approximations import (
     alpha,
     beta,
     claims_acceleration,

@@ -123,7 +123,7 @@ def test_exponential_sizes_give_a_mixture_of_gammas(claims):
 
 
 def test_a_book_matches_binomials_and_panjer(monkeypatch):
-    monkeypatch.setattr("tetens.analysis.deaths._LISTED", 64)
+    monkeypatch.setattr("tetens.analysis.collective.deaths._LISTED", 64)
     book = pl.DataFrame({"S": [1] * 200 + [7], "count": [1] * 200 + [50]})
     defaults = {"product": "whole_life", "issue_age": 40}
     table = death_claims(

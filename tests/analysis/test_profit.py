@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from polars.testing import assert_frame_equal
 
 import tetens
-from tetens.analysis import signatures
+from tetens.analysis.profit import signatures
 from tetens.bench.books import BOOKS
 from tetens.cli import main
 from tetens.io.books import open_book

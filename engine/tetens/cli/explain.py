@@ -26,7 +26,7 @@ def add(commands: options.Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from tetens.analysis.finding import find_row
+    from tetens.analysis.policy.finding import find_row
     from tetens.analysis.rows import Rows
     from tetens.basis.basis import as_basis
     from tetens.report.working import working_text

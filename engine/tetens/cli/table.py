@@ -38,7 +38,7 @@ def add(commands: options.Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from tetens.analysis.table import life_table
+    from tetens.analysis.policy.table import life_table
     from tetens.basis.basis import as_basis
     from tetens.io.results import TABLE_SUFFIXES, Outputs, write_batches
     from tetens.report.grid import facts

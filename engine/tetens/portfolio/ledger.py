@@ -86,7 +86,7 @@ def process(request: Request, batch: Batch) -> Processed:
     if request.adder and (request.rejects or not ledger.faults):
         added += request.adder(batch, valued)
     if request.per_year and (request.rejects or not ledger.faults):
-        from tetens.portfolio.projection import project_batch
+        from tetens.portfolio.flows import project_batch
 
         ledger.flows = project_batch(reading, batch, valued, request.per_year, request.threads)
     if request.profile and (request.rejects or not ledger.faults):

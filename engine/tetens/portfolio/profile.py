@@ -77,7 +77,7 @@ def profile_batch(reading: Reading, batch: Batch, valued: Valued) -> Profile:
 
 def run_off_batch(reading: Reading, batch: Batch, valued: Valued, threads: int) -> Profile:
     """Without groups, the flows are small however many the summary has."""
-    from tetens.portfolio.projection import project_batch
+    from tetens.portfolio.flows import project_batch
 
     whole = copy.copy(reading)
     whole.by = {}

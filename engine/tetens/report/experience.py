@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from tetens.analysis.experience import Experience
+from tetens.analysis.experience.result import Experience
 from tetens.report.grid import facts, grid, number
 
 _MOST_ROWS = 150

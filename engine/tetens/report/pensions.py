@@ -1,6 +1,6 @@
 """A pension valuation's summary, for the terminal."""
 
-from tetens.analysis.pensions import PensionResult
+from tetens.analysis.pension.scheme import PensionResult
 from tetens.report.grid import facts, grid, number
 
 _MOST_GROUPS = 30

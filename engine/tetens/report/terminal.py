@@ -24,8 +24,8 @@ from tetens.report.text import left, printable, right, width, wrap
 if TYPE_CHECKING:
     import polars as pl
 
-    from tetens.analysis.profit import Profit
-    from tetens.analysis.risk import Risk
+    from tetens.analysis.profit.testing import Profit
+    from tetens.analysis.risk.assessment import Risk
     from tetens.portfolio.result import Result
 
 WIDTH = 80

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from tetens.analysis.policy.states import StateCourse, course_of
 from tetens.analysis.rows import Rows
-from tetens.analysis.states import StateCourse, course_of
 from tetens.basis.basis import Basis
 from tetens.kernels import layout as at
 from tetens.portfolio.schema import AMOUNTS

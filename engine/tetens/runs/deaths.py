@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import polars as pl
 
-from tetens.analysis.deaths import compare_models
+from tetens.analysis.collective.deaths import compare_models
 from tetens.basis.basis import Basis, as_basis
 from tetens.portfolio.ledger import Request
 from tetens.portfolio.summary import check_percentiles

@@ -8,10 +8,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from tetens.analysis.experience import RESERVED, Experience
-from tetens.analysis.experience_census import KINDS, Census, Study, as_date, status_key
-from tetens.analysis.experience_fits import LAWS
-from tetens.analysis.experience_tally import Tally
+from tetens.analysis.experience.census import KINDS, Census, Study, as_date, status_key
+from tetens.analysis.experience.fits import LAWS
+from tetens.analysis.experience.result import RESERVED, Experience
+from tetens.analysis.experience.tally import Tally
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError, suggest
 from tetens.io.books import Book, ReadOptions, open_book

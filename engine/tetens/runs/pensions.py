@@ -8,8 +8,8 @@ from typing import Any
 
 import polars as pl
 
-from tetens.analysis.pension_members import MEMBER_COLUMNS, Layout, Members
-from tetens.analysis.pensions import PensionResult, Scheme, with_ratios
+from tetens.analysis.pension.members import MEMBER_COLUMNS, Layout, Members
+from tetens.analysis.pension.scheme import PensionResult, Scheme, with_ratios
 from tetens.basis.basis import Basis, as_basis
 from tetens.basis.exits import NO_LAPSES
 from tetens.errors import InputError, suggest

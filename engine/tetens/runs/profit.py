@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from tetens.analysis.profit import Profit, ProfitTest
+from tetens.analysis.profit.testing import Profit, ProfitTest
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
 from tetens.io.settings import is_number

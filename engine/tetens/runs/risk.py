@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 
-from tetens.analysis.risk import Risk, Wanted, assess
+from tetens.analysis.risk.assessment import Risk, Wanted, assess
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
 from tetens.io.settings import is_number

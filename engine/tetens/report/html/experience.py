@@ -7,7 +7,7 @@ import math
 import numpy as np
 import polars as pl
 
-from tetens.analysis.experience import Experience
+from tetens.analysis.experience.result import Experience
 from tetens.report.experience import about, tables
 from tetens.report.html import plot
 from tetens.report.html.markup import Html, facts, join, label, note, nothing, table, tag

@@ -4,7 +4,7 @@ import base64
 import hashlib
 from collections.abc import Iterator
 
-from tetens.analysis.risk import Risk
+from tetens.analysis.risk.assessment import Risk
 from tetens.portfolio.result import Result
 from tetens.report.html import provenance, risk, totals
 from tetens.report.html.ages import reserve_by_age

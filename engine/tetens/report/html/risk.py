@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from tetens.analysis.risk import Risk
+from tetens.analysis.risk.assessment import Risk
 from tetens.report import risk
 from tetens.report.html import plot
 from tetens.report.html.loss import no_chart, what_is_assumed

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from tetens.analysis.distribution import Distribution, Grid, tail_reach
+from tetens.analysis.risk.distribution import Distribution, Grid, tail_reach
 from tetens.kernels import losses
 from tetens.kernels import spectrum as at
 from tetens.kernels.lanes import LANES

@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 from scipy.optimize import brentq
 
-from tetens.analysis.course import Course
+from tetens.analysis.policy.course import Course
 from tetens.analysis.rows import Rows
 from tetens.errors import InputError
 from tetens.kernels.layout import NEAR, SAME

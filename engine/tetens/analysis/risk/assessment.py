@@ -11,11 +11,11 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
-from tetens.analysis import stresses
-from tetens.analysis.convolution import total_loss
-from tetens.analysis.distribution import Distribution
-from tetens.analysis.simulation import estimates, simulate
-from tetens.analysis.stresses import Columns
+from tetens.analysis.risk import stresses
+from tetens.analysis.risk.convolution import total_loss
+from tetens.analysis.risk.distribution import Distribution
+from tetens.analysis.risk.simulation import estimates, simulate
+from tetens.analysis.risk.stresses import Columns
 from tetens.basis.scenarios import Scenario
 from tetens.errors import InputError
 from tetens.io.settings import is_number

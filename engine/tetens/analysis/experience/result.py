@@ -6,9 +6,9 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
-from tetens.analysis.experience_fits import FIT_COLUMNS, fit_law
-from tetens.analysis.experience_tally import SUMS, Tally
-from tetens.analysis.life import Life
+from tetens.analysis.experience.fits import FIT_COLUMNS, fit_law
+from tetens.analysis.experience.tally import SUMS, Tally
+from tetens.analysis.policy.life import Life
 from tetens.basis.basis import Basis
 from tetens.errors import InputError
 from tetens.kernels.layout import OLDEST

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tetens.analysis import sizes as claim
-from tetens.analysis.convolution import transform
-from tetens.analysis.counts import not_negative
-from tetens.analysis.distribution import Distribution, Grid, tail_reach
+from tetens.analysis.collective import sizes as claim
+from tetens.analysis.collective.counts import not_negative
+from tetens.analysis.risk.convolution import transform
+from tetens.analysis.risk.distribution import Distribution, Grid, tail_reach
 from tetens.errors import InputError
 from tetens.io.settings import is_number
 from tetens.portfolio.summary import check_percentiles

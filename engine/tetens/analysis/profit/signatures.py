@@ -187,7 +187,7 @@ class Tester:
                     test, rows[start : start + _AT_ONCE], models[0], models[1], known, new_nodes()
                 )
         if len(rest := rows[test.measures[:, of.YEARS] == 0]):
-            from tetens.analysis.traced_signatures import test_traced
+            from tetens.analysis.profit.traced import test_traced
 
             test.courses.fill(0.0)
             if fault := test_traced(test, rest, engines, stop):

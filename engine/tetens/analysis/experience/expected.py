@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from tetens.analysis.experience_census import Census, Records
+from tetens.analysis.experience.census import Census, Records
 from tetens.analysis.rows import variant
 from tetens.basis.basis import Basis
 from tetens.errors import InputError

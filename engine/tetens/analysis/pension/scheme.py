@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tetens.analysis.pension_exits import AGE_WIDTH, Exits
-from tetens.analysis.pension_members import Members
+from tetens.analysis.pension.exits import AGE_WIDTH, Exits
+from tetens.analysis.pension.members import Members
 from tetens.basis.basis import Basis
 from tetens.basis.pension_tables import OLDEST
 from tetens.basis.pensions import Plan

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from tetens.analysis.arguments import numbers, shape_of
-from tetens.analysis.life import Lives
+from tetens.analysis.policy.life import Lives
 from tetens.analysis.rows import Rows, discount_factors, variant
 from tetens.basis.basis import Basis, as_basis
 from tetens.basis.mortality import Mortality

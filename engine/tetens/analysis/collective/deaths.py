@@ -9,9 +9,9 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
-from tetens.analysis.compound import poisson_exponent, poisson_grid, skewness_of
-from tetens.analysis.convolution import total_loss
-from tetens.analysis.distribution import Distribution
+from tetens.analysis.collective.compound import poisson_exponent, poisson_grid, skewness_of
+from tetens.analysis.risk.convolution import total_loss
+from tetens.analysis.risk.distribution import Distribution
 from tetens.errors import InputError
 from tetens.kernels.losses import list_losses
 from tetens.portfolio.held import Held

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from tetens.analysis.signatures import Signatures, Tester
+from tetens.analysis.profit.signatures import Signatures, Tester
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.profit import SOURCES, ProfitBasis
 from tetens.io.books import Batch

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from tetens.analysis.course import RESERVES, TOO_LARGE, Course, flows_frame
+from tetens.analysis.policy.course import RESERVES, TOO_LARGE, Course, flows_frame
 from tetens.analysis.rows import Rows, discount_factors
 from tetens.basis.basis import Resolved
 from tetens.errors import InputError

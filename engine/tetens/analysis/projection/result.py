@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tetens.analysis.projection_fit import fit_trend, likelihood_of
+from tetens.analysis.projection.fit import fit_trend, likelihood_of
 from tetens.basis.projection import CLOSING_AGE, FEWEST, LINKS, MODELS, Trend
 from tetens.errors import InputError
 from tetens.io.projection_data import Observed, read_observed

@@ -1,0 +1,1 @@
+"""The collective model: claim counts, claim sizes and their total."""

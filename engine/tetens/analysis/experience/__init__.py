@@ -1,0 +1,1 @@
+"""Mortality experience, from a census."""

@@ -1,0 +1,1 @@
+"""Valuing a pension plan."""

@@ -1,0 +1,1 @@
+"""One life or one policy: its functions, its course and its loss."""

@@ -1,0 +1,1 @@
+"""Profit tests of a valued book."""

@@ -1,0 +1,1 @@
+"""Projecting mortality from deaths and exposures."""

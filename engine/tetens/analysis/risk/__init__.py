@@ -1,0 +1,1 @@
+"""A book's total loss: its distribution, its simulation and its stresses."""

@@ -143,7 +143,7 @@ def test_too_many_rows_are_refused_before_any_is_valued(source, monkeypatch):
     book = pl.select(issue_age=pl.repeat(40, 1_048_576, dtype=pl.Int8))
     if source != "frame":
         getattr(book, f"write_{source}")(book := f"book.{source}")
-    monkeypatch.setattr("tetens.runs.value.process", lambda *_: pytest.fail("a row was valued"))
+    monkeypatch.setattr("tetens.runs.book.process", lambda *_: pytest.fail("a row was valued"))
     with pytest.raises(tetens.InputError, match=r"r\.xlsx: .* 1,048,575 rows .*write \.parquet"):
         tetens.value(book, defaults={"product": "whole_life", "sum_assured": 1}, out="r.xlsx")
     assert nothing_is_left(*[f"book.{source}"] * (source != "frame"))

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import polars as pl
 import pytest
 
@@ -307,3 +308,16 @@ def test_the_command_writes_rows_and_totals(tmp_path, capsys):
     assert pl.read_csv(rows)["liability_puc"].sum() == pytest.approx(total)
     assert f"{total:,.0f}" in capsys.readouterr().out
     assert rows.read_text().splitlines()[1].startswith("001,")
+
+
+def test_the_summary_workbook_is_formatted(tmp_path):
+    members = pl.DataFrame(ONE | {"site": ["north"]})
+    basis = tetens.Basis(interest=0.05, mortality="sult", pension=SIMPLE)
+    tetens.pension(members, basis, "site", summary=tmp_path / "summary.xlsx")
+    header, group, total = openpyxl.load_workbook(tmp_path / "summary.xlsx")["Summary"].rows
+    cells = {name.value: cell for name, cell in zip(header, total, strict=True)}
+    assert (cells["payroll"].value, cells["payroll"].number_format) == (1000, "#,##0.00")
+    assert cells["members"].number_format == "#,##0"
+    assert cells["replacement_ratio"].number_format == "0.00%"
+    assert cells["payroll"].font.bold
+    assert not group[1].font.bold

@@ -1,28 +1,21 @@
 """A few rows, checked and valued as a batch, and then open to be walked one at a time."""
 
-import copy
-import dataclasses
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from tetens.analysis.arguments import frame_of, shape_of
-from tetens.basis.basis import Basis
 from tetens.basis.mortality import Mortality
-from tetens.errors import InputError, suggest
-from tetens.io.books import Batch, open_book
+from tetens.errors import InputError
+from tetens.io.books import Batch
 from tetens.kernels import layout as at
 from tetens.kernels.policy import Policy, policy_at
 from tetens.kernels.probes import chances, discounts
-from tetens.portfolio import naming
 from tetens.portfolio.batches import cells_of, value_batch
 from tetens.portfolio.engine import KERNELS, engine_for
 from tetens.portfolio.faults import find_faults
-from tetens.portfolio.reading import SECOND, Reading
-from tetens.portfolio.schema import COLUMNS, REQUIRED
+from tetens.portfolio.reading import Reading
 from tetens.portfolio.warnings import count_percentages, row_warnings
 
 
@@ -46,7 +39,7 @@ class Rows:
             lone = not shape and batch.origin is None
             raise InputError("\n".join(lines).removeprefix("row 1: " if lone else ""))
         self.model = engine_for(reading.basis).model
-        self.cells = cells_of(reading, batch, lambda series: series, self.count)
+        self.cells = cells_of(reading, batch)
         self._columns = self.cells.describe(clocks)
 
     def amount(self, name: str) -> np.ndarray:
@@ -99,58 +92,3 @@ def discount_factors(on: at.Assumptions, own: float, times: np.ndarray) -> np.nd
     out = np.empty(len(times))
     discounts(on, own, np.array(times, np.float64), out)
     return out
-
-
-def variant(basis: Basis, **changes: Any) -> Basis:
-    """The basis for keywords, which carry our names and not a book's."""
-    other = copy.copy(basis)
-    other._columns, other._scenarios = {}, ()
-    if changes:
-        other._resolved = dataclasses.replace(basis._resolved, **changes)
-    on = other._resolved.valuation
-    other._profit = dataclasses.replace(basis._profit, experience=on, reserving=on)
-    return other
-
-
-def read_keywords(basis: Basis, columns: Mapping[str, Any]) -> tuple[Reading, Batch, tuple]:
-    """Keywords as a book, with the shape to which they broadcast. None is an empty cell."""
-    chosen_by = {c.column for c in basis._resolved.conditions}
-    for name in columns:
-        if name not in COLUMNS and _key(name.removeprefix(SECOND)) not in {
-            "sex",
-            *map(_key, chosen_by),
-        }:
-            raise InputError(
-                f"there is no column '{name}'; {suggest(name, [*COLUMNS, *chosen_by])}"
-            )
-    known = {_key(name) for name in (*columns, *basis._defaults)}
-    known |= {"issueage"} if "birthdate" in known else set()
-    required = [name for name, column in COLUMNS.items() if column.default == REQUIRED]
-    for name in (*required, *sorted(chosen_by - COLUMNS.keys())):
-        if _key(name) not in known:
-            why = "is needed" if name in required else "chooses the basis's table"
-            flag = "" if name in required else f" (--set {name}=… on the command line)"
-            raise InputError(f"{name} {why}; give {name}=…{flag}")
-    shape = shape_of(columns) if columns else ()
-    if not math.prod(shape):
-        raise InputError("an array is empty; give at least one value")
-    book = open_book(frame_of(columns or {"policy_id": None}, shape))
-    book.name = "the arguments"
-    # In a book `state` is most often a place, but a keyword is meant.
-    stated = {"state": "state"} if "state" in columns.keys() - chosen_by else {}
-    reading = Reading(book, basis, stated, {}, [])
-    batches = list(book.batches(reading.kinds))
-    frame = pl.concat([batch.frame for batch in batches])
-    unread = {
-        header: pl.concat([_unread(batch, header) for batch in batches])
-        for header in {header for batch in batches for header in batch.unread}
-    }
-    return reading, Batch(frame, unread=unread), shape
-
-
-def _unread(batch: Batch, header: str) -> pl.Series:
-    return batch.unread.get(header, pl.Series([None] * batch.frame.height, dtype=pl.String))
-
-
-def _key(name: str) -> str:
-    return "sex" if naming.key(name) == "gender" else naming.key(name)

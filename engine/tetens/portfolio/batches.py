@@ -32,12 +32,32 @@ class Valued:
 
 
 def cells_of(
-    reading: Reading, batch: Batch, pick: Callable[[pl.Series], pl.Series], rows: int
+    reading: Reading,
+    batch: Batch,
+    pick: Callable[[pl.Series], pl.Series] = lambda series: series,
+    rows: int | None = None,
 ) -> Cells:
-    """The cells in some of a batch's rows."""
+    """The cells of a batch, or of the `rows` of it that `pick` takes from each column."""
     series = {name: pick(batch.frame.get_column(header)) for name, header in reading.used.items()}
     unread = {name: pick(batch.unread[h]) for name, h in reading.used.items() if h in batch.unread}
-    return Cells(reading, series, unread, rows)
+    return Cells(reading, series, unread, batch.frame.height if rows is None else rows)
+
+
+def total_on_threads(
+    reading: Reading,
+    batch: Batch,
+    threads: int,
+    work: Callable[[Cells, int, threading.Event], Totals],
+) -> Totals:
+    """The sum of `work` on the cells and the first row of each piece of a batch."""
+
+    def piece(first: int, count: int, stop: threading.Event) -> Totals:
+        return work(cells_of(reading, batch, lambda s: s.slice(first, count), count), first, stop)
+
+    totals = Totals()
+    for part in on_threads(reading, batch.frame, threads, piece):
+        totals.add(part)
+    return totals
 
 
 def value_batch(
@@ -58,8 +78,8 @@ def value_batch(
         kernels = [name for name in kernels if name != "yearly"]
     mixed = may_have_states(reading)
 
-    def value(first: int, count: int, stop: threading.Event) -> Totals:
-        cells = cells_of(reading, batch, lambda series: series.slice(first, count), count)
+    def value(cells: Cells, first: int, stop: threading.Event) -> Totals:
+        count = cells.rows
         outputs = [own[name].ctypes.data + 8 * first if name in own else 0 for name in AMOUNTS]
         job = at.Job(
             cells.describe(None if clock is None else clock.slice(first, count)),
@@ -76,9 +96,7 @@ def value_batch(
             sums[:, AMOUNTS.index(name)] = sums[:, AMOUNTS.index(twin)] if twin else 0.0
         return Totals([Part(cells.groups[1] if cells.groups else [], sums)], job.counters)
 
-    totals = Totals()
-    for part in on_threads(reading, batch.frame, threads, value):
-        totals.add(part)
+    totals = total_on_threads(reading, batch, threads, value)
     shared = {
         name: own[twin] if twin else untouched_zeros(rows, np.float64)
         for name, twin in twins.items()

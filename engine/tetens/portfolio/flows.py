@@ -13,10 +13,10 @@ from tetens.kernels import flows, trace
 from tetens.kernels import layout as at
 from tetens.kernels.lanes import LANES
 from tetens.kernels.walk import Scratch, new_scratch
-from tetens.portfolio.batches import Valued, cells_of, new_block
+from tetens.portfolio.batches import Valued, new_block, total_on_threads
+from tetens.portfolio.cells import Cells
 from tetens.portfolio.engine import engine_for
 from tetens.portfolio.reading import Reading
-from tetens.portfolio.threads import on_threads
 from tetens.portfolio.totals import Part, Totals
 
 _USUAL_YEARS, _MOST_YEARS = 160, 5000
@@ -24,7 +24,7 @@ _MOST_CELLS = 4_000_000  # groups times periods
 _ROWS = 64 * at.ROWS  # added up apart, so that rounding does not build up
 
 
-def project_batch(
+def flows_of_batch(
     reading: Reading, batch: Batch, valued: Valued, per_year: int, threads: int
 ) -> Totals:
     """The flows of the valued rows, as totals whose sums are [group, period × account]."""
@@ -32,8 +32,8 @@ def project_batch(
     model = engine.model
     mild = bool(model.valuation.forces.min() >= -0.1 and model.valuation.forces.max() <= 0.5)
 
-    def project(first: int, count: int, stop: threading.Event) -> Totals:
-        cells = cells_of(reading, batch, lambda series: series.slice(first, count), count)
+    def add_flows(cells: Cells, first: int, stop: threading.Event) -> Totals:
+        count = cells.rows
         keys = cells.groups[1] if cells.groups else []
         groups, periods = len(keys[0]) if keys else 1, _USUAL_YEARS * per_year
         _check_size(groups, periods)
@@ -65,10 +65,7 @@ def project_batch(
                 parts.append(_traced(job, rest[by_states], follow, periods, stop))
         return Totals([Part(keys, part.reshape(groups, -1)) for part in parts])
 
-    totals = Totals()
-    for part in on_threads(reading, batch.frame, threads, project):
-        totals.add(part)
-    return totals
+    return total_on_threads(reading, batch, threads, add_flows)
 
 
 def _walk(

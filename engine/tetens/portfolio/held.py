@@ -8,10 +8,12 @@ import polars as pl
 
 from tetens.basis.basis import Resolved
 from tetens.basis.scenarios import Scenario
+from tetens.errors import InputError
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
-from tetens.portfolio.batches import Valued, cells_of
+from tetens.portfolio.batches import Valued, cells_of, value_batch
 from tetens.portfolio.cells import Cells
+from tetens.portfolio.faults import find_faults
 from tetens.portfolio.reading import Reading
 
 # The mark keeps these apart from any column of the user's.
@@ -46,7 +48,15 @@ class Held:
         return HeldBatch(self.frame)
 
     def cells(self) -> Cells:
-        return cells_of(self.reading, self.batch, lambda series: series, self.frame.height)
+        return cells_of(self.reading, self.batch)
+
+    def value(self, threads: int, refusal: str) -> Valued:
+        """Value every row, or raise `refusal` with the first faults under it."""
+        valued = value_batch(self.reading, self.batch, threads)
+        if valued.totals.counters[at.REFUSED]:
+            lines = find_faults(self.reading, self.batch, valued.states)[1].first
+            raise InputError("\n  ".join([refusal, *lines]))
+        return valued
 
     def filter(self, which: pl.Expr | pl.Series) -> "Held":
         return replace(self, frame=self.frame.filter(which))

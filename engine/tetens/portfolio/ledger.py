@@ -14,17 +14,16 @@ from tetens.io.books import Batch
 from tetens.kernels import layout as at
 from tetens.portfolio.batches import Valued, cells_of, value_batch
 from tetens.portfolio.cashflows import ACCOUNTS
+from tetens.portfolio.clashes import clashes, make_room
 from tetens.portfolio.doubts import Doubts, count_doubts
 from tetens.portfolio.faults import Faults, find_faults
 from tetens.portfolio.held import hold, rows_to_hold
 from tetens.portfolio.profile import Profile, profile_batch, run_off_batch
 from tetens.portfolio.reading import Reading
-from tetens.portfolio.reserves import EXTRAS, extra_columns
-from tetens.portfolio.schema import COLUMNS, RESULTS
+from tetens.portfolio.rejects import rejected_rows
+from tetens.portfolio.reserves import extra_columns
 from tetens.portfolio.totals import Part, Totals
 from tetens.portfolio.warnings import count_percentages
-
-REJECT_COLUMNS = ("reject_row", "reject_reason")
 
 
 @dataclass(frozen=True)
@@ -83,27 +82,28 @@ def process(request: Request, batch: Batch) -> Processed:
         added.append(pl.Series("in_force", valued.states == at.VALUED))
     if request.extra:
         added += _extras(request, batch, valued, ledger)
-    if request.adder and (request.rejects or not ledger.faults):
-        added += request.adder(batch, valued)
-    if request.per_year and (request.rejects or not ledger.faults):
-        from tetens.portfolio.flows import project_batch
+    if request.rejects or not ledger.faults:  # otherwise the run fails, and only faults are counted
+        if request.adder:
+            added += request.adder(batch, valued)
+        if request.per_year:
+            from tetens.portfolio.flows import flows_of_batch
 
-        ledger.flows = project_batch(reading, batch, valued, request.per_year, request.threads)
-    if request.profile and (request.rejects or not ledger.faults):
-        ledger.profile = profile_batch(reading, batch, valued)
-        if not request.per_year:
-            ledger.profile.add(run_off_batch(reading, batch, valued, request.threads))
+            ledger.flows = flows_of_batch(reading, batch, valued, request.per_year, request.threads)
+        if request.profile:
+            ledger.profile = profile_batch(reading, batch, valued)
+            if not request.per_year:
+                ledger.profile.add(run_off_batch(reading, batch, valued, request.threads))
     if not rows:
-        keys = [
-            cells_of(reading, batch, lambda s: s, 0).filled(name) for name in reading.by.values()
-        ]
+        keys = [cells_of(reading, batch).filled(name) for name in reading.by.values()]
         width = at.TOTALS_WIDTH + len(request.extra)
         ledger.totals.parts.append(Part(keys, np.zeros((0, width))))
         ledger.flows.parts.append(Part(keys, np.zeros((0, len(ACCOUNTS)))))
-    policies = _making_room(batch.frame, request.extra + request.adds).hstack(added)
+    policies = make_room(
+        batch.frame, clashes(batch.frame.columns, request.extra + request.adds)
+    ).hstack(added)
     if ledger.faults:
         policies = policies.filter(valued.states <= at.NOT_IN_FORCE)
-    rejects = _rejects(reading, batch, reasons) if request.rejects else None
+    rejects = rejected_rows(reading, batch, reasons) if request.rejects else None
     held = None
     if request.holds or "life_id" in reading.used:
         held = hold(reading, batch, valued, rows_to_hold(reading, batch, valued, request.holds))
@@ -115,50 +115,9 @@ def _extras(request: Request, batch: Batch, valued: Valued, ledger: Ledger) -> l
     if not rows:
         return [pl.Series(name, dtype=pl.Float64) for name in request.extra]
     columns = extra_columns(reading, batch, valued, request.extra, request.zillmer, request.threads)
-    groups = cells_of(reading, batch, lambda series: series, rows).groups
+    groups = cells_of(reading, batch).groups
     codes, keys = groups or (np.zeros(rows, np.uint8), [])
     frame = pl.DataFrame({"group": codes, **columns})
     sums = frame.group_by("group").sum().sort("group").drop("group").to_numpy()
     ledger.totals.parts.append(Part(keys, np.pad(sums, ((0, 0), (at.TOTALS_WIDTH, 0)))))
     return frame.drop("group").get_columns()
-
-
-def clashes(headers: list[str], extra: tuple[str, ...]) -> dict[str, str | None]:
-    """Input columns with a result's name, and their new names.
-
-    An earlier run's whole set of results is dropped. Any other is the user's own, and is kept.
-    """
-    if set(RESULTS) <= set(headers):
-        return {name: None for name in (*RESULTS, *EXTRAS, *extra) if name in headers}
-    renamed: dict[str, str | None] = {}
-    for name in (*RESULTS, *extra):
-        if name in headers:
-            new = f"{name}_input"
-            while new in headers:
-                new += "_input"
-            renamed[name] = new
-    return renamed
-
-
-def _making_room(frame: pl.DataFrame, extra: tuple[str, ...]) -> pl.DataFrame:
-    if not (names := clashes(frame.columns, extra)):
-        return frame
-    kept = [s.alias(names.get(s.name) or s.name) for s in frame if names.get(s.name, s.name)]
-    return pl.DataFrame(kept)
-
-
-def _rejects(reading: Reading, batch: Batch, reasons: pl.DataFrame | None) -> pl.DataFrame:
-    """The refused rows as they came, so that they can be corrected and valued."""
-    if reasons is None:
-        reasons = pl.DataFrame(schema={"index": pl.Int64, "reason": pl.String})
-    index = reasons["index"]
-    frame = batch.frame.drop(REJECT_COLUMNS, strict=False)[index]
-    for name, header in reading.used.items():
-        if name in COLUMNS and COLUMNS[name].kind != "text" and header in reading.text_columns:
-            texts = frame[header].cast(pl.String).str.strip_suffix(".0")
-            if header in batch.unread:
-                unread = batch.unread[header].gather(index)
-                texts = unread.zip_with(unread.is_not_null(), texts)
-            frame = frame.with_columns(texts.alias(header))
-    row, reason = REJECT_COLUMNS
-    return frame.hstack([(index + batch.first_row + 1).alias(row), reasons["reason"].alias(reason)])

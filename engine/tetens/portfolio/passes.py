@@ -7,10 +7,7 @@ import numpy as np
 import polars as pl
 
 from tetens.basis.scenarios import BASE, Scenario
-from tetens.errors import InputError
 from tetens.kernels import layout as at
-from tetens.portfolio.batches import value_batch
-from tetens.portfolio.faults import find_faults
 from tetens.portfolio.held import GROUP, LIFE, ROW, Held, group_keys, stressed
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import AMOUNTS
@@ -86,16 +83,13 @@ class Passes:
         """The amounts of the summary, in a scenario and at a multiple of the premiums."""
         from tetens.portfolio.covariance import covariances
 
+        refusal = (
+            f"{self.reading.book}: in the scenario '{scenario.name}', some rows cannot be "
+            "valued. Make it milder, or leave them out."
+        )
         sums = np.zeros((self.group_count + 1, at.RESULTS))
         for held in self.held(scenario, None, premiums):
-            valued = value_batch(held.reading, held.batch, self.threads)
-            if valued.totals.counters[at.REFUSED]:
-                lines = find_faults(held.reading, held.batch, valued.states)[1].first
-                raise InputError(
-                    f"{self.reading.book}: in the scenario '{scenario.name}', some rows cannot be "
-                    "valued. Make it milder, or leave them out.\n  " + "\n  ".join(lines)
-                )
-            for part in valued.totals.parts:
+            for part in held.value(self.threads, refusal).totals.parts:
                 sums[-1] += part.sums[:, : at.RESULTS].sum(axis=0)
                 if part.keys:
                     sums[part.keys[0].to_numpy()] += part.sums[:, : at.RESULTS]

@@ -77,12 +77,12 @@ def profile_batch(reading: Reading, batch: Batch, valued: Valued) -> Profile:
 
 def run_off_batch(reading: Reading, batch: Batch, valued: Valued, threads: int) -> Profile:
     """Without groups, the flows are small however many the summary has."""
-    from tetens.portfolio.flows import project_batch
+    from tetens.portfolio.flows import flows_of_batch
 
     whole = copy.copy(reading)
     whole.by = {}
     try:
-        return Profile(flows=project_batch(whole, batch, valued, 1, threads))
+        return Profile(flows=flows_of_batch(whole, batch, valued, 1, threads))
     except InputError:
         # The values stand, so the report loses only this chart.
         return Profile(endless=True)

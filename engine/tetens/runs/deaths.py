@@ -10,10 +10,10 @@ from tetens.basis.basis import Basis, as_basis
 from tetens.portfolio.ledger import Request
 from tetens.portfolio.summary import check_percentiles
 from tetens.portfolio.threads import default_threads
+from tetens.runs.book import run_book, say_warnings
 from tetens.runs.files import File, RunFiles
 from tetens.runs.forks import fork_safe
 from tetens.runs.opening import open_reading
-from tetens.runs.value import run_book, say_warnings
 
 
 @fork_safe
@@ -40,5 +40,5 @@ def death_claims(
         files = RunFiles(stack, book, basis, {}, False)
         valued, passes = run_book(stack, book, basis, request, files, percentiles, {}, None)
         table = compare_models(passes, percentiles)
-    say_warnings(valued)
+    say_warnings(valued.warnings)
     return table

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,7 @@ from tetens.io.books import Book, open_book
 from tetens.io.hashes import Hashes
 from tetens.io.results import TABLE_SUFFIXES, Appender, Outputs, write_batches
 from tetens.io.results.sheets import MOST_ROWS, check_size, is_workbook
-from tetens.io.results.texts import flattened
+from tetens.io.results.tables import FRAME_SUFFIXES, write_frame
 from tetens.portfolio.record import METADATA_KEY
 from tetens.portfolio.result import Result
 from tetens.portfolio.schema import AMOUNTS, RESULTS
@@ -25,14 +25,13 @@ from tetens.runs.cluster import part_path
 
 File = str | os.PathLike[str]
 
-_SMALL_TABLE = (*TABLE_SUFFIXES, ".json")
 _SUFFIXES = {
     "out": TABLE_SUFFIXES,
-    "summary": _SMALL_TABLE,
+    "summary": FRAME_SUFFIXES,
     "rejects": TABLE_SUFFIXES,
-    "cashflows": _SMALL_TABLE,
-    "scenarios": _SMALL_TABLE,
-    "signature": _SMALL_TABLE,
+    "cashflows": FRAME_SUFFIXES,
+    "scenarios": FRAME_SUFFIXES,
+    "signature": FRAME_SUFFIXES,
     "vectors": TABLE_SUFFIXES,
     "record": (".json",),
     "report": (".html", ".htm"),
@@ -46,28 +45,21 @@ class RunFiles:
         self, stack: ExitStack, book: Book, basis: Basis, targets: Mapping[str, File | bool | None],
         in_parts: bool,
     ) -> None:  # fmt: skip
-        _check_targets(targets)
-        out = targets.get("out")
+        out, flows = targets.get("out"), bool(targets.get("cashflows"))
         workbook = (
             Path(out) if isinstance(out, str | os.PathLike) and is_workbook(Path(out)) else None
         )
         if workbook:
             # The workbook has these as sheets, so naming it for them asks for no other file.
             sheets = [n for n in ("summary", "cashflows") if _names(targets.get(n), workbook)]
-            targets = {**targets, **dict.fromkeys(sheets, True)}
-        inputs = [*book.files, *basis._files]
-        inputs += [Path(book.name)] if book.files and Path(book.name).is_dir() else []
-        outputs = stack.enter_context(Outputs(inputs))
-        self._paths = {
-            name: outputs.reserve(Path(target), _SUFFIXES[name])
-            for name, target in targets.items()
-            if target and target is not True
-        }
+            targets = {**targets, **dict.fromkeys(sheets)}
+        self._paths = reserve(
+            stack, book, basis, targets, may_keep=("rejects", "cashflows", "vectors")
+        )
         self.folder = self._paths.get("out") if in_parts else None
         self._workbook = None
         if workbook:
             _check_fits(book, workbook, in_parts)
-            flows = bool(targets.get("cashflows"))
             self._workbook = ResultWorkbook(self._paths["out"], cashflows=flows)
             stack.callback(self._workbook.discard)
         streamed = {"rejects", "vectors", *["out"] * (not in_parts and not workbook)}
@@ -106,8 +98,11 @@ class RunFiles:
             last = part_path(self.folder, len(list(self.folder.iterdir())))
             write_batches(last, [self.empty], lambda: metadata)
         for name, frame in {"summary": result.summary, **tables}.items():
-            if name in self._paths and frame is not None:
-                _write_table(self._paths[name], frame, metadata, name)
+            if (path := self._paths.get(name)) and frame is not None:
+                if is_workbook(path):
+                    write_table(path, frame, summary=name == "summary")
+                else:
+                    write_frame(path, frame, metadata)
         if path := self._paths.get("record"):
             path.write_text(json.dumps(result.record, indent=1) + "\n", encoding="utf-8")
         if path := self._paths.get("report"):
@@ -116,12 +111,31 @@ class RunFiles:
             path.write_text(report_html(result), encoding="utf-8", newline="\n")
 
 
-def _check_targets(targets: Mapping[str, object]) -> None:
+def reserve(
+    stack: ExitStack,
+    book: Book,
+    basis: Basis | None,
+    targets: Mapping[str, File | bool | None],
+    suffixes: Mapping[str, Sequence[str]] = _SUFFIXES,
+    may_keep: Sequence[str] = (),
+) -> dict[str, Path]:
+    """Where to write each target. All are put in place if the `stack` closes without an error.
+
+    For those in `may_keep`, True asks for the table in the result and for no file.
+    """
     for name, target in targets.items():
-        kept = name in ("rejects", "cashflows", "vectors")  # True keeps these in the result
+        kept = name in may_keep
         if target and not isinstance(target, str | os.PathLike) and not (kept and target is True):
-            cure = f"give a file, such as '{name}{_SUFFIXES[name][0]}'" + ", or True" * kept
+            cure = f"give a file, such as '{name}{suffixes[name][0]}'" + ", or True" * kept
             raise InputError(f"{name} is {target!r}; {cure}")
+    inputs = [*book.files, *(basis._files if basis else ())]
+    inputs += [Path(book.name)] if book.files and Path(book.name).is_dir() else []
+    outputs = stack.enter_context(Outputs(inputs))
+    return {
+        name: outputs.reserve(Path(target), suffixes[name])
+        for name, target in targets.items()
+        if target and target is not True
+    }
 
 
 def _names(target: File | bool | None, path: Path) -> bool:
@@ -141,15 +155,6 @@ def _check_fits(book: Book, workbook: Path, in_parts: bool) -> None:
             if (rows := rows + batch.frame.height) > MOST_ROWS:
                 break
     check_size(f"{workbook}: the book", rows, len({*book.columns, *RESULTS}))
-
-
-def _write_table(path: Path, frame: pl.DataFrame, metadata: Mapping[str, str], name: str) -> None:
-    if is_workbook(path):
-        write_table(path, frame, summary=name == "summary")
-    elif path.suffix.lower() == ".json":
-        pl.DataFrame([flattened(column, "JSON") for column in frame]).write_json(path)
-    else:
-        write_batches(path, [frame], lambda: metadata)
 
 
 def _read_results(path: Path, empty: pl.DataFrame) -> pl.DataFrame:

@@ -15,14 +15,15 @@ from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
 from tetens.io.books import Book, open_book
 from tetens.io.books.convert import to_convert
-from tetens.portfolio.ledger import Ledger, Request, clashes, process
+from tetens.portfolio.clashes import clashes
+from tetens.portfolio.ledger import Ledger, Request, process
 from tetens.portfolio.reserves import check_extras
 from tetens.portfolio.threads import default_threads
 from tetens.portfolio.warnings import ValuationWarning
+from tetens.runs.book import header_warnings, run_warnings
 from tetens.runs.draining import drained
 from tetens.runs.files import File
 from tetens.runs.opening import open_reading
-from tetens.runs.value import header_warnings, run_warnings
 
 _NAME = "the input of value_lazy"
 _CURE = (

@@ -1,6 +1,6 @@
 """The start of every run: the book opened, and read on the basis."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -19,31 +19,51 @@ def open_reading(
     defaults: Mapping[str, object] | None = None,
     input: Mapping[str, Any] | None = None,
 ) -> tuple[Book, Reading]:
+    book = open_input(policies, basis, columns, defaults, input, naming.is_ours)
+    names = list(dict.fromkeys(as_list(by if isinstance(by, str) else by or None)))
+    return book, Reading(book, basis, columns or {}, defaults or {}, names)
+
+
+def open_input(
+    source: object,
+    basis: Basis | None,
+    columns: Mapping[str, str] | None,
+    defaults: Mapping[str, object] | None,
+    input: Mapping[str, Any] | None,
+    is_ours: Callable[[str], bool],
+) -> Book:
+    """Policies, members or a census. `is_ours` knows their headers, to find them under titles."""
     for name, given in (("columns", columns), ("defaults", defaults), ("input", input)):
         if not isinstance(given or {}, Mapping):
             raise InputError(f"{name} is {given!r}; give a dict")
     options: dict[str, Any] = {
-        **basis._input,
+        **(basis._input if basis else {}),
         **{k: x for k, x in (input or {}).items() if x is not None},
     }
     for key in options.keys() - ReadOptions.__dataclass_fields__.keys():
         raise InputError(
             f"input has no key '{key}'; {suggest(key, ReadOptions.__dataclass_fields__)}"
         )
-    stated = {
-        naming.key(header) for header in (*basis._columns.values(), *(columns or {}).values())
-    }
-    book = open_book(
-        policies,
+    headers = (*(basis._columns if basis else {}).values(), *(columns or {}).values())
+    stated = set(map(naming.key, headers))
+    return open_book(
+        source,
         ReadOptions(**options),
-        lambda header: naming.is_ours(header) or naming.key(header) in stated,
+        lambda header: is_ours(header) or naming.key(header) in stated,
     )
-    names = list(
-        dict.fromkeys(
-            [by] if isinstance(by, str) or not isinstance(by or (), Iterable) else by or ()
-        )
-    )
-    return book, Reading(book, basis, columns or {}, defaults or {}, names)
+
+
+def one_of(names: Iterable[str]) -> Callable[[str], bool]:
+    """Whether a header is one of these, however it is spelt."""
+    keys = set(map(naming.key, names))
+    return lambda header: naming.key(header) in keys
+
+
+def as_list(given: Any) -> list:
+    """An argument that may be None, one value or several."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def how_many(name: str, given: object, least: int = 1, most: float = 2**63) -> int | None:

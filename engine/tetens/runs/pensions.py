@@ -1,27 +1,29 @@
 """Valuing a pension plan, from its member file to its result."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
-from tetens.analysis.pension.members import MEMBER_COLUMNS, Layout, Members
+from tetens.analysis.pension.layout import MEMBER_COLUMNS, Layout
+from tetens.analysis.pension.members import Members
 from tetens.analysis.pension.scheme import PensionResult, Scheme, with_ratios
+from tetens.analysis.pension.totals import add_sums, summarise, sums_by_group
 from tetens.basis.basis import Basis, as_basis
 from tetens.basis.exits import NO_LAPSES
-from tetens.errors import InputError, suggest
-from tetens.io.books import Book, ReadOptions, open_book
-from tetens.io.results import TABLE_SUFFIXES, Appender, Outputs, write_batches
-from tetens.portfolio import naming
+from tetens.errors import InputError
+from tetens.io.results import Appender
+from tetens.io.results.sheets import SUMMARY, is_workbook
+from tetens.io.results.tables import write_frame, write_sheet
+from tetens.portfolio.clashes import clash_warnings, make_room, renamed_inputs
 from tetens.portfolio.faults import Faults
 from tetens.portfolio.threads import default_threads
-from tetens.portfolio.warnings import ValuationWarning, rows_text
-from tetens.runs.files import File
+from tetens.portfolio.warnings import rows_text
+from tetens.runs.book import say_warnings
+from tetens.runs.files import File, reserve
 from tetens.runs.forks import fork_safe
-from tetens.runs.opening import how_many
+from tetens.runs.opening import how_many, one_of, open_input
 
 
 @fork_safe
@@ -55,35 +57,34 @@ def pension(
     by = [by] if isinstance(by, str) else by or []
     if not isinstance(by, Sequence) or not all(isinstance(name, str) for name in by):
         raise InputError(f"by is {by!r}; give the names of columns")
-    book = _open(members, basis, columns, defaults, input)
+    ours = one_of((*MEMBER_COLUMNS, "member_id"))
+    book = open_input(members, basis, columns, defaults, input, ours)
     layout = Layout(book, basis, plan, columns or {}, defaults or {}, list(dict.fromkeys(by)))
     scheme, faults, said = Scheme(basis, plan), Faults(), [*basis._warnings, *layout.warnings()]
     kept, parts = list[pl.DataFrame](), list[pl.DataFrame]()
     with ExitStack() as stack:
-        folder = [Path(book.name)] if book.files and Path(book.name).is_dir() else []
-        outputs = stack.enter_context(Outputs([*book.files, *basis._files, *folder]))
-        rows_path = _reserve(outputs, "out", out, TABLE_SUFFIXES)
-        summary_path = _reserve(outputs, "summary", summary, (*TABLE_SUFFIXES, ".json"))
-        table = stack.enter_context(Appender(rows_path)) if rows_path else None
+        paths = reserve(stack, book, basis, {"out": out, "summary": summary})
+        table = stack.enter_context(Appender(paths["out"])) if out else None
         take = table.write if table else kept.append if keep_members else None
         for batch in book.batches(layout.kinds, None if take else {*layout.kinds} or None):
             rows = Members(layout, batch)
             amounts = scheme.value(rows, threads)
             faults.add(rows.faults)
             if amounts is not None and not faults:
-                parts = [_added([*parts, _grouped(rows, amounts)], len(layout.by))]
+                parts = [add_sums([*parts, sums_by_group(rows, amounts)], len(layout.by))]
                 if take:
-                    take(_beside(batch.frame, with_ratios(amounts), said))
+                    results = with_ratios(amounts)
+                    renamed = renamed_inputs(batch.frame.columns, results.columns)
+                    said += [note for note in clash_warnings(renamed) if note not in said]
+                    take(make_room(batch.frame, renamed).hstack(results))
             if progress:
                 progress(batch.first_row + rows.rows, batch.progress)
         if faults:
             # The last line offers --rejects, but a plan valued without some members is misstated.
             raise InputError(str(faults.error(book.name)).rpartition("\n")[0])
-        totals = _summary(parts[0], layout.by)
-        if summary_path and summary_path.suffix.lower() == ".json":
-            totals.write_json(summary_path)
-        elif summary_path:
-            write_batches(summary_path, [totals])
+        totals = summarise(parts[0], layout.by)
+        if summary:
+            _write_summary(paths["summary"], totals)
     if scheme.overdue:
         said.append(
             f"past the age at which all retire, so retired today: {rows_text(scheme.overdue)}"
@@ -94,61 +95,14 @@ def pension(
     if not plan.needs_mortality:
         said.append("the plan states its deaths and annuity, so the basis's mortality is not used")
     said = list(dict.fromkeys(said))
-    for message in said:
-        warnings.warn(message, ValuationWarning, stacklevel=3)
+    say_warnings(said)
     return PensionResult(pl.concat(kept) if kept else None, totals, basis, said, book.notes)
 
 
-def _open(members: object, basis: Basis, columns: Any, defaults: Any, input: Any) -> Book:
-    for name, given in (("columns", columns), ("defaults", defaults), ("input", input)):
-        if not isinstance(given or {}, Mapping):
-            raise InputError(f"{name} is {given!r}; give a dict")
-    options: Any = {**basis._input, **{k: x for k, x in (input or {}).items() if x is not None}}
-    for key in options.keys() - (known := ReadOptions.__dataclass_fields__).keys():
-        raise InputError(f"input has no key '{key}'; {suggest(key, known)}")
-    headers = (*MEMBER_COLUMNS, "member_id", *basis._columns.values(), *(columns or {}).values())
-    ours = set(map(naming.key, headers))
-    return open_book(members, ReadOptions(**options), lambda header: naming.key(header) in ours)
-
-
-def _reserve(outputs: Outputs, name: str, target: object, suffixes: Sequence[str]) -> Path | None:
-    if target and not isinstance(target, str | Path):
-        raise InputError(f"{name} is {target!r}; give a file, such as '{name}.csv'")
-    return outputs.reserve(Path(str(target)), suffixes) if target else None
-
-
-def _beside(frame: pl.DataFrame, results: pl.DataFrame, said: list[str]) -> pl.DataFrame:
-    for name in (name for name in results.columns if name in frame.columns):
-        new = f"{name}_input"
-        while new in frame.columns:
-            new += "_input"
-        frame = frame.rename({name: new})
-        if (note := f"column '{name}' has a result's name, so it comes out as '{new}'") not in said:
-            said.append(note)
-    return frame.hstack(results)
-
-
-def _grouped(members: Members, amounts: pl.DataFrame) -> pl.DataFrame:
-    """A batch's sums. Groups go by number until the end, as one may have a result's name."""
-    by, count = members.layout.by, members.numbers["count"]
-    columns = [members.column(name).alias(str(k)) for k, name in enumerate(by)]
-    columns += [pl.repeat(1, members.rows, dtype=pl.Int64, eager=True).alias("rows")]
-    columns += [pl.Series("members", count)]
-    if "salary" in members.numbers:
-        columns.append(pl.Series("payroll", members.numbers["salary"] * count))
-    return _added([pl.DataFrame([*columns, *amounts])], len(by))
-
-
-def _added(frames: list[pl.DataFrame], keys: int) -> pl.DataFrame:
-    frame = pl.concat(frames)
-    return frame.group_by(frame.columns[:keys]).sum() if keys else frame.sum()
-
-
-def _summary(groups: pl.DataFrame, by: list[str]) -> pl.DataFrame:
-    if keys := groups.columns[: len(by)]:
-        groups = groups.with_columns(pl.col(pl.Categorical).cast(pl.String))
-        groups = groups.sort(keys, nulls_last=True)
-        groups = pl.concat([groups, groups.drop(keys).sum()], how="diagonal")
-    groups = with_ratios(groups)
-    names = (f"{name}_input" if name in groups.columns else name for name in by)
-    return groups.rename(dict(zip(keys, names, strict=True)))
+def _write_summary(path: Path, summary: pl.DataFrame) -> None:
+    if not is_workbook(path):
+        return write_frame(path, summary)
+    figures = summary.columns[summary.columns.index("rows") :]
+    formats = {name: "0.00%" if name.endswith("ratio") else "#,##0.00" for name in figures}
+    counts = ["rows"] + ["members"] * (summary["members"] % 1 == 0).all()
+    write_sheet(path, SUMMARY, summary, formats | dict.fromkeys(counts, "#,##0"), total=True)

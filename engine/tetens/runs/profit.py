@@ -12,10 +12,10 @@ from tetens.errors import InputError
 from tetens.io.settings import is_number
 from tetens.portfolio.ledger import Request
 from tetens.portfolio.threads import default_threads
+from tetens.runs.book import run_book, say_warnings
 from tetens.runs.files import File, RunFiles
 from tetens.runs.forks import fork_safe
 from tetens.runs.opening import how_many, open_reading
-from tetens.runs.value import run_book, say_warnings
 
 
 @fork_safe
@@ -78,5 +78,5 @@ def profit(
             vectors=pl.concat(listed) if listed else None,
         )
         files.finish(result, {"signature": by_year})
-    say_warnings(result)
+    say_warnings(result.warnings)
     return result

@@ -10,10 +10,10 @@ from tetens.io.settings import is_number
 from tetens.portfolio.ledger import Request
 from tetens.portfolio.summary import check_percentiles
 from tetens.portfolio.threads import default_threads
+from tetens.runs.book import run_book, say_warnings
 from tetens.runs.files import File, RunFiles
 from tetens.runs.forks import fork_safe
 from tetens.runs.opening import how_many, open_reading
-from tetens.runs.value import run_book, say_warnings
 
 _MOST_GROUPS, _MOST_SIMULATIONS, _MOST_DRAWS = 200, 10_000_000, 1e12
 
@@ -75,5 +75,5 @@ def risk(
             )
         result = assess(valued, passes, wanted)
         files.finish(result, {"scenarios": result.scenarios})
-    say_warnings(result)
+    say_warnings(result.warnings)
     return result

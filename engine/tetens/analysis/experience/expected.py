@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 
-from tetens.analysis.experience.census import Census, Records
-from tetens.analysis.rows import variant
+from tetens.analysis.experience.census import Census
+from tetens.analysis.experience.records import Records
+from tetens.analysis.keywords import variant
 from tetens.basis.basis import Basis
 from tetens.errors import InputError
 from tetens.io.books import Batch, open_book
@@ -80,7 +81,7 @@ class Expected:
             pl.lit(x).alias(n) for n, x in others.items() if naming.key(n) not in taken
         )
         reading = Reading(open_book(frame), self._basis, {}, {}, [])
-        cells = cells_of(reading, Batch(frame), lambda series: series, records.rows)
+        cells = cells_of(reading, Batch(frame), rows=records.rows)
         codes, chosen = cells.choose([entry.when for entry in reading.basis.valuation.mortality])
         found = np.asarray(chosen, np.float64)[codes]
         for row in np.flatnonzero(~(found >= 0) & records.observed)[:1]:

@@ -8,7 +8,7 @@ import polars as pl
 
 from tetens.analysis.experience.fits import FIT_COLUMNS, fit_law
 from tetens.analysis.experience.tally import SUMS, Tally
-from tetens.analysis.policy.life import Life
+from tetens.analysis.policy.lifetimes import Chances, Lifetimes
 from tetens.basis.basis import Basis
 from tetens.errors import InputError
 from tetens.kernels.layout import OLDEST
@@ -196,7 +196,8 @@ class Experience:
             first = self._cells.filter(_group=law["_group"])["_year"][0]
             basis = Basis(interest=0, mortality={"law": "makeham", **{k: law[k] for k in "abc"}})
             ages = np.arange(first, int(OLDEST) + 1)
-            qx = np.array(Life(first, basis)._chances(ages - first, 1.0, may_be_dead=True)[2])
+            chances = Chances(Lifetimes(basis, {}), float(first), 0.0)
+            qx = np.array(chances.over(ages - first, 1.0, may_be_dead=True)[2])
             last = min([len(qx) - 1, *np.flatnonzero(~(qx < 1 - 1e-9))[:1]])
             qx[last] = 1.0
             columns = {"_group": np.full(len(qx), law["_group"]), "_year": ages, "fitted_qx": qx}

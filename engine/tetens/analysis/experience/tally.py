@@ -7,8 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import polars as pl
 
-from tetens.analysis.experience.census import Census, Records, status_key
+from tetens.analysis.experience.census import Census, status_key
 from tetens.analysis.experience.expected import Expected
+from tetens.analysis.experience.records import Records
 from tetens.errors import InputError, suggest
 from tetens.kernels.experience import expose
 from tetens.kernels.layout import OLDEST

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tetens.analysis.rows import discount_factors, read_keywords, variant
+from tetens.analysis.keywords import read_keywords, variant
+from tetens.analysis.rows import discount_factors
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Basis, as_basis
 from tetens.basis.expenses import Expenses

@@ -6,7 +6,8 @@ import os
 import numpy as np
 
 from tetens.analysis.arguments import Numbers, numbers, plain
-from tetens.analysis.rows import Rows, read_keywords, variant
+from tetens.analysis.keywords import read_keywords, variant
+from tetens.analysis.rows import Rows
 from tetens.basis.basis import Basis, as_basis
 from tetens.kernels import layout as at
 

@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from tetens.analysis.arguments import Numbers, numbers, plain, shape_of
+from tetens.analysis.keywords import read_keywords, variant
 from tetens.analysis.policy.outcomes import Outcomes
 from tetens.analysis.policy.states import StateCourse, course_of
-from tetens.analysis.rows import Rows, read_keywords, variant
+from tetens.analysis.rows import Rows
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
 from tetens.kernels import layout as at

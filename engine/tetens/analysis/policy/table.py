@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 
 from tetens.analysis.arguments import numbers, shape_of
-from tetens.analysis.policy.life import Lives
-from tetens.analysis.rows import Rows, discount_factors, variant
+from tetens.analysis.keywords import variant
+from tetens.analysis.policy.lifetimes import Lifetimes
+from tetens.analysis.rows import Rows, discount_factors
 from tetens.basis.basis import Basis, as_basis
 from tetens.basis.mortality import Mortality
 from tetens.errors import InputError
@@ -49,10 +50,13 @@ def life_table(
     radix = float(numbers("radix", radix, 1e-100, 1e100))
     on = engine_for(basis._resolved).model.valuation
     if issue_age is None:
-        lives = Lives(_ultimate(basis), columns)
+        lives = Lifetimes(_ultimate(basis), columns)
         first = _first_age(lives)
     else:
-        lives, first = Lives(basis, columns), float(numbers("issue_age", issue_age, 0, at.OLDEST))
+        lives, first = (
+            Lifetimes(basis, columns),
+            float(numbers("issue_age", issue_age, 0, at.OLDEST)),
+        )
     rows = lives.rows(first, 0.0)
 
     for horizon in _HORIZONS:
@@ -100,7 +104,7 @@ def _ultimate(basis: Basis) -> Basis:
     return variant(basis, valuation=dataclasses.replace(valuation, mortality=entries))
 
 
-def _first_age(lives: Lives) -> float:
+def _first_age(lives: Lifetimes) -> float:
     """The lowest age that has a rate, after any rating."""
     reading, batch, _ = lives.read(0.0, 0.0)
     cells, entries = cells_of(reading, batch, lambda s: s, 1), reading.basis.valuation.mortality
@@ -126,7 +130,7 @@ def _rates(rows: Rows, horizon: int) -> tuple[np.ndarray, np.ndarray, bool]:
     return px[:count], qx[:count], px[count - 1] == 0
 
 
-def _expectancies(lives: Lives, first: float, years: np.ndarray, curtate: bool) -> np.ndarray:
+def _expectancies(lives: Lifetimes, first: float, years: np.ndarray, curtate: bool) -> np.ndarray:
     try:
         # The clock keeps every row in the first row's generation.
         return lives.moments(first, years, None, curtate, clock=0.0)[0]

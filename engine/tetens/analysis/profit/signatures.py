@@ -16,9 +16,8 @@ from tetens.kernels import layout as at
 from tetens.kernels import signature as of
 from tetens.kernels.profits import test_regular
 from tetens.kernels.year import TIMINGS
-from tetens.portfolio.batches import Valued, cells_of, new_block, value_batch
+from tetens.portfolio.batches import Valued, cells_of, new_block
 from tetens.portfolio.engine import engine_for
-from tetens.portfolio.faults import find_faults
 from tetens.portfolio.held import GROUP, Held
 from tetens.portfolio.memory import new_nodes, row_numbers
 from tetens.portfolio.reading import Reading
@@ -71,14 +70,8 @@ class Tester:
 
     def _valued(self, held: Held) -> Valued:
         """Kernels check no bounds, so rows are valued on a basis before they are followed on it."""
-        valued = value_batch(held.reading, held.batch, self._threads)
-        if valued.totals.counters[at.REFUSED]:
-            lines = find_faults(held.reading, held.batch, valued.states)[1].first
-            raise InputError(
-                f"{self._reading.book}: some rows cannot be valued on the assumptions of [profit]."
-                "\n  " + "\n  ".join(lines)
-            )
-        return valued
+        refusal = "some rows cannot be valued on the assumptions of [profit]."
+        return held.value(self._threads, f"{self._reading.book}: {refusal}")
 
     @cached_property
     def _ones(self) -> pl.DataFrame:

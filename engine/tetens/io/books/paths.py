@@ -1,52 +1,11 @@
-"""Which files a path, folder or pattern means, and the format of each."""
+"""Which files a path, folder or pattern means."""
 
 import glob
 from itertools import takewhile
 from pathlib import Path
 
 from tetens.errors import InputError
-from tetens.io import workbook
-from tetens.io.text import read_head
-
-FORMATS = {
-    **dict.fromkeys((".parquet", ".pq"), "Parquet"),
-    **dict.fromkeys((".arrow", ".arrows", ".ipc", ".feather"), "Arrow IPC"),
-    **dict.fromkeys((".csv", ".tsv", ".tab", ".txt", ".dat"), "CSV"),
-    **dict.fromkeys((".jsonl", ".ndjson"), "JSON Lines"),
-    **dict.fromkeys(workbook.SUFFIXES, "a workbook"),
-}
-_SIGNATURES = {
-    b"PAR1": "Parquet",
-    b"ARROW1": "Arrow IPC",
-    b"\xff\xff\xff\xff": "Arrow IPC",
-    b"PK\x03\x04": "a workbook",
-    b"\xd0\xcf\x11\xe0": "a workbook",
-    b'{"': "JSON Lines",
-}
-
-
-def named_format(path: Path) -> str | None:
-    return FORMATS.get(Path(path.name.lower().removesuffix(".gz")).suffix)
-
-
-def true_format(path: Path) -> str:
-    """The format that a file's first bytes show, which its extension may not."""
-    head, named = read_head(path, 8), named_format(path)
-    if not head:
-        raise InputError(f"{path}: the file is empty; export it again")
-    for signature, form in _SIGNATURES.items():
-        if head.startswith(signature):
-            return form
-    if named in ("CSV", "JSON Lines"):
-        return named
-    if named:
-        raise InputError(
-            f"{path}: this is not {named}, whatever its name says; "
-            "if it is text, end its name in .csv, and otherwise export it again"
-        )
-    raise InputError(
-        f"{path}: the extension does not name a format; use one of {', '.join(FORMATS)}"
-    )
+from tetens.io.books.formats import BY_SUFFIX, named_format
 
 
 def find_files(path: Path) -> tuple[list[Path], Path, list[Path]]:
@@ -70,7 +29,7 @@ def find_files(path: Path) -> tuple[list[Path], Path, list[Path]]:
     )
     files = [file for file in shown if named_format(file)]
     if not files:
-        raise InputError(f"{path}: no file there has a known extension ({', '.join(FORMATS)})")
+        raise InputError(f"{path}: no file there has a known extension ({', '.join(BY_SUFFIX)})")
     for file in files:
         if named_format(file) != named_format(files[0]):
             raise InputError(

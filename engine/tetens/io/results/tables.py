@@ -11,12 +11,13 @@ import polars as pl
 
 from tetens.errors import InputError
 from tetens.io.results.outputs import suffix_of
-from tetens.io.results.sheets import SheetWriter
+from tetens.io.results.sheets import SheetWriter, Workbook
 from tetens.io.results.sinks import Sink
-from tetens.io.results.texts import TextWriter, refuse_objects
+from tetens.io.results.texts import TextWriter, flattened, refuse_objects
 
 _COLUMNAR = (".parquet", ".arrow", ".ipc", ".feather")
 TABLE_SUFFIXES = (*_COLUMNAR, ".csv", ".tsv", ".csv.gz", ".tsv.gz", ".jsonl", ".ndjson", ".xlsx")
+FRAME_SUFFIXES = (*TABLE_SUFFIXES, ".json")  # for a table that is written whole
 
 
 def write_batches(
@@ -29,6 +30,29 @@ def write_batches(
         for frame in batches:
             table.write(frame)
         table.close(metadata() if metadata else None)
+
+
+def write_frame(path: Path, frame: pl.DataFrame, metadata: Mapping[str, str] | None = None) -> None:
+    if path.suffix.lower() == ".json":
+        pl.DataFrame([flattened(column, "JSON") for column in frame]).write_json(path)
+    else:
+        write_batches(path, [frame], lambda: metadata or {})
+
+
+def write_sheet(
+    path: Path, name: str, frame: pl.DataFrame, formats: Mapping[str, str], *, total: bool = False
+) -> None:
+    """A workbook of one sheet, with number formats by column. Its last row may be a `total`."""
+    with reporting(path):
+        workbook = Workbook(path)
+        try:
+            sheet = workbook.sheet(name, formats)
+            sheet.write(frame.head(-1) if total else frame)
+            if total:
+                sheet.write(frame.tail(1), total=True)
+            workbook.save()
+        finally:
+            workbook.discard()
 
 
 class Appender:

@@ -1,0 +1,145 @@
+"""Which of a member file's columns the plan reads."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tetens.basis.basis import Basis
+from tetens.basis.pensions import Plan
+from tetens.errors import InputError, suggest
+from tetens.io.books import Book, Kind
+from tetens.portfolio import naming
+from tetens.portfolio.schema import COLUMNS
+
+_AMOUNT = (0, 1e15, "an amount of 0 or more")
+NUMBERS = {
+    "age": (14, 100, "an age from 14 to 100"),
+    "service": (0, 90, "a number of years from 0 to 90"),
+    "salary": _AMOUNT,
+    "accrued_pension": _AMOUNT,
+    "account": _AMOUNT,
+    "count": (0, 1e15, "a number of 0 or more"),
+}
+DATES = {"age": "birth_date", "service": "hire_date"}
+MEMBER_COLUMNS = (*NUMBERS, *DATES.values())
+_OTHER_NAMES = {"birth_date": ("date_of_birth", "dob"), "hire_date": ("date_of_hire",)}
+_UNUSED = (
+    *("mortality_multiple", "age_rating", "extra_force", "interest_rate", "retirement_age"),
+    *("status", "salary_growth", "accrual", "accrued_pension", "account"),
+)
+
+
+class Layout:
+    """`sources` maps the names that the plan reads, and those in `when` and `by`, to headers."""
+
+    def __init__(
+        self, book: Book, basis: Basis, plan: Plan, columns: Mapping[str, str],
+        defaults: Mapping[str, object], by: Sequence[str],
+    ) -> None:  # fmt: skip
+        self.book, self.basis, self.by = book, basis._resolved, list(by)
+        conditions = [c for life in self.basis.valuation.mortality for c in life.when]
+        conditions += [c for table in plan.service for c in table.when]
+        needed = {
+            "age": True,
+            "service": bool(plan.tiers or plan.health),
+            "salary": plan.needs_salary,
+            "accrued_pension": plan.career_average,
+            "account": bool(plan.contributions),
+            "count": True,
+        }
+        self.numbers = [name for name in NUMBERS if needed[name]]
+        others = [name for name in (*(c.column for c in conditions), *by)]
+        dates = [date for name, date in DATES.items() if needed[name]]
+        names = list(dict.fromkeys([*self.numbers, *dates, *others]))
+        stated = _named(basis._columns, columns, names, "--column")
+        self.defaults = {"count": 1.0} | _named(basis._defaults, defaults, names, "--set")
+        self.sources = {n: h for n in names if (h := self._header(n, stated.get(n)))}
+        for name, date in DATES.items():
+            if stated.get(date) and name not in stated:
+                self.sources.pop(name, None)
+            if name in self.sources and date not in others:
+                self.sources.pop(date, None)
+            if self.is_dated(name) and not self.basis.valuation_date:
+                raise InputError(
+                    f"{book.name}: {name} comes from {self.sources[date]}, so the basis needs a "
+                    "first line such as valuation_date = 2026-12-31"
+                )
+        for name in (*self.numbers, *others):
+            if not (name in self.sources or name in self.defaults or self.is_dated(name)):
+                date = f" or {DATES[name]}" if name in DATES else ""
+                raise InputError(
+                    f"{book.name}: has no column for {name}{date}; name one with --column "
+                    f"{name}=THEIRS, or give all rows one value with --set {name}=VALUE. "
+                    f"Its columns are: {', '.join(book.columns[:40])}"
+                )
+        for name, value in self.defaults.items():
+            self.defaults[name] = _default(name, value)
+        worded = {c.column for c in conditions if any(c.texts)}
+        self.spanned = {c.column for c in conditions if c.is_span} - worded
+        self.kinds: dict[str, Kind] = {h: self._kind(n) for n, h in self.sources.items()}
+        self.kinds |= {self.sources[n]: "number" for n in self.numbers if n in self.sources}
+
+    def _kind(self, name: str) -> Kind:
+        if name in DATES.values():
+            return "date"
+        return "number" if name in self.spanned else "text"
+
+    def _header(self, name: str, stated: object) -> str | None:
+        book = self.book
+        if stated is None:
+            spellings = (name, *_OTHER_NAMES.get(name, ()))
+            return next(
+                (h for n in spellings if (h := naming.find(n, book.columns, book.name))), None
+            )
+        header = naming.find(str(stated), book.columns, book.name)
+        if stated and not header:
+            cure = suggest(stated, book.columns)
+            raise InputError(f"{book.name}: has no column '{stated}' for {name}; {cure}")
+        return header
+
+    def is_dated(self, name: str) -> bool:
+        """Whether a column comes from a date."""
+        return name not in self.sources and DATES.get(name) in self.sources
+
+    def warnings(self) -> list[str]:
+        idle, found = {naming.key(name) for name in _UNUSED}, []
+        for header in self.book.columns:
+            if naming.key(header) in idle and header not in self.sources.values():
+                found.append(
+                    f"column '{header}' is not used: every row is valued as a member in service, "
+                    "on the basis's plan"
+                )
+        for name, like in (("salary", "sum_assured"), ("service", "deferral"), ("age", "deferral")):
+            if name in self.sources and naming.unit_doubt(like, self.sources[name]):
+                found.append(
+                    f"column '{self.sources[name]}' is read as {name}, but seems to be in other "
+                    "units; give years, and a year's salary in full"
+                )
+        return found
+
+
+def _named(
+    usual: Mapping[str, Any], given: Mapping[str, Any], names: Sequence[str], flag: str
+) -> dict[str, Any]:
+    """A basis may also serve policies, so its settings for their columns are passed over."""
+    ours = {naming.key(name): name for name in reversed(names)}
+    usual = {n: x for n, x in usual.items() if naming.key(n) in ours or n not in COLUMNS}
+    for name in (*usual, *given):
+        if naming.key(name) not in ours:
+            raise InputError(f"{flag}: this plan reads no column '{name}'; {suggest(name, names)}")
+    return {ours[naming.key(name)]: value for name, value in {**usual, **given}.items()}
+
+
+def _default(name: str, value: Any) -> Any:
+    if name in DATES.values():
+        raise InputError(f"{name} cannot have a default; give one for age or service")
+    if name not in NUMBERS:
+        return str(value)
+    low, high, needs = NUMBERS[name]
+    try:
+        number = float(str(value))
+    except ValueError:
+        number = math.nan
+    if not low <= number <= high:
+        raise InputError(f"the default {name} = '{value}' cannot be used; give {needs}")
+    return number

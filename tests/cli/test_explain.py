@@ -47,13 +47,13 @@ def test_years_add_up_to_the_batch_figure(run, book, place):
     status, out, _ = run("explain", book, "--row", place)
     names, cells = HEADER.strip().split(","), BOOK.splitlines()[place].split(",")
     expected = reference.value(dict(zip(names, cells, strict=True)), None)
-    total, batch = figures(out, "Present values", "Total|Batch")
+    total, batch = figures(out, "Present values", "Total|Result")
     years = [line[-1] for line in figures(out, "Present values", r"\d+|later")]
     assert status == 0
     assert total == batch
     assert total[-1] == round(expected["loss_mean"], 2)
     assert sum(years) == pytest.approx(total[-1], abs=0.005 * (len(years) + 1))
-    total, batch = figures(out, "\nReserves\n", "Total|Batch")
+    total, batch = figures(out, "\nReserves\n", "Total|Result")
     assert total[-1] == pytest.approx(expected["loss_variance"], rel=1e-9)
     assert batch[0] == round(expected["net_reserve"], 2)
 
@@ -153,6 +153,22 @@ def test_two_lives_are_explained_by_state(run, tmp_path):
     assert status == 0
     assert "second_only" in out
     for section in ("Present values", "Reserves"):
-        total, batch = re.findall(r"(?m)^\s*(?:Total|Batch) .* (\S+)$", out.split(section)[1])[:2]
+        total, batch = re.findall(r"(?m)^\s*(?:Total|Result) .* (\S+)$", out.split(section)[1])[:2]
         assert total == batch
     assert "is in the state 'first_only'" in run("explain", path, "--row", 2)[1]
+
+
+def test_a_second_age_from_dates_names_its_source(run, tmp_path):
+    path, basis = tmp_path / "couple.csv", tmp_path / "basis.toml"
+    path.write_text(
+        "product,birth_date,second_birth_date,issue_date,joint_type,sum_assured,term\n"
+        "endowment,1960-03-01,1958-07-09,2021-04-01,last_survivor,100000,10\n",
+        encoding="utf-8",
+    )
+    basis.write_text(
+        'valuation_date = 2026-12-31\nage_basis = "last_birthday"\n'
+        '[interest]\nrate = 0.05\n[mortality]\ntable = "sult"\n',
+        encoding="utf-8",
+    )
+    out = run("explain", path, "--basis", basis, "--row", 1)[1]
+    assert re.search(r"second_age +62 +from second_birth_date and issue_date", out)

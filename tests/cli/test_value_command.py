@@ -107,7 +107,7 @@ def test_an_empty_book(flags, capsys):
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
-        (["--set", "product"], "--set product=term"),
+        (["--set", "product"], "--set sex=F"),
         (["--column", "=x"], "needs a name and a value"),
         (["--set", "count=1", "--set", "count=2"], "count twice"),
         (["--percentile", "95"], "write 0.95"),

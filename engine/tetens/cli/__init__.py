@@ -13,6 +13,7 @@ from importlib import import_module
 
 from tetens._version import VERSION
 from tetens.cli import console
+from tetens.cli.parsing import Parser
 from tetens.errors import InputError
 
 COMMANDS = (
@@ -35,7 +36,7 @@ _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="tetens",
         description="Value life insurance and annuity portfolios.",
         epilog="Start with `tetens demo`. `tetens COMMAND --help` lists a command's options.",

@@ -5,6 +5,7 @@ import argparse
 from tetens.bench import NAMES, ROWS
 from tetens.cli import console
 from tetens.cli.options import Commands, whole_number
+from tetens.cli.progress import compile_notice
 from tetens.errors import InputError
 
 
@@ -12,8 +13,9 @@ def add(commands: Commands) -> None:
     parser = commands.add_parser(
         "bench",
         help="time the engine on this machine",
-        description="Time valuations of generated books against the floor, a loop that only moves "
-        "their data through memory. It takes about a minute and 2 GB; keep the machine quiet.",
+        description="Time valuations of made-up books, and compare each with just reading and "
+        "writing its columns (the floor). It takes about a minute and 2 GB of memory, and longer "
+        "the first time. Close other programs first.",
     )
     parser.add_argument(
         "--rows",
@@ -27,7 +29,7 @@ def add(commands: Commands) -> None:
         action="append",
         choices=NAMES,
         metavar="NAME",
-        help=f"time only this book; may be repeated: {', '.join(NAMES)}",
+        help=f"time only this made-up book; may be repeated: {', '.join(NAMES)}",
     )
     parser.set_defaults(run=run)
 
@@ -37,11 +39,12 @@ def run(args: argparse.Namespace) -> None:
     from tetens.bench.timing import time_books
 
     names, timings = list(dict.fromkeys(args.book or NAMES)), []
-    console.say("Timing. Kernels that are not yet cached are compiled first.")
+    console.say("Timing made-up books.")
     try:
-        for timing in time_books(names, args.rows):
-            timings.append(timing)
-            console.say(f"{len(timings)} of {len(names)}: {timing.name}")
+        with compile_notice():
+            for timing in time_books(names, args.rows):
+                timings.append(timing)
+                console.say(f"{len(timings)} of {len(names)}: {timing.name}")
     except MemoryError:
         raise InputError(f"{args.rows:,} rows do not fit in memory; lower --rows") from None
     print(f"{machine()}\n\n{books_table(timings)}")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tetens.cli import options
-from tetens.cli.console import say
+from tetens.cli.console import encoding, tell
 from tetens.cli.valuing import value_quietly
 from tetens.errors import InputError
 
@@ -83,8 +83,4 @@ def _show_faults(policies: str, given: dict[str, Any]) -> None:
 def _show(result: "Result", warnings: list[str]) -> None:
     from tetens.report.terminal import reading_text
 
-    for note in dict.fromkeys(result.notes):
-        say(f"Note: {note}")
-    print(reading_text(result, sys.stdout.encoding or "utf-8"), flush=True)
-    for warning in dict.fromkeys(warnings):
-        say(f"Warning: {warning}")
+    tell(reading_text(result, encoding()), result.notes, warnings)

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
 
@@ -18,6 +18,21 @@ _RETRY_SECONDS = 0.01
 def say(message: str) -> None:
     """Print a message on standard error. It may quote users' text."""
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def tell(text: str, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
+    """Print results. Warnings come last, where they are seen, even if the reader has gone."""
+    for note in dict.fromkeys(notes):
+        say(f"Note: {note}")
+    try:
+        print(text, flush=True)
+    finally:
+        for warning in dict.fromkeys(warnings):
+            say(f"Warning: {warning}")
+
+
+def encoding() -> str:
+    return sys.stdout.encoding or "utf-8"
 
 
 def tolerate_any_text() -> None:

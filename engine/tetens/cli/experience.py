@@ -4,20 +4,22 @@ import argparse
 
 import tetens
 from tetens.cli import options
-from tetens.cli.console import say
+from tetens.cli.console import tell
 from tetens.cli.valuing import quietly
 
 _FILE = {"metavar": "FILE", "type": options.file_name}
 # fmt: off
 _FLAGS: dict[str, tuple[dict, str]] = {
-    "event": ({"metavar": "STATUS", "action": "append"}, "a status that counts; may be repeated"),
+    "event": ({"metavar": "STATUS", "action": "append"},
+              "the status to study, such as death; may be repeated"),
     "start": ({"metavar": "DATE"}, "the study's first day (default: each record's own)"),
     "end": ({"metavar": "DATE"}, "the study's last day, as 2025-12-31; needed with dates"),
-    "basis": (_FILE, "set the events against this basis's mortality"),
+    "basis": (_FILE, "find actual over expected on this basis's mortality"),
     "by": ({"metavar": "COLUMN", "action": "append"}, "group the results; may be repeated"),
     "scale": ({"choices": ("age", "policy_year")}, "what the rates are by (default: age)"),
     "fit": ({"choices": ("gompertz", "makeham")}, "fit this law to each group"),
-    "confidence": ({"metavar": "P", "type": float}, "the intervals' level (default: 0.95)"),
+    "confidence": ({"metavar": "P", "type": options.fraction},
+                   "the intervals' level (default: 0.95)"),
     "out": (_FILE, "write the exposures and rates: .parquet, .arrow, .csv, .jsonl or .xlsx"),
     "summary": (_FILE, "write each group's totals"),
     "survival": (_FILE, "write the Kaplan-Meier and Nelson-Aalen estimates"),
@@ -35,9 +37,7 @@ def add(commands: options.Commands) -> None:
         description="Find exposure, crude rates, actual over expected, survival curves and fitted "
         "laws from a census of entries and exits.",
     )
-    parser.add_argument(
-        "census", metavar="CENSUS", type=options.file_name, help="a file, folder or quoted pattern"
-    )
+    options.add_input(parser, "census", "the entries and exits")
     for name, (settings, words) in _FLAGS.items():
         parser.add_argument(f"--{name}", help=words, **settings)
     options.add_reading(parser)
@@ -50,10 +50,4 @@ def run(args: argparse.Namespace) -> None:
     given = {name: x for name in _FLAGS if (x := getattr(args, name)) is not None}
     with quietly():
         result = tetens.experience(args.census, **given, **options.reading(args))
-    for note in result.notes:
-        say(f"Note: {note}")
-    try:
-        print(experience_text(result), flush=True)
-    finally:
-        for warning in result.warnings:
-            say(f"Warning: {warning}")
+    tell(experience_text(result), result.notes, result.warnings)

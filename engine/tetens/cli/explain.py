@@ -3,7 +3,7 @@
 import argparse
 
 from tetens.cli import options
-from tetens.cli.console import say
+from tetens.cli.console import tell
 from tetens.cli.progress import compile_notice
 
 
@@ -32,14 +32,9 @@ def run(args: argparse.Namespace) -> None:
     from tetens.report.working import working_text
     from tetens.runs.opening import open_reading
 
-    basis = as_basis(args.basis)
-    book, reading = open_reading(args.policies, basis, **options.reading(args))
-    batch = find_row(book, reading, args.policy, args.row)
     with compile_notice():
-        rows = Rows(reading, batch)
+        basis = as_basis(args.basis)
+        book, reading = open_reading(args.policies, basis, **options.reading(args))
+        rows = Rows(reading, find_row(book, reading, args.policy, args.row))
         text = working_text(rows, basis)
-    for note in dict.fromkeys(book.notes):
-        say(f"Note: {note}")
-    print(text, flush=True)
-    for warning in (*basis._warnings, *reading.warnings(), *rows.warnings()):
-        say(f"Warning: {warning}")
+    tell(text, book.notes, (*basis._warnings, *reading.warnings(), *rows.warnings()))

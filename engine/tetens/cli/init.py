@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from tetens.cli import options
 from tetens.cli.console import say
+from tetens.cli.progress import compile_notice
 from tetens.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,7 +43,8 @@ def run(args: argparse.Namespace) -> None:
     out = Path(args.out)
     if out.suffix.lower() != ".toml":
         raise InputError(f"{out}: a basis file's name ends in .toml; give --out basis.toml")
-    found = survey(args.policies, **options.reading(args))
+    with compile_notice():
+        found = survey(args.policies, **options.reading(args))
     with Outputs(found.book.files) as outputs:
         temporary = outputs.reserve(out)
         if out.exists() and not args.force:

@@ -1,7 +1,9 @@
 """Options that several commands share."""
 
 import argparse
+import re
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from tetens.errors import InputError
@@ -14,10 +16,13 @@ else:
 _INPUT = ("sheet", "decimal", "date_order", "encoding")
 
 
+def add_input(parser: argparse.ArgumentParser, name: str, holding: str) -> None:
+    words = f"{holding}: a workbook, a CSV, Parquet or Arrow file, a folder or a quoted pattern"
+    parser.add_argument(name, metavar=name.upper(), type=file_name, help=words)
+
+
 def add_policies(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "policies", metavar="POLICIES", type=file_name, help="a file, a folder or a quoted pattern"
-    )
+    add_input(parser, "policies", "the book")
 
 
 def add_basis(parser: argparse.ArgumentParser) -> None:
@@ -25,16 +30,23 @@ def add_basis(parser: argparse.ArgumentParser) -> None:
         "--basis",
         metavar="FILE",
         type=file_name,
-        help="the assumptions, in TOML (default: the Standard Ultimate Life Table at 5%%)",
+        help="the assumptions, as a .toml file that `tetens init` can start "
+        "(default: the Standard Ultimate Life Table at 5%%)",
     )
+
+
+def add_column_and_sheet(add: Callable[..., object], example: str) -> None:
+    words = f"read tetens's column OURS from your column THEIRS, as in {example}; may be repeated"
+    add("--column", action="append", metavar="OURS=THEIRS", help=words)
+    add("--sheet", metavar="NAME", help="the workbook's sheet to read")
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
     """The flags that `reading` turns into keyword arguments."""
-    add = parser.add_argument_group("reading the policies").add_argument
-    add("--column", action="append", metavar="OURS=THEIRS", help="read a column from this header")
-    add("--set", action="append", metavar="COLUMN=VALUE", help="for a missing column or empty cell")
-    add("--sheet", metavar="NAME", help="the workbook's sheet that holds the policies")
+    add = parser.add_argument_group("reading the file").add_argument
+    add_column_and_sheet(add, "birth_date=DOB")
+    words = "a value for a missing column or an empty cell, as in sex=F; may be repeated"
+    add("--set", action="append", metavar="COLUMN=VALUE", help=words)
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if the file is unclear")
     add("--date-order", choices=("dmy", "mdy"), help="the order of dates, if the file is unclear")
     add("--encoding", metavar="NAME", help="a text file's code page, such as cp1250")
@@ -50,8 +62,8 @@ def add_book(parser: argparse.ArgumentParser) -> None:
 def reading(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments `columns`, `defaults` and `input`."""
     return {
-        "columns": pairs(args.column, "--column", "issue_age=age_at_entry"),
-        "defaults": pairs(args.set, "--set", "product=term"),
+        "columns": pairs(args.column, "--column", "birth_date=DOB"),
+        "defaults": pairs(args.set, "--set", "sex=F"),
         "input": {name: getattr(args, name) for name in _INPUT if getattr(args, name) is not None},
     }
 
@@ -71,12 +83,8 @@ def whole_number(least: int) -> Callable[[str], int]:
     """An argument type that takes 1000000, 1,000,000, 1_000_000 and 1e6."""
 
     def read(text: str) -> int:
-        from decimal import Decimal
-
-        groups = text.split(",")
-        plain = "".join(groups) if all(len(group) == 3 for group in groups[1:]) else text
         try:
-            number = Decimal(plain)
+            number = _ungrouped(text)
             if least <= number < 2**64 and number == int(number):
                 return int(number)
         except ArithmeticError:
@@ -84,6 +92,28 @@ def whole_number(least: int) -> Callable[[str], int]:
         raise argparse.ArgumentTypeError(f"'{text}' is not a whole number of {least} or more")
 
     return read
+
+
+def amount(text: str) -> float:
+    """An argument type that takes 750000.50 and 750,000.50."""
+    try:
+        return float(_ungrouped(text))
+    except (ArithmeticError, ValueError):
+        raise argparse.ArgumentTypeError(f"'{text}' is not an amount; write it as 750000") from None
+
+
+def fraction(text: str) -> float:
+    """An argument type that takes 0.995 and 99.5%."""
+    try:
+        return float(Decimal(text[:-1]) / 100 if text.endswith("%") else text)
+    except (ArithmeticError, ValueError):
+        message = f"'{text}' is not a number; write it as 0.95 or 95%"
+        raise argparse.ArgumentTypeError(message) from None
+
+
+def _ungrouped(text: str) -> Decimal:
+    grouped = re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text)
+    return Decimal(text.replace(",", "") if grouped else text)
 
 
 def file_name(text: str) -> str:

@@ -16,8 +16,9 @@ def add(commands: options.Commands) -> None:
     parser = commands.add_parser(
         "profit",
         help="test a book's profit: NPV, IRR, margin and payback",
-        description="Value a book, and find its expected profit in each year on the basis's "
-        "[profit], with the NPV, IRR, margin and discounted payback.",
+        description="Value a book, and find its expected profit in each year, with the NPV, IRR, "
+        "margin and discounted payback. The earned and discount rates come from the basis's "
+        "[profit] section.",
     )
     flags.add(parser, _FLAGS)
     parser.set_defaults(run=run)

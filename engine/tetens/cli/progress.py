@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _QUIET_SECONDS = 0.5
+_COMPILING = (
+    "Compiling the calculations that this run needs, which can take a minute or two. "
+    "Later runs reuse them."
+)
 
 
 @contextmanager
@@ -25,7 +29,7 @@ def compile_notice() -> Iterator[None]:
     class Notice(event.Listener):
         def on_start(self, _: Any) -> None:
             if unsaid.acquire(blocking=False):
-                say("Compiling kernels for this machine. Later runs reuse them.")
+                say(_COMPILING)
 
         def on_end(self, _: Any) -> None:
             pass

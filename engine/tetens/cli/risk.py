@@ -1,4 +1,4 @@
-"""`tetens risk`: a book's funds from the true distribution of its loss, and its scenarios."""
+"""`tetens risk`: a book's funds from the exact distribution of its loss, and its scenarios."""
 
 import argparse
 
@@ -15,8 +15,8 @@ _FLAGS = (
 def add(commands: options.Commands) -> None:
     parser = commands.add_parser(
         "risk",
-        help="find a book's true fund percentiles, and run its scenarios",
-        description="Value a book, and find its funds and tail expectations from the true "
+        help="find a book's exact funds, and run its scenarios",
+        description="Value a book, and find its funds and tail expectations from the exact "
         "distribution of its loss, its sensitivity to interest, and the basis's scenarios.",
     )
     flags.add(parser, _FLAGS)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tetens.cli import options
-from tetens.cli.console import say
+from tetens.cli.console import tell
 from tetens.cli.progress import compile_notice
 from tetens.errors import InputError
 
@@ -42,6 +42,7 @@ def run(args: argparse.Namespace) -> None:
     from tetens.basis.basis import as_basis
     from tetens.io.results import TABLE_SUFFIXES, Outputs, write_batches
     from tetens.report.grid import facts
+    from tetens.report.text import printable
 
     basis = as_basis(args.basis)
     columns: dict[str, Any] = options.pairs(args.set, "--set", "sex=F")
@@ -54,10 +55,8 @@ def run(args: argparse.Namespace) -> None:
             write_batches(path, [table])
     used = [line for line in basis.describe() if not line[0].startswith(("Pricing", "Expenses"))]
     used += [("For", ", ".join(f"{n} = {x}" for n, x in columns.items()))] if columns else []
-    print(facts(used), end="\n\n")
-    print(f"Wrote {table.height} ages to {args.out}." if args.out else _text(table), flush=True)
-    for warning in basis._warnings:
-        say(f"Warning: {warning}")
+    text = f"Wrote {table.height} ages to {printable(args.out)}." if args.out else _text(table)
+    tell(f"{facts(used)}\n\n{text}", warnings=basis._warnings)
 
 
 def _text(table: "pl.DataFrame") -> str:

@@ -1,13 +1,12 @@
 """Running a valuation for a command, and printing what it found."""
 
-import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import tetens
-from tetens.cli.console import say
+from tetens.cli.console import encoding, tell
 from tetens.cli.progress import Bar, compile_notice
 
 
@@ -26,13 +25,6 @@ def value_quietly(policies: object, **options: Any) -> "tetens.Result":
 
 
 def show(result: "tetens.Result") -> None:
-    """Warnings come last, where they are seen, and come even if the summary's reader has gone."""
     from tetens.report.terminal import summary_text
 
-    for note in dict.fromkeys(result.notes):
-        say(f"Note: {note}")
-    try:
-        print(summary_text(result, sys.stdout.encoding or "utf-8"), flush=True)
-    finally:
-        for warning in dict.fromkeys(result.warnings):
-            say(f"Warning: {warning}")
+    tell(summary_text(result, encoding()), result.notes, result.warnings)

@@ -45,6 +45,7 @@ def about(result: Experience) -> list[tuple[str, str]]:
         lines.append(("Not used", ", ".join(unused[:40])))
     if census.basis:
         lines += [("Expected on", str(x)) for x in census.basis._resolved.valuation.mortality]
+        lines.append(("Ratio", "actual over expected"))
     return [*lines, ("Intervals", f"{100 * result._confidence:g}%")]
 
 

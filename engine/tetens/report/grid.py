@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
-from tetens.report.text import left, printable, right, width
+from tetens.report.text import left, printable, right, width, wrap
+
+WIDTH = 80
+_LONGEST_TEXT = 1000
 
 
 def number(x: float | None, places: int) -> str:
@@ -23,6 +26,17 @@ def grid(rows: Sequence[Sequence[str]], texts: int = 1) -> str:
     )
 
 
-def facts(lines: Sequence[tuple[str, str]]) -> str:
+def facts(lines: Sequence[tuple[str, str]], encoding: str = "utf-8") -> str:
+    """Headings, each given once, with their texts wrapped. A no-break space joins words."""
     indent = max(len(heading) for heading, _ in lines) + 2
-    return "\n".join(left(heading, indent) + printable(text) for heading, text in lines)
+    shown, last = [], ""
+    for heading, text in lines:
+        safe = "\xa0".join(clipped(part, encoding) for part in text.split("\xa0"))
+        for line in wrap(safe, WIDTH - indent):
+            shown.append((left("" if heading == last else heading, indent) + line).rstrip())
+            last = heading
+    return "\n".join(shown).replace("\xa0", " ")
+
+
+def clipped(text: str, encoding: str) -> str:
+    return printable(text[:_LONGEST_TEXT], encoding) + "..." * (len(text) > _LONGEST_TEXT)

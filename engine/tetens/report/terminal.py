@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
 from tetens.report import profit, risk
+from tetens.report.grid import WIDTH, clipped, facts, number
 from tetens.report.names import (
     COUNTS,
     LEFT_OUT,
@@ -19,7 +20,7 @@ from tetens.report.names import (
     has_risk,
     in_totals,
 )
-from tetens.report.text import left, printable, right, width, wrap
+from tetens.report.text import left, right, width, wrap
 
 if TYPE_CHECKING:
     import polars as pl
@@ -28,12 +29,9 @@ if TYPE_CHECKING:
     from tetens.analysis.risk.assessment import Risk
     from tetens.portfolio.result import Result
 
-WIDTH = 80
 MOST_GROUPS = 30
 _GAP = "  "
 _WIDEST_LABEL = 30  # beside its numbers; a longer one goes above them
-_LONGEST_TEXT = 1000
-_LARGEST_IN_FULL = 1e18
 
 _KEY = (
     "The premium sums add level and single premiums together. The loss mean is the gross premium "
@@ -54,8 +52,7 @@ def reading_text(result: Result, encoding: str = "utf-8") -> str:
         f"{total['rows']:,} in = {total['rows_valued']:,} valued + "
         f"{total['rows_not_in_force']:,} not in force + {total['rows_rejected']:,} rejected"
     )
-    facts = [*result.basis.describe(), *_columns(result.columns), ("Rows", rows)]
-    return "\n".join(line.rstrip() for line in _facts(facts, encoding))
+    return facts([*result.basis.describe(), *_columns(result.columns), ("Rows", rows)], encoding)
 
 
 def summary_text(result: Result, encoding: str = "utf-8") -> str:
@@ -78,9 +75,9 @@ def _joined(parts: Iterable[list[str]]) -> str:
 
 
 def _profit_parts(result: Profit, encoding: str) -> Iterator[list[str]]:
-    style, summary = risk.Style(_amounts_like, _number), result.summary
+    style, summary = risk.Style(_amounts_like, number), result.summary
     yield [reading_text(result, encoding)]
-    yield _facts(result.assumed, encoding)
+    yield [facts(result.assumed, encoding)]
     heading, labels, shown = _shown_groups(summary, encoding)
     table = profit.measures_table(heading, labels, shown, style)
     yield from _laid_out(table, encoding, total=len(labels) > 1)
@@ -90,7 +87,7 @@ def _profit_parts(result: Profit, encoding: str) -> Iterator[list[str]]:
 
 
 def _risk_tables(result: Risk, encoding: str) -> Iterator[list[str]]:
-    style = risk.Style(_amounts_like, _number)
+    style = risk.Style(_amounts_like, number)
     for table in (
         *risk.fund_tables(result.summary, style),
         *risk.basis_tables(result.summary, result.scenarios, style),
@@ -101,7 +98,7 @@ def _risk_tables(result: Risk, encoding: str) -> Iterator[list[str]]:
 def _laid_out(table: risk.Table, encoding: str, total: bool = False) -> Iterator[list[str]]:
     labels, *columns = map(list, zip(*table.rows, strict=True))
     figures = list(map(_Figure, table.heads[1:], columns))
-    labels = [_safe(text, encoding) for text in labels]
+    labels = [clipped(text, encoding) for text in labels]
     yield from _groups_down(table.heads[0], labels, figures, total)
     if table.note:
         yield wrap(table.note, WIDTH)
@@ -121,27 +118,12 @@ def _columns(sources: Mapping[str, str]) -> Iterator[tuple[str, str]]:
         yield "Defaults", ", ".join(pairs)
 
 
-def _facts(facts: Sequence[tuple[str, str]], encoding: str) -> list[str]:
-    indent = max(len(heading) for heading, _ in facts) + len(_GAP)
-    lines, last = [], ""
-    for heading, text in facts:
-        safe = "\xa0".join(_safe(part, encoding) for part in text.split("\xa0"))
-        for line in wrap(safe, WIDTH - indent):
-            lines.append(left("" if heading == last else heading, indent) + line)
-            last = heading
-    return [line.replace("\xa0", " ") for line in lines]
-
-
-def _safe(text: str, encoding: str) -> str:
-    return printable(text[:_LONGEST_TEXT], encoding) + "..." * (len(text) > _LONGEST_TEXT)
-
-
 def _shown_groups(summary: pl.DataFrame, encoding: str) -> tuple[str, list[str], pl.DataFrame]:
     """The heading, labels and figures of the first groups and the total."""
     keys, groups = summary.columns[: summary.columns.index("rows")], summary.height - 1
     shown = summary[[*range(min(groups, MOST_GROUPS)), groups]]
-    heading = _safe(" / ".join(keys), encoding)
-    labels = [_safe(group_label(row[: len(keys)]), encoding) for row in shown.rows()[:-1]] + [
+    heading = clipped(" / ".join(keys), encoding)
+    labels = [clipped(group_label(row[: len(keys)]), encoding) for row in shown.rows()[:-1]] + [
         "Total"
     ]
     return heading, labels, shown.drop(keys)
@@ -177,7 +159,7 @@ def _figures(totals: pl.DataFrame) -> list[_Figure]:
     figures = []
     for name, values in columns.items():
         places = usual if name not in COUNTS else 2 if any(x % 1 for x in values) else 0
-        cells = ["-" if x is None else _number(x, places) for x in values]
+        cells = [number(x, places) for x in values]
         figures.append(_Figure(column_title(name), cells))
     return figures
 
@@ -189,11 +171,7 @@ def _places(amounts: Iterable[float]) -> int:
 
 def _amounts_like(amounts: Iterable[float]) -> Callable[[float], str]:
     places = _places(amounts)
-    return lambda x: _number(x, places)
-
-
-def _number(x: float, places: int) -> str:
-    return f"{x:z,.{places}f}" if abs(x) < _LARGEST_IN_FULL else f"{x:.12e}"
+    return lambda x: number(x, places)
 
 
 def _groups_across(heading: str, labels: list[str], figures: list[_Figure]) -> list[str]:

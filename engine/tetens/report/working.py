@@ -14,6 +14,7 @@ from tetens.portfolio.tables import has_lapses
 from tetens.report.grid import facts, grid, number
 
 _LIKELY = pl.col("survival_probability") >= 1e-8  # the years after these share one line
+_BORN = {"issue_age": "birth_date", "second_age": "second_birth_date"}
 _RESERVES = ("net_reserve", "loss_mean", "loss_variance")
 _FLOWS = ("premiums", "benefits", "expenses")
 _PVS = (*(f"pv_{name}" for name in _FLOWS), "pv_net_outgo")
@@ -38,7 +39,7 @@ def working_text(rows: Rows, basis: Basis) -> str:
         facts([("Policy", rows.batch.place(0)), *basis.describe()]),
         grid([["Column", "Value", "Source"], *_columns(rows)], texts=3),
         facts(list(_reading(rows))),
-        grid([["Batch result", "Value"], *figures]),
+        grid([["Result", "Value"], *figures]),
     ]
     if rows.valued.states[0] == at.VALUED:
         parts += [*_cashflows(rows, results, places), _reserves(rows, results, places)]
@@ -64,7 +65,7 @@ def _columns(rows: Rows) -> Iterator[list[str]]:
         value, given = cells.filled(name)[0], cells.given.get(name)
         if given is not None and str(given.cast(pl.String)[0] or "").strip():
             source = f"column {reading.used[name]}"
-        elif name in ("issue_age", "duration") and _derived(rows, name):
+        elif name in (*_BORN, "duration") and _derived(rows, name):
             source = _derived(rows, name)
         else:
             source = "--set or [defaults]" if name in reading.defaults else "default"
@@ -83,8 +84,9 @@ def _derived(rows: Rows, name: str) -> str:
     reading, cells = rows.reading, rows.cells
     if name not in cells.series or cells.series[name][0] is None:
         return ""
-    if name == "issue_age":
-        return "from birth_date and issue_date, " + str(reading.basis.age_basis).replace("_", " ")
+    if name in _BORN:
+        age_basis = str(reading.basis.age_basis).replace("_", " ")
+        return f"from {_BORN[name]} and issue_date, {age_basis}"
     dated = "issue_date" in reading.duration_from and cells.filled("issue_date")[0] is not None
     months = cells.given.get("duration_months")
     if dated and (months is None or months[0] is None):
@@ -136,7 +138,7 @@ def _cashflows(rows: Rows, results: dict[str, float], places: int) -> Iterator[s
     lines = _totalled([start[:1] for start in starts], flows.select(_PVS), places)
     income = p.lives * course.charged * results["premium_annuity"]
     batch = [income, results["epv_benefits"], results["epv_expenses"], results["loss_mean"]]
-    lines.append(["Batch", *(number(x, places) for x in batch)])
+    lines.append(["Result", *(number(x, places) for x in batch)])
     yield f"Present values\n{grid([heads, *lines])}\n{_KEYS[1]}"
 
 
@@ -157,7 +159,7 @@ def _reserves(rows: Rows, results: dict[str, float], places: int) -> str:
     heads += ["Loss variance", "Variance part"]
     lines = _totalled(starts, reserves.select("variance_part"), places)
     batch = [number(results[name], places) for name in (*_RESERVES, "loss_variance")]
-    lines.append(["Batch", *[""] * len(states), *batch])
+    lines.append(["Result", *[""] * len(states), *batch])
     return f"Reserves\n{grid([heads, *lines])}\n{_KEYS[2]}"
 
 

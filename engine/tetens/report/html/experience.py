@@ -1,7 +1,5 @@
 """An experience study as one HTML file: crude rates against the fit and the basis."""
 
-import base64
-import hashlib
 import math
 
 import numpy as np
@@ -10,9 +8,9 @@ import polars as pl
 from tetens.analysis.experience.result import Experience
 from tetens.report.experience import about, tables
 from tetens.report.html import plot
+from tetens.report.html.document import document
 from tetens.report.html.markup import Html, facts, join, label, note, nothing, table, tag
 from tetens.report.html.plot import BOTTOM, COLOURS, LEFT, RIGHT, TOP, Axis
-from tetens.report.html.style import PAGE
 
 _MOST_CHARTS = 12
 _CURVES = {"fitted_qx": ("Fitted", COLOURS[4]), "expected_qx": ("Basis", COLOURS[1])}
@@ -30,27 +28,15 @@ def experience_html(result: Experience) -> str:
         name = ", ".join(f"{n} {group[n][0] or 'empty'}" for n in by) or "Crude rates"
         charts.append(tag("section", tag("h2", label(name)), _chart(group, result._scale)))
     more = f" Only the first {_MOST_CHARTS} groups are drawn." * (len(groups) > _MOST_CHARTS)
-    digest = base64.b64encode(hashlib.sha256(PAGE.encode("utf-8")).digest()).decode("ascii")
-    policy = f"default-src 'none'; style-src 'sha256-{digest}'; base-uri 'none'; form-action 'none'"
-    head = tag(
-        "head",
-        Html('<meta charset="utf-8">'),
-        Html(f'<meta http-equiv="Content-Security-Policy" content="{policy}">'),
-        Html('<meta name="viewport" content="width=device-width, initial-scale=1">'),
-        tag("title", f"Experience study: {label(result._census.book.name)}"),
-        tag("style", Html(PAGE)),
-    )
-    body = tag(
-        "body",
+    return document(
+        f"Experience study: {label(result._census.book.name)}",
         tag("header", tag("h1", "Experience study")),
         facts(about(result)),
         *(tag("p", warning, class_="caution") for warning in result.warnings),
         *charts,
         note(f"Bars are confidence intervals. A year with no events has a bar and no dot.{more}"),
         *sections,
-        class_="tetens",
     )
-    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
 
 
 def _chart(rates: pl.DataFrame, scale: str) -> Html:

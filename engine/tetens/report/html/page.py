@@ -1,18 +1,16 @@
 """The report: one HTML file that needs nothing else."""
 
-import base64
-import hashlib
 from collections.abc import Iterator
 
 from tetens.analysis.risk.assessment import Risk
 from tetens.portfolio.result import Result
 from tetens.report.html import provenance, risk, totals
 from tetens.report.html.ages import reserve_by_age
+from tetens.report.html.document import document
 from tetens.report.html.largest import largest_risks
 from tetens.report.html.loss import loss_chart
 from tetens.report.html.markup import Html, label, tag
 from tetens.report.html.runoff import run_off
-from tetens.report.html.style import PAGE
 
 _SECTIONS = (
     ("groups", "Totals", totals.group_tables),
@@ -27,7 +25,7 @@ _SECTIONS = (
 
 def _sections(result: Result) -> Iterator[tuple[str, str, Html]]:
     if isinstance(result, Risk) and result.distribution is not None:
-        yield "loss", "Loss distribution: true against normal", risk.tail_chart(result)
+        yield "loss", "Loss distribution: exact against normal", risk.tail_chart(result)
     else:
         yield "loss", "Loss distribution: normal approximation", loss_chart(result)
     if isinstance(result, Risk):
@@ -42,25 +40,12 @@ def report_html(result: Result) -> str:
     book = label(result._reading.book) if result.record["inputs"]["policies"] else "given in memory"
     date = result.basis._resolved.valuation_date
     dated = f" at {date.isoformat()}" if date else ""
-    digest = base64.b64encode(hashlib.sha256(PAGE.encode("utf-8")).digest()).decode("ascii")
-    # Only this style sheet may act, even if some text were to slip through unescaped.
-    policy = f"default-src 'none'; style-src 'sha256-{digest}'; base-uri 'none'; form-action 'none'"
-    head = tag(
-        "head",
-        Html('<meta charset="utf-8">'),
-        Html(f'<meta http-equiv="Content-Security-Policy" content="{policy}">'),
-        Html('<meta name="viewport" content="width=device-width, initial-scale=1">'),
-        tag("title", f"Valuation report{dated}: {book}"),
-        tag("style", Html(PAGE)),
-    )
     about = tag("p", "Book: ", tag("b", book), " · Basis: ", tag("b", label(result.basis.name)))
-    body = tag(
-        "body",
+    return document(
+        f"Valuation report{dated}: {book}",
         tag("header", tag("h1", f"Valuation report{dated}"), about),
         totals.headlines(result),
         totals.reconciliation(result),
         provenance.warnings(result),
         *(tag("section", tag("h2", title), part, id=key) for key, title, part in _sections(result)),
-        class_="tetens",
     )
-    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"

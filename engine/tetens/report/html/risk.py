@@ -1,4 +1,4 @@
-"""What `tetens risk` found: the true distribution against the normal, and its tables."""
+"""What `tetens risk` found: the exact distribution against the normal, and its tables."""
 
 import math
 from collections.abc import Iterable
@@ -82,13 +82,13 @@ def tail_chart(result: Risk) -> Html:
         parts.append(tag("circle", cx=at, cy=height, r=3.5, class_="fund"))
         parts.append(plot.text(at + dx, height + dy, words, anchor, "fund"))
     parts.append(plot.foot(x.ticks(9), x.title("Present value of the loss")))
-    keys = plot.keyed(plot.INK, "True", 2), plot.keyed(plot.COLOURS[1], "Normal", 2)
+    keys = plot.keyed(plot.INK, "Exact", 2), plot.keyed(plot.COLOURS[1], "Normal", 2)
     return join(
         [
             tag("p", *keys, class_="legend"),
-            plot.chart("The true distribution of the loss against the normal", parts),
+            plot.chart("The exact distribution of the loss against the normal", parts),
             note(
-                "Where the true curve lies to the right of the normal, the normal fund is too "
+                "Where the exact curve lies to the right of the normal, the normal fund is too "
                 f"small. {what_is_assumed(result)}"
             ),
         ]

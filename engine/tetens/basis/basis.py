@@ -18,7 +18,7 @@ from tetens.basis.mortality import Mortality
 from tetens.basis.pensions import read_plan
 from tetens.basis.placeholders import placeholder_warnings
 from tetens.basis.profit import read_profit
-from tetens.basis.scenarios import read_scenarios
+from tetens.basis.scenarios import read_scenarios, shifted
 from tetens.contracts.products import Product, read_products
 from tetens.errors import InputError
 from tetens.io.hashes import Hashes
@@ -142,6 +142,7 @@ class Basis:
             top.choice("age_basis", AGE_BASES, None),
         )
         self._profit = read_profit(top.inside("profit"), valuation)
+        self._has_profit = "profit" in top
         self._scenarios = read_scenarios(top.inside("scenarios"), valuation)
         if "valuation_date" not in top and any(
             m.improvement for on in self._assumptions for m in on.tables
@@ -168,6 +169,20 @@ class Basis:
         return (*own, *tested, *(scenario.assumptions for scenario in self._scenarios))
 
     @property
+    def _rival_interest(self) -> tuple[str, ...]:
+        """The sections whose own interest gives way to a row's interest_rate."""
+        usual = self._resolved.valuation
+        others = {"[pricing]": self._resolved.priced_on, "[profit]": self._profit.reserving}
+        for scenario in self._scenarios:
+            name = (scenario.drawn.scenario if scenario.drawn else scenario).name
+            others[f"[scenarios.{name}]"] = scenario.assumptions
+        return tuple(
+            name
+            for name, on in others.items()
+            if on.interest.forces != shifted(usual, on.interest_shift).interest.forces
+        )
+
+    @property
     def name(self) -> str:
         """The file that it came from, or what else it is."""
         if self._is_default:
@@ -184,6 +199,10 @@ class Basis:
         if names := [scenario.name for scenario in self._scenarios]:
             more = f" and {len(names) - 8:,} more" * (len(names) > 8)
             lines.append(("Scenarios", ", ".join(names[:8]) + more))
+        if self._has_profit:
+            lines.append(("Profit test", "[profit], used only by tetens profit"))
+        if self._pension:
+            lines.append(("Pension plan", "[pension], used only by tetens pension"))
         if r.valuation_date:
             lines.append(("Valuation date", r.valuation_date.isoformat()))
         if r.age_basis:

@@ -4,8 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import polars as pl
 
+from tetens.basis.profit import SOURCES
 from tetens.portfolio.reserves import EXTRAS
-from tetens.portfolio.schema import RESULTS
+from tetens.portfolio.schema import PROFIT_MEASURES, RESULTS
+
+_GAINS = ("expected_profit", *(f"gain_{source}" for source in SOURCES), "gain")
+_OF_PROFIT = (*PROFIT_MEASURES, *_GAINS, "target_premium")
 
 
 def clashes(headers: list[str], extra: tuple[str, ...]) -> dict[str, str | None]:
@@ -14,7 +18,9 @@ def clashes(headers: list[str], extra: tuple[str, ...]) -> dict[str, str | None]
     An earlier run's whole set of results is dropped. Any other is the user's own, and is kept.
     """
     if set(RESULTS) <= set(headers):
-        return {name: None for name in (*RESULTS, *EXTRAS, *extra) if name in headers}
+        profit = _OF_PROFIT if set(PROFIT_MEASURES) <= set(headers) else ()
+        earlier = {name: None for name in (*RESULTS, *EXTRAS, *profit) if name in headers}
+        return renamed_inputs(headers, extra) | earlier
     return renamed_inputs(headers, (*RESULTS, *extra))
 
 

@@ -8,15 +8,17 @@ import numpy as np
 import polars as pl
 
 from tetens.basis.conditions import Condition
-from tetens.basis.models import Dependence
 from tetens.io.books import Batch
+from tetens.io.settings import plain
 from tetens.kernels import layout as at
 from tetens.portfolio import naming
 from tetens.portfolio.batches import Valued, cells_of
 from tetens.portfolio.cells import Cells
 from tetens.portfolio.dates import years_between
 from tetens.portfolio.distinct import distinct
-from tetens.portfolio.reading import Reading
+from tetens.portfolio.reading import PLACE, Reading
+from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.states import later_states
 from tetens.portfolio.warnings import rows_text
 
 Doubts = Counter[tuple[str, ...]]  # rows, by the kind of doubt and what it is about
@@ -41,7 +43,24 @@ _TEXTS = {
     "alone, so if they are years and odd months, add them up first",
     "issue_age": "whose issue_age is more than a year from that of birth_date and issue_date; "
     "issue_age is used, so check that it is not the age today",
+    "newborn": "on two lives with a second_age of 0, valued as a newborn; if there is no second "
+    "life, empty second_age and joint_type",
+    "reversion": "with a reversion or second_reversion that is not used, as no annuity is paid "
+    "after that death; check joint_type and second_age",
+    "survivor_premium": "with a survivor_premium that is not used, as no premium is due after a "
+    "death; check joint_type and second_age",
+    "second rating": "with a rating for a second life, but no second life; check joint_type and "
+    "second_age",
+    "place": "with a state such as dead or lapsed, but valued as in force, as the column is "
+    "taken for a place; give --column state=state to read it",
 }
+# The kinds of contract that use each share.
+_SHARES = {
+    "reversion": ("last_survivor", "reversionary"),
+    "second_reversion": ("last_survivor", "first_after_second"),
+    "survivor_premium": ("last_survivor", "first_after_second"),
+}
+_SECOND_RATINGS = ("second_age_rating", "second_extra_force", "second_mortality_multiple")
 
 
 def count_doubts(reading: Reading, batch: Batch, valued: Valued) -> Doubts:
@@ -61,6 +80,8 @@ def count_doubts(reading: Reading, batch: Batch, valued: Valued) -> Doubts:
     found["no state",] = _stateless(reading, batch, valued)
     for kind, which in _contradictions(reading, batch):
         found[kind,] = _count(which & (valued.states <= at.NOT_IN_FORCE))
+    for kind, which in _idle_cells(reading, batch):
+        found[kind,] += _count(which & (valued.states == at.VALUED))
     for name, conditions in _worded(reading).items():
         found += _unnamed(reading, batch, valued.states <= at.NOT_IN_FORCE, name, conditions)
     return +found
@@ -76,8 +97,14 @@ def doubt_warnings(reading: Reading, doubts: Doubts) -> list[str]:
             f"{idle:,} of the {rows:,} rows are not in force; check the unit of the durations, "
             "and any valuation date"
         )
-    ties = {reading.basis.valuation.two_lives, reading.basis.priced_on.two_lives}
-    if rows and ties != {Dependence()} and not reading.has_second_life:
+    if own := doubts["own interest",]:
+        more = ", …" * (len(reading.rival_interest) > _LABELS_SHOWN)
+        found.append(
+            f"{rows_text(own)} with an interest_rate, which is used in place of the interest in "
+            f"{', '.join(reading.rival_interest[:_LABELS_SHOWN])}{more}; empty it, or in a "
+            "scenario give interest_shift"
+        )
+    if rows and reading.has_ties and not reading.has_second_life:
         found.append(
             "the basis has [two_lives], but the book has no second_age or second_birth_date, so "
             "every policy is on one life; name the column with --column second_age=HEADER"
@@ -161,6 +188,41 @@ def _contradictions(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.nd
     if reading.ages_from_dates and {"issue_age", "birth_date", "issue_date"} <= used.keys():
         dated = years_between(frame[used["birth_date"]], frame[used["issue_date"]])
         yield "issue_age", _apart(_cells(reading, batch).number("issue_age"), dated)
+
+
+def _idle_cells(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.ndarray]]:
+    """Cells that have no effect on their row, or that keep a part of the basis from it."""
+    if reading.rival_interest and reading.has("interest_rate"):
+        yield "own interest", ~np.isnan(_cells(reading, batch).number("interest_rate"))
+    if PLACE in reading.used and "state" not in reading.defaults:
+        column = batch.frame[reading.used[PLACE]]
+        codes, firsts = distinct([column])
+        later = later_states(reading.basis)
+        ours = [plain(str(x)) in later for x in column.gather(firsts[:_MOST_LABELS])]
+        if any(ours):
+            yield "place", np.isin(codes, np.flatnonzero(ours))
+    if not any(map(reading.has, (*_SHARES, *_SECOND_RATINGS, "second_age"))):
+        return
+    cells = _cells(reading, batch)
+    kinds = cells.coded("joint_type")
+    single = kinds == at.SINGLE
+
+    def filled(name: str) -> np.ndarray:
+        """Extracts put 0, or 1 for a share or multiple, where a column does not apply."""
+        if name not in reading.used:
+            # A default is meant for the couples, if there are any.
+            given = reading.has(name) and not reading.has_second_life
+            return np.full(cells.rows, given and reading.empty(name) != COLUMNS[name].default)
+        return ~np.isin(cells.number(name), (0, COLUMNS[name].default, reading.empty(name)))
+
+    idle = {
+        name: filled(name) & ~np.isin(kinds, [reading.code("joint_type", x) for x in users])
+        for name, users in _SHARES.items()
+    }
+    yield "reversion", idle["reversion"] | idle["second_reversion"]
+    yield "survivor_premium", idle["survivor_premium"]
+    yield "second rating", single & np.any([filled(name) for name in _SECOND_RATINGS], axis=0)
+    yield "newborn", ~single & (cells.number("second_age") == 0)
 
 
 def _cells(reading: Reading, batch: Batch) -> Cells:

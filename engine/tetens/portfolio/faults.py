@@ -51,7 +51,8 @@ _CONTRACT_FAULTS = {
     ),
     at.HALF_A_COUPLE: (
         ("joint_type", "second_age"),
-        "two lives need both a joint_type and a second_age; give both, or neither",
+        "two lives need both a joint_type and a second_age; give both, or neither (a single "
+        "life's second_age is empty, not 0 or a default)",
     ),
     at.MODEL_ON_TWO: (
         ("joint_type", "product"),
@@ -232,11 +233,9 @@ def _cell_problems(cells: Cells, name: str) -> Iterator[Problem]:
             left &= ~filled
             if source in reading.codes:
                 labels = ", ".join(reading.labels(source)[:30])
-                yield (
-                    filled,
-                    (source,),
-                    f"not known; use one of {labels}, or map it in [codes.{source}]",
-                )
+                cure = f"use one of {labels}, or map it in [codes.{source}]"
+                cure += '; if it is a place, give --column state=""' * (source == "state")
+                yield filled, (source,), f"not known; {cure}"
             else:
                 yield filled, (source,), f"must be {COLUMNS[source].needs}"
     needs = COLUMNS["issue_date"].needs

@@ -14,6 +14,7 @@ import numpy as np
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Basis, Resolved
 from tetens.basis.conditions import Condition
+from tetens.basis.models import Dependence
 from tetens.errors import InputError, suggest
 from tetens.io.books import Book, Kind
 from tetens.kernels import layout as at
@@ -22,6 +23,7 @@ from tetens.portfolio.schema import COLUMNS, EMPTY, PRODUCT_ALIASES, REQUIRED
 from tetens.portfolio.states import state_labels
 
 SECOND = "second_"  # before the name of a column that chooses a table
+PLACE = "state (as a label)"  # a column headed state that is not read as ours
 
 
 class Reading:
@@ -51,14 +53,19 @@ class Reading:
         if "life_id" in given:
             raise InputError("a default life_id would make many rows one life; leave it out")
         self.sources = naming.match_columns(book.columns, stated, given, book.name)
-        if not (self.basis.valuation.models or self.has_second(given) or "state" in stated):
-            self.sources.pop("state", None)  # it is then most often a place
+        ours = self.basis.valuation.models or self.has_second(given) or "state" in stated
+        if not ours and (header := self.sources.pop("state", None)):
+            # It is then most often a place, but its cells are watched for a state of ours.
+            self.sources[PLACE] = header
         self.codes = self._read_codes(basis._codes)
         self.defaults = {name: self._read_default(name, value) for name, value in given.items()}
         self._check_dates()
         self._check_required()
         self.by = {name: self._locate(name, "--by") for name in by}
         self.when = {name: self._locate(name, "the basis's `when`") for name in self._conditions}
+        self._check_when(of_lives)
+        self.rival_interest = basis._rival_interest
+        self.has_ties = any(on.two_lives != Dependence() for on in basis._assumptions)
         if self.has_second_life:
             self.when |= {SECOND + name: self._locate_second(name) for name in of_lives}
         valuation, pricing = self.basis.valuation, self.basis.pricing
@@ -267,9 +274,29 @@ class Reading:
                 f"Its columns are: {', '.join(self._headers[:40])}"
             )
 
+    def _check_when(self, of_lives: set[str]) -> None:
+        for column, name in sorted(self.when.items()):
+            if name == "state":
+                raise InputError(
+                    f"the basis has a `when` on {column}, but a policy keeps its rates as its "
+                    "state changes; use bereavement in [two_lives], or a model's transitions. If "
+                    'the column is a place, give --column state=""'
+                )
+            if column in of_lives and name in COLUMNS and name.startswith(SECOND):
+                first = "issue_age" if name == "second_age" else name.removeprefix(SECOND)
+                if first in COLUMNS and not name.endswith("reversion"):
+                    raise InputError(
+                        f"the basis's mortality has a `when` on {column}, which would choose the "
+                        f"first life's table too; write {first}, which is each life's own"
+                    )
+
     def _locate(self, name: str, user: str) -> str:
         """The name under which the values of a column in `when` or `by` are found."""
         name = self._others[naming.key(name)]  # the spelling that its default is kept under
+        unread = naming.key(name) == "state" and "state" not in self.sources
+        if unread and (header := naming.find(name, self._headers, self.book)):
+            self.sources[PLACE] = header
+            return PLACE
         for ours in (*self.sources, *self.defaults):
             if naming.key(ours) == naming.key(name) and (ours in self.sources or ours in COLUMNS):
                 return ours
@@ -288,7 +315,7 @@ class Reading:
     def _locate_second(self, name: str) -> str:
         """The second life's value of a column that chooses a table. A contract's own is shared."""
         first = self.when[name]
-        if first in COLUMNS:
+        if first in COLUMNS or first == PLACE:
             own = "second_age" if first == "issue_age" else SECOND + first
             return own if own in COLUMNS else first
         return self._locate(SECOND + name, "the basis's `when`, for the second life,")

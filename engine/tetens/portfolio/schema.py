@@ -154,3 +154,4 @@ AMOUNTS = (
     "loss_variance",
 )
 RESULTS = (*AMOUNTS, "in_force")
+PROFIT_MEASURES = ("npv", "pv_premiums", "profit_margin", "irr", "irr_count", "payback")

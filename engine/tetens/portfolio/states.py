@@ -16,3 +16,9 @@ def state_labels(basis: Resolved) -> tuple[list[str], int]:
     for name in (*first, *others, *(name for model in models for name in model.states)):
         labels.setdefault(plain(name), name)
     return list(labels.values()), len({*map(plain, first)})
+
+
+def later_states(basis: Resolved) -> set[str]:
+    """The states that no policy starts in, in plain spelling."""
+    labels, first = state_labels(basis)
+    return {*map(plain, labels[first:])}

@@ -18,10 +18,10 @@ from tetens.portfolio.distinct import distinct
 from tetens.portfolio.held import GROUP, ROW, group_keys, hold
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.result import Result
+from tetens.portfolio.schema import PROFIT_MEASURES
 from tetens.portfolio.summary import group_numbers, key_columns
 from tetens.portfolio.totals import Part, Totals, merge
 
-_MEASURES = ("npv", "pv_premiums", "profit_margin", "irr", "irr_count", "payback")
 _VECTORS = ("time", "in_force_probability", "reserve", "profit", "signature", "asset_share")
 _VECTOR_ROWS = 1 << 15
 
@@ -60,7 +60,11 @@ class ProfitTest:
             "gain",
         ) * gains
         self._summed = ("npv", "pv_premiums", *self._gains)
-        self.names = (*_MEASURES, *self._gains, *["target_premium"] * (target_margin is not None))
+        self.names = (
+            *PROFIT_MEASURES,
+            *self._gains,
+            *["target_premium"] * (target_margin is not None),
+        )
         self._amounts, self._years = Totals(), Totals()
 
     def __call__(self, batch: Batch, valued: Valued) -> list[pl.Series]:
@@ -205,7 +209,7 @@ def _series(name: str, values: np.ndarray) -> pl.Series:
 def _measured(measures: np.ndarray, npv: np.ndarray, premiums: np.ndarray) -> dict[str, np.ndarray]:
     margin = np.divide(npv, premiums, np.full(len(npv), np.nan), where=premiums > 0)
     found = (npv, premiums, margin, *measures[:, [of.IRR, of.IRR_COUNT, of.PAYBACK]].T)
-    return dict(zip(_MEASURES, found, strict=True))
+    return dict(zip(PROFIT_MEASURES, found, strict=True))
 
 
 def _target_premium(

@@ -68,6 +68,9 @@ def test_toml_blocks_are_bases(page, checkout):
 def test_commands_succeed(page, checkout, capsys):
     for words in quick_commands(page):
         assert main(words) == 0, (words, capsys.readouterr().err)
+    if page.name == "tutorial.md":
+        printed, quoted = capsys.readouterr().out, re.findall(r"\d+,\d{3}\.\d\d", text_of(page))
+        assert quoted and [figure for figure in quoted if figure not in printed] == []
 
 
 @each(PAGES)

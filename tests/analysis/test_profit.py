@@ -273,6 +273,25 @@ def test_a_reserving_basis_holds_its_own_valuation():
         assert_allclose(found.vectors.filter(year=0)["reserve"], valued[column], atol=1e-5)
 
 
+@pytest.mark.parametrize("paid_on", ["lapse", "death"])
+def test_a_reserve_that_is_paid_stays_on_the_pricing_basis(paid_on):
+    """So it is reserved for as the same amounts would be, were they written as a schedule."""
+
+    def basis(leg, **profit):
+        products = {"savings": {"legs": [{"on": "death"}, {"on": "survival"}, leg]}}
+        return tetens.Basis(**assumptions(*ASSUMED), products=products, profit=profit)
+
+    row, leg = POLICY | {"product": "savings"}, {"on": paid_on, "of": "reserve"}
+    paid = tetens.Policy(basis(leg), **row).reserves()["net_reserve"][1:] / row["sum_assured"]
+    book = pl.DataFrame([POLICY | {"duration": 2}, row | {"duration": 0}, row | {"duration": 3}])
+    found, written = (
+        tetens.profit(book, basis(x, reserving=assumptions(*ACTUAL)), vectors=True).vectors
+        for x in (leg, {"on": paid_on, "schedule": paid.to_list()})
+    )
+    assert found.filter(row=2, year=0)["reserve"][0] == pytest.approx(0, abs=1e-8)
+    assert_allclose(found["reserve"], written["reserve"], atol=1e-7)
+
+
 def test_a_row_s_own_rate_is_reserved_at_but_not_earned():
     profit = {"experience": assumptions(*ACTUAL), "pre_contract": {"per_policy": 150}}
     basis = tetens.Basis(**assumptions(0.2, *ASSUMED[1:]), profit=profit)

@@ -29,6 +29,10 @@ class Product:
         return any(leg.on == "annuity" for leg in self.legs)
 
     @property
+    def pays_reserve(self) -> bool:
+        return any(leg.of == "reserve" for leg in self.legs)
+
+    @property
     def matures(self) -> bool:
         """Whether `maturity_benefit` has a payment to replace."""
         return any(

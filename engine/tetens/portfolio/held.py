@@ -1,5 +1,6 @@
 """Valued rows, held for another pass: at the premiums charged, and with their dates resolved."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -35,6 +36,7 @@ class Held:
     reading: Reading
     frame: pl.DataFrame
     claims_only: bool = False  # the loss is what a death in the coming year would pay
+    clock: pl.Series | None = None  # the true durations of rewound rows, which fix their cohorts
 
     @classmethod
     def of(cls, original: Reading, frame: pl.DataFrame, basis: Resolved | None = None) -> "Held":
@@ -50,9 +52,17 @@ class Held:
     def cells(self) -> Cells:
         return cells_of(self.reading, self.batch)
 
+    def rewound(self, time: int) -> "Held":
+        """The rows at a whole time from issue, and in their state at issue."""
+        reading, frame = copy.copy(self.reading), self.frame.with_columns(duration=float(time))
+        if "state" not in reading.when.values():
+            reading.defaults = {n: x for n, x in reading.defaults.items() if n != "state"}
+            frame = frame.drop("state", strict=False)
+        return replace(Held.of(reading, frame), clock=self.frame["duration"])
+
     def value(self, threads: int, refusal: str) -> Valued:
         """Value every row, or raise `refusal` with the first faults under it."""
-        valued = value_batch(self.reading, self.batch, threads)
+        valued = value_batch(self.reading, self.batch, threads, self.clock)
         if valued.totals.counters[at.REFUSED]:
             lines = find_faults(self.reading, self.batch, valued.states)[1].first
             raise InputError("\n  ".join([refusal, *lines]))

@@ -132,12 +132,7 @@ class _Runs:
             valuation=dataclasses.replace(on, expenses=_MARKED),
             pricing=dataclasses.replace(self.basis.priced_on, expenses=Expenses()),
         )
-        duration = self._frame["duration"]
-        frame = self._frame.with_columns(
-            premium=pl.Series(self._premium), duration=duration if time is None else float(time)
-        )
-        as_issued = time is not None and "state" not in self._reading.when.values()
-        held = Held.of(self._reading, frame.drop(["state"] * as_issued, strict=False), basis)
-        if as_issued:
-            held.reading.defaults.pop("state", None)
-        return value_batch(held.reading, held.batch, self._threads, duration)
+        frame = self._frame.with_columns(premium=pl.Series(self._premium))
+        held = Held.of(self._reading, frame, basis)
+        held = held if time is None else held.rewound(time)
+        return value_batch(held.reading, held.batch, self._threads, held.clock)

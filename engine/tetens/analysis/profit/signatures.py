@@ -59,7 +59,7 @@ class Tester:
             basis = replace(basis, valuation=on, pricing=basis.priced_on)
         held = Held.of(self._reading, frame, basis)
         if not own_rate and self._reading.has("interest_rate"):
-            if any(leg.of == "reserve" for product in basis.products for leg in product.legs):
+            if any(product.pays_reserve for product in basis.products):
                 raise InputError(
                     f"{self._reading.book}: interest_rate sets the reserves that a product pays, "
                     "so it is also the rate earned and discounted at; leave those out of [profit]"
@@ -95,8 +95,18 @@ class Tester:
         basis, on = self._reading.basis, self._reading.spelt(self._basis.reserving)
         if on != basis.valuation:
             basis = replace(basis, valuation=on, pricing=None)
-        held = Held.of(self._reading, self._ones.with_columns(premium), basis)
-        return self._valued(held).amounts["net_premium"]
+        frame = self._ones.with_columns(premium)
+        held = Held.of(self._reading, frame, basis)
+        net = self._valued(held).amounts["net_premium"].copy()
+        paying = [code for code, product in enumerate(basis.products) if product.pays_reserve]
+        if paying and on != self._reading.basis.valuation:
+            # What such a product pays was fixed on the pricing basis, whatever is now held for it.
+            rows = np.isin(held.cells().coded("product"), paying)
+            if rows.any():
+                issued = self._held(on, True, frame.filter(rows)).rewound(0)
+                amounts = self._valued(issued).amounts
+                net[rows] = amounts["epv_benefits"] / amounts["premium_annuity"]
+        return net
 
     def run(
         self,

@@ -60,8 +60,8 @@ def test_kaplan_meier_and_poisson_intervals_agree_with_scipy():
     for name, curve in (("", theirs), ("_low", band.low), ("_high", band.high)):
         assert ours[f"kaplan_meier{name}"].to_numpy() == approx(curve.evaluate(at), nan_ok=True)
     d, years = died.sum(), times.sum()
-    assert stats.poisson.sf(d - 1, study.total["force_low"] * years) == approx(0.025)
-    assert stats.poisson.cdf(d, study.total["force_high"] * years) == approx(0.025)
+    assert stats.poisson.sf(d - 1, study.summary["force_low"][-1] * years) == approx(0.025)
+    assert stats.poisson.cdf(d, study.summary["force_high"][-1] * years) == approx(0.025)
 
 
 def days_since(origin, until):
@@ -133,10 +133,10 @@ def test_a_known_law_comes_back_and_gives_its_reserve(tmp_path):
     study = tetens.experience(
         simulated(150_000, 2), true, event="death", fit="makeham", table=file, **period
     )
-    fit, error = study.fits.row(0, named=True), study.total["actual"] ** -0.5
+    fit, error = study.fits.row(0, named=True), study.summary["actual"][-1] ** -0.5
     for name, value in LAW.items():
         assert abs(fit[name] - value) < 3 * fit[f"{name}_se"] < 0.3 * value
-    assert study.total["ratio"] == approx(1, abs=3 * error)
+    assert study.summary["ratio"][-1] == approx(1, abs=3 * error)
     book = pl.DataFrame({"issue_age": [50, 60, 70]}).with_columns(
         product=pl.lit("whole_life"), sum_assured=1000, duration=10, premium=0
     )
@@ -194,8 +194,11 @@ def test_expected_follows_when_ratings_and_improvement():
     a, b, c = LAW.values()
     male = 2 * (3 * a + b * (c**56 - c**53) / math.log(c))
     female = -sum(math.log(1 - 0.01 * 0.98**k) for k in (5, 6, 7))
-    assert found["expected"].to_list() == approx([male, female], rel=1e-12)
-    assert found["ratio_amount"].to_list() == approx([1 / male, 1 / female], rel=1e-12)
+    assert found["expected"].to_list() == approx([male, female, male + female], rel=1e-12)
+    assert found["ratio_amount"].to_list() == approx(
+        [1 / male, 1 / female, 12 / (7 * male + 5 * female)], rel=1e-12
+    )
+    assert found["sex"].to_list() == ["M", "female", None]
 
 
 def test_expected_follows_select_rates(tmp_path):
@@ -278,7 +281,7 @@ def test_expected_is_the_integral_of_each_record_s_own_force():
     hazard = (a * multiple + extra) * (last - entry) + multiple * b * (
         c**last - c**entry
     ) / math.log(c)
-    assert tetens.experience(census, basis, event=1).total["expected"] == approx(
+    assert tetens.experience(census, basis, event=1).summary["expected"][-1] == approx(
         hazard.sum(), rel=1e-9
     )
 
@@ -288,7 +291,7 @@ def test_a_misspelt_event_and_a_hole_are_refused():
     with pytest.raises(tetens.InputError, match="did you mean 'death'"):
         tetens.experience(census, event="deaht")
     with pytest.raises(tetens.InputError, match="no exposure at age 41"):
-        tetens.experience(census, event="death").table()
+        _ = tetens.experience(census, event="death").table
 
 
 def test_the_command_writes_a_table_for_each_group(tmp_path, capsys):

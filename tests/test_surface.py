@@ -157,7 +157,6 @@ def results():
         "decrement_table()": tetens.decrement_table({"death": [0.01]}),
         "Compound.percentiles()": objects["Compound"].percentiles(),
         "death_claims()": tetens.collective.death_claims(book),
-        "experience().table()": objects["experience()"].table(),
         "experience().transitions": tetens.experience(DATA / "experience_states.csv").transitions,
         "project_mortality().rates()": objects["project_mortality()"].rates(),
     }

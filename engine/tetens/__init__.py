@@ -9,13 +9,14 @@ from tetens.errors import InputError
 if TYPE_CHECKING:
     from tetens import approximations, collective
     from tetens.analysis.experience.result import Experience
+    from tetens.analysis.pension.scheme import Pension
     from tetens.analysis.policy.certain import annuity_certain
     from tetens.analysis.policy.decrements import decrement_table
     from tetens.analysis.policy.life import Life
     from tetens.analysis.policy.policy import Policy
     from tetens.analysis.policy.table import life_table
     from tetens.analysis.profit.testing import Profit
-    from tetens.analysis.projection.result import MortalityProjection, project_mortality
+    from tetens.analysis.projection.result import MortalityProjection
     from tetens.analysis.risk.assessment import Risk
     from tetens.basis.basis import Basis
     from tetens.portfolio.result import Result
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from tetens.runs.lazy import value_lazy
     from tetens.runs.pensions import pension
     from tetens.runs.profit import profit
+    from tetens.runs.projection import project_mortality
     from tetens.runs.risk import risk
     from tetens.runs.value import value
 
@@ -33,6 +35,7 @@ __all__ = [
     "InputError",
     "Life",
     "MortalityProjection",
+    "Pension",
     "Policy",
     "Profit",
     "Result",
@@ -59,6 +62,7 @@ _HOMES = {
     "Experience": "analysis.experience.result",
     "Life": "analysis.policy.life",
     "MortalityProjection": "analysis.projection.result",
+    "Pension": "analysis.pension.scheme",
     "Policy": "analysis.policy.policy",
     "Profit": "analysis.profit.testing",
     "Result": "portfolio.result",
@@ -69,7 +73,7 @@ _HOMES = {
     "experience": "runs.experience",
     "life_table": "analysis.policy.table",
     "profit": "runs.profit",
-    "project_mortality": "analysis.projection.result",
+    "project_mortality": "runs.projection",
     "pension": "runs.pensions",
     "risk": "runs.risk",
     "value": "runs.value",

@@ -9,6 +9,7 @@ import numpy as np
 import openpyxl
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import tetens
 from tetens.cli import main
@@ -321,3 +322,16 @@ def test_the_summary_workbook_is_formatted(tmp_path):
     assert cells["replacement_ratio"].number_format == "0.00%"
     assert cells["payroll"].font.bold
     assert not group[1].font.bold
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet", ".xlsx"])
+def test_members_that_went_to_a_file_are_read_back(suffix, tmp_path):
+    members = pl.DataFrame({"age": [40, 50], "service": [5, 20], "salary": [30_000, 0]})
+    basis = tetens.Basis(interest=0.05, mortality="sult", pension=SIMPLE)
+    written = tetens.pension(members, basis, out=tmp_path / f"rows{suffix}")
+    assert_frame_equal(
+        written.members.drop(members.columns),
+        tetens.pension(members, basis).members.drop(members.columns),
+    )
+    with pytest.raises(tetens.InputError, match="not kept"):
+        _ = tetens.pension(members, basis, keep_members=False).members

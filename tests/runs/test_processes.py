@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -30,6 +31,30 @@ def test_a_pool_gives_the_same_results(method, tmp_path):
         assert result.record == expected.record
         with pytest.raises(tetens.InputError, match="no column for sum_assured"):
             pool.apply_async(tetens.value, (BOOK.drop("sum_assured"),)).get(200)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork", "ignore::tetens.ValuationWarning")
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_every_run_works_in_a_fork():
+    data = Path(__file__).parents[2] / "data"
+    study = {"event": "death", "end": "2025-12-31", "fit": "gompertz"}
+    calls = [
+        (tetens.risk, (BOOK,), {}, "summary"),
+        (tetens.profit, (BOOK,), {}, "signature"),
+        (
+            tetens.pension,
+            (data / "pension_members.csv", data / "pension_basis.toml"),
+            {},
+            "members",
+        ),
+        (tetens.experience, (data / "experience_census.csv",), study, "rates"),
+        (tetens.project_mortality, (data / "projection_deaths.csv",), {"model": "cbd"}, "table"),
+    ]
+    expected = [getattr(run(*given, **options), table) for run, given, options, table in calls]
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        for (run, given, options, table), here in zip(calls, expected, strict=True):
+            there = getattr(pool.apply_async(run, given, options).get(200), table)
+            assert_frame_equal(there, here, rel_tol=1e-9)
 
 
 def test_a_file_that_changed_after_the_run_has_no_hash(tmp_path):

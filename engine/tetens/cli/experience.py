@@ -21,7 +21,7 @@ _FLAGS: dict[str, tuple[dict, str]] = {
     "confidence": ({"metavar": "P", "type": options.fraction},
                    "the intervals' level (default: 0.95)"),
     "out": (_FILE, "write the exposures and rates: .parquet, .arrow, .csv, .jsonl or .xlsx"),
-    "summary": (_FILE, "write each group's totals"),
+    "summary": (_FILE, "write the totals, for each group and for all"),
     "survival": (_FILE, "write the Kaplan-Meier and Nelson-Aalen estimates"),
     "transitions": (_FILE, "write the forces of transition between states"),
     "table": (_FILE, "write a table for a basis, fitted or else crude: .csv or .xlsx"),

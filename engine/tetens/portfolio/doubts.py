@@ -13,7 +13,6 @@ from tetens.io.settings import plain
 from tetens.kernels import layout as at
 from tetens.portfolio import naming
 from tetens.portfolio.batches import Valued, cells_of
-from tetens.portfolio.cells import Cells
 from tetens.portfolio.dates import years_between
 from tetens.portfolio.distinct import distinct
 from tetens.portfolio.reading import PLACE, Reading
@@ -163,7 +162,7 @@ def _stateless(reading: Reading, batch: Batch, valued: Valued) -> int:
     modelled = [k for k, product in enumerate(reading.basis.products) if product.model]
     if not modelled or "state" in reading.defaults:
         return 0
-    cells = _cells(reading, batch)
+    cells = cells_of(reading, batch)
     empty = (valued.states == at.VALUED) & ~(cells.coded("state") >= 0)
     if not empty.any():
         return 0
@@ -184,16 +183,16 @@ def _contradictions(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.nd
         yield "months", _apart(years.to_numpy(), months / 12)
     if "issue_date" in given and len(given) > 1:
         dated = years_between(frame[used["issue_date"]], pl.Series([reading.basis.valuation_date]))
-        yield "duration", _apart(_cells(reading, batch).number("duration"), dated)
+        yield "duration", _apart(cells_of(reading, batch).number("duration"), dated)
     if reading.ages_from_dates and {"issue_age", "birth_date", "issue_date"} <= used.keys():
         dated = years_between(frame[used["birth_date"]], frame[used["issue_date"]])
-        yield "issue_age", _apart(_cells(reading, batch).number("issue_age"), dated)
+        yield "issue_age", _apart(cells_of(reading, batch).number("issue_age"), dated)
 
 
 def _idle_cells(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.ndarray]]:
     """Cells that have no effect on their row, or that keep a part of the basis from it."""
     if reading.rival_interest and reading.has("interest_rate"):
-        yield "own interest", ~np.isnan(_cells(reading, batch).number("interest_rate"))
+        yield "own interest", ~np.isnan(cells_of(reading, batch).number("interest_rate"))
     if PLACE in reading.used and "state" not in reading.defaults:
         column = batch.frame[reading.used[PLACE]]
         codes, firsts = distinct([column])
@@ -203,7 +202,7 @@ def _idle_cells(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.ndarra
             yield "place", np.isin(codes, np.flatnonzero(ours))
     if not any(map(reading.has, (*_SHARES, *_SECOND_RATINGS, "second_age"))):
         return
-    cells = _cells(reading, batch)
+    cells = cells_of(reading, batch)
     kinds = cells.coded("joint_type")
     single = kinds == at.SINGLE
 
@@ -223,10 +222,6 @@ def _idle_cells(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.ndarra
     yield "survivor_premium", idle["survivor_premium"]
     yield "second rating", single & np.any([filled(name) for name in _SECOND_RATINGS], axis=0)
     yield "newborn", ~single & (cells.number("second_age") == 0)
-
-
-def _cells(reading: Reading, batch: Batch) -> Cells:
-    return cells_of(reading, batch, lambda series: series, batch.frame.height)
 
 
 def _apart(given: np.ndarray, other: pl.Series) -> np.ndarray:

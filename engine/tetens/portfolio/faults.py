@@ -16,6 +16,7 @@ from tetens.portfolio.cells import Cells
 from tetens.portfolio.engine import engine_for
 from tetens.portfolio.paths import COHORT_AGES
 from tetens.portfolio.reading import SECOND, Reading
+from tetens.portfolio.rejects import as_written
 from tetens.portfolio.schema import COLUMNS
 from tetens.portfolio.warnings import rows_text
 
@@ -125,6 +126,8 @@ _LIFE_FAULTS = {
 _NO_LAPSE_RATES = [at.BAD_CELL + field // at.STRIDE for field in (at.LAPSE, at.PRICING_LAPSE)]
 
 LEFT_OUT = "of the rows could not be valued, and are left out of all amounts"
+SET_ASIDE = "Correct them, or set them aside with --rejects FILE (rejects=… in Python)."
+CORRECT = "Correct them, or take them out of the file."
 
 
 class RowsRefusedError(InputError):
@@ -145,7 +148,7 @@ class Faults:
     def __bool__(self) -> bool:
         return bool(self.kinds)
 
-    def error(self, book: str) -> InputError:
+    def error(self, book: str, cure: str = SET_ASIDE) -> InputError:
         total = self.kinds.total()
         ranked = sorted(self.kinds.items(), key=lambda item: (-item[1], item[0]))
         lines = [f"{book}: {rows_text(total)} cannot be valued."]
@@ -155,8 +158,7 @@ class Faults:
             lines += [f"  and {len(ranked) - _KINDS_SHOWN} more kinds"] * (
                 len(ranked) > _KINDS_SHOWN
             )
-        lines.append("Correct them, or set them aside with --rejects FILE (rejects=… in Python).")
-        return RowsRefusedError("\n".join(lines))
+        return RowsRefusedError("\n".join([*lines, cure]))
 
 
 def find_faults(reading: Reading, batch: Batch, states: np.ndarray) -> tuple[pl.DataFrame, Faults]:
@@ -254,14 +256,7 @@ def _cell_problems(cells: Cells, name: str) -> Iterator[Problem]:
 def _texts(cells: Cells, name: str) -> pl.Series:
     """The cells as the user wrote them."""
     series = cells.given[name] if name in cells.given else cells.filled(name)
-    if series.dtype in (pl.Binary, pl.Duration):  # which Polars will not cast
-        series = pl.Series([None if x is None else str(x) for x in series], dtype=pl.String)
-    texts = series.cast(pl.String)
-    if series.dtype.is_float():
-        texts = texts.str.strip_suffix(".0")
-    if name in cells.unread:
-        texts = cells.unread[name].zip_with(cells.unread[name].is_not_null(), texts)
-    return texts
+    return as_written(series, cells.unread.get(name))
 
 
 def _shown(cells: Cells, names: tuple[str, ...]) -> pl.Series:

@@ -52,8 +52,8 @@ def about(result: Experience) -> list[tuple[str, str]]:
 def tables(result: Experience) -> list[Table]:
     by, summary = result._by, result.summary
     if by:
-        whole = pl.DataFrame([{by[0]: "Total", **dict.fromkeys(by[1:], ""), **result.total}])
-        summary = pl.concat([summary, whole], how="diagonal_relaxed")
+        labels = {name: pl.lit("" if k else "Total") for k, name in enumerate(by)}
+        summary = pl.concat([summary.head(-1), summary.tail(1).with_columns(**labels)])
     found = [_table("Totals", summary, by, _TOTALS)]
     if result.fits is not None:
         found.append(

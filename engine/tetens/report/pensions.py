@@ -1,6 +1,6 @@
 """A pension valuation's summary, for the terminal."""
 
-from tetens.analysis.pension.scheme import PensionResult
+from tetens.analysis.pension.scheme import Pension
 from tetens.report.grid import facts, grid, number
 
 _MOST_GROUPS = 30
@@ -22,7 +22,7 @@ _TABLES = (
 )
 
 
-def pension_text(result: PensionResult) -> str:
+def pension_text(result: Pension) -> str:
     summary = result.summary
     keys = summary.columns[: summary.columns.index("rows")]
     groups = summary.head(min(summary.height - 1, _MOST_GROUPS)).to_dicts()

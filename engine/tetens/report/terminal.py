@@ -77,7 +77,7 @@ def _joined(parts: Iterable[list[str]]) -> str:
 def _profit_parts(result: Profit, encoding: str) -> Iterator[list[str]]:
     style, summary = risk.Style(_amounts_like, number), result.summary
     yield [reading_text(result, encoding)]
-    yield [facts(result.assumed, encoding)]
+    yield [facts(result.basis._profit.describe(), encoding)]
     heading, labels, shown = _shown_groups(summary, encoding)
     table = profit.measures_table(heading, labels, shown, style)
     yield from _laid_out(table, encoding, total=len(labels) > 1)

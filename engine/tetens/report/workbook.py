@@ -9,13 +9,14 @@ import polars as pl
 
 from tetens.basis.profit import SOURCES
 from tetens.io.results.sheets import POLICIES, RECORD, SUMMARY, Sheet, Workbook
-from tetens.io.results.tables import reporting
+from tetens.io.results.tables import reporting, write_sheet
 from tetens.portfolio.reserves import EXTRAS
 from tetens.portfolio.result import Result
 from tetens.portfolio.schema import AMOUNTS
 from tetens.report.text import printable
 
-CASH_FLOWS, SCENARIOS, SIGNATURE, BASIS = "Cash flows", "Scenarios", "Signature", "Basis"
+CASH_FLOWS, BASIS = "Cash flows", "Basis"
+_SHEETS = {"cashflows": CASH_FLOWS, "scenarios": "Scenarios", "signature": "Signature"}
 
 _MONEY, _WHOLE = "#,##0.00", "#,##0"
 _FORMATS = {
@@ -73,22 +74,20 @@ class ResultWorkbook:
         self._workbook.discard()
 
 
-def write_table(path: Path, frame: pl.DataFrame, *, summary: bool) -> None:
+def write_table(path: Path, name: str, frame: pl.DataFrame) -> None:
     """The summary, the scenarios, the signature or the cash flows as a workbook of their own."""
-    with reporting(path):
-        workbook = Workbook(path)
-        try:
-            if summary:
-                _write_summary(workbook.sheet(SUMMARY, _formats_of(frame)), frame)
-            elif frame.columns[-1] == "reserve_change":
-                workbook.sheet(SCENARIOS, _SCENARIO_FORMATS).write(frame)
-            elif frame.columns[-1] == "pv_signature":
-                workbook.sheet(SIGNATURE, _FORMATS).write(frame)
-            else:
-                workbook.sheet(CASH_FLOWS, _FORMATS).write(frame)
-            workbook.save()
-        finally:
-            workbook.discard()
+    if name == "summary":
+        write_sheet(path, SUMMARY, frame, _formats_of(frame), total=True)
+    else:
+        formats = _SCENARIO_FORMATS if name == "scenarios" else _FORMATS
+        write_sheet(path, _SHEETS[name], frame, formats)
+
+
+def write_pension_summary(path: Path, summary: pl.DataFrame) -> None:
+    figures = summary.columns[summary.columns.index("rows") :]
+    formats = {name: "0.00%" if name.endswith("ratio") else _MONEY for name in figures}
+    counts = ["rows"] + ["members"] * (summary["members"] % 1 == 0).all()
+    write_sheet(path, SUMMARY, summary, formats | dict.fromkeys(counts, _WHOLE), total=True)
 
 
 def _formats_of(summary: pl.DataFrame) -> dict[str, str]:

@@ -14,7 +14,7 @@ from tetens.portfolio.batches import may_have_states
 from tetens.portfolio.cashflows import cashflow_table
 from tetens.portfolio.clashes import clash_warnings, clashes
 from tetens.portfolio.doubts import doubt_warnings
-from tetens.portfolio.faults import LEFT_OUT
+from tetens.portfolio.faults import LEFT_OUT, SET_ASIDE
 from tetens.portfolio.ledger import Ledger, Processed, Request, process
 from tetens.portfolio.passes import Passes
 from tetens.portfolio.record import run_record
@@ -38,6 +38,7 @@ def run_book(
     progress: Callable[[int, float | None], None] | None,
     keep: bool = False,
     client: object = None,
+    cure: str = SET_ASIDE,
 ) -> tuple[Result, Passes]:
     """Read the book, once. The held rows last as long as the `stack`."""
     if progress and not callable(progress):
@@ -62,7 +63,7 @@ def run_book(
         if progress:
             progress(rows, share)
     if ledger.faults and not request.rejects:
-        raise ledger.faults.error(book.name)
+        raise ledger.faults.error(book.name, cure)
 
     groups = sorted_groups(reading, ledger.totals.parts)
     passes = Passes(reading, spool, groups, default_threads() if client else request.threads)

@@ -7,6 +7,7 @@ import polars as pl
 
 from tetens.analysis.collective.deaths import compare_models
 from tetens.basis.basis import Basis, as_basis
+from tetens.portfolio.faults import CORRECT
 from tetens.portfolio.ledger import Request
 from tetens.portfolio.summary import check_percentiles
 from tetens.portfolio.threads import default_threads
@@ -38,7 +39,9 @@ def death_claims(
     request = Request(reading, default_threads(), holds=True)
     with ExitStack() as stack:
         files = RunFiles(stack, book, basis, {}, False)
-        valued, passes = run_book(stack, book, basis, request, files, percentiles, {}, None)
+        valued, passes = run_book(
+            stack, book, basis, request, files, percentiles, {}, None, cure=CORRECT
+        )
         table = compare_models(passes, percentiles)
     say_warnings(valued.warnings)
     return table

@@ -1,7 +1,6 @@
 """An experience study, from its census to its files."""
 
 import datetime
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from numbers import Real
@@ -15,9 +14,10 @@ from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError, suggest
 from tetens.io.results import TABLE_SUFFIXES
 from tetens.io.results.tables import reporting, write_frame
-from tetens.portfolio.warnings import ValuationWarning
 from tetens.report.html.experience import experience_html
+from tetens.runs.book import say_warnings
 from tetens.runs.files import File, reserve
+from tetens.runs.forks import fork_safe
 from tetens.runs.opening import as_list, one_of, open_input
 
 _SCALES = ("age", "policy_year")
@@ -34,6 +34,7 @@ _SUFFIXES = {
 }
 
 
+@fork_safe
 def experience(
     census: object,
     basis: Basis | File | None = None,
@@ -90,7 +91,7 @@ def experience(
             if option in paths:
                 write_frame(paths[option], getattr(result, name))
         if table:
-            write_frame(paths["table"], result.table())
+            write_frame(paths["table"], result.table)
             if not fit and (empty := (result.rates["actual"] == 0).sum()):
                 result.warnings.append(
                     f"{empty} of the crude table's rates are 0, for want of events; "
@@ -99,8 +100,7 @@ def experience(
         if page := paths.get("report"):
             with reporting(page):
                 page.write_text(experience_html(result), encoding="utf-8")
-    for warning in result.warnings:
-        warnings.warn(warning, ValuationWarning, stacklevel=2)
+    say_warnings(result.warnings)
     return result
 
 

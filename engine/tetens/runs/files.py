@@ -82,7 +82,7 @@ class RunFiles:
 
     def reader(self) -> Callable[[], pl.DataFrame] | None:
         """What reads the policies back, if they go to a file."""
-        return partial(_read_results, self._out, self.empty) if self._out else None
+        return partial(read_results, self._out, self.empty, AMOUNTS[0]) if self._out else None
 
     def finish(self, result: Result, tables: Mapping[str, pl.DataFrame | None]) -> None:
         """Write what needs the whole run: the summary, these other tables, and the record."""
@@ -100,7 +100,7 @@ class RunFiles:
         for name, frame in {"summary": result.summary, **tables}.items():
             if (path := self._paths.get(name)) and frame is not None:
                 if is_workbook(path):
-                    write_table(path, frame, summary=name == "summary")
+                    write_table(path, name, frame)
                 else:
                     write_frame(path, frame, metadata)
         if path := self._paths.get("record"):
@@ -157,16 +157,17 @@ def _check_fits(book: Book, workbook: Path, in_parts: bool) -> None:
     check_size(f"{workbook}: the book", rows, len({*book.columns, *RESULTS}))
 
 
-def _read_results(path: Path, empty: pl.DataFrame) -> pl.DataFrame:
+def read_results(path: Path, empty: pl.DataFrame, first: str) -> pl.DataFrame:
+    """The rows that a run wrote. `empty` has their columns, of which `first` starts the results."""
     # JSON Lines with no rows has no header to read.
     if not any(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path])):
         return empty
     book = open_book(path)
-    added = empty.columns[empty.columns.index(AMOUNTS[0]) :]
+    added = empty.columns[empty.columns.index(first) :]
     numbers: Any = {name: "number" for name in added if name != "in_force"}
     frame = pl.concat([batch.frame for batch in book.batches(numbers)], rechunk=False)
     # A workbook does not tell 0.0 from 0.
     frame = frame.cast({name: empty.schema[name] for name in numbers})
-    if frame["in_force"].dtype == pl.String:
+    if "in_force" in added and frame["in_force"].dtype == pl.String:
         return frame.with_columns(pl.col("in_force").str.to_lowercase() == "true")
     return frame

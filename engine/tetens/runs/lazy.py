@@ -103,8 +103,7 @@ def _pull(
         if rows == limit:
             break
     if ledger.faults:
-        found = str(ledger.faults.error(_NAME)).rpartition("\n")[0]
-        raise InputError(f"{found}\n{_CURE}")
+        raise ledger.faults.error(_NAME, _CURE)
 
 
 def _needed(

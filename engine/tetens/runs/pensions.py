@@ -2,26 +2,28 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from tetens.analysis.pension.layout import MEMBER_COLUMNS, Layout
 from tetens.analysis.pension.members import Members
-from tetens.analysis.pension.scheme import PensionResult, Scheme, with_ratios
+from tetens.analysis.pension.scheme import Pension, Scheme, with_ratios
 from tetens.analysis.pension.totals import add_sums, summarise, sums_by_group
 from tetens.basis.basis import Basis, as_basis
 from tetens.basis.exits import NO_LAPSES
 from tetens.errors import InputError
 from tetens.io.results import Appender
-from tetens.io.results.sheets import SUMMARY, is_workbook
-from tetens.io.results.tables import write_frame, write_sheet
+from tetens.io.results.sheets import is_workbook
+from tetens.io.results.tables import write_frame
 from tetens.portfolio.clashes import clash_warnings, make_room, renamed_inputs
-from tetens.portfolio.faults import Faults
+from tetens.portfolio.faults import CORRECT, Faults
 from tetens.portfolio.threads import default_threads
 from tetens.portfolio.warnings import rows_text
+from tetens.report.workbook import write_pension_summary
 from tetens.runs.book import say_warnings
-from tetens.runs.files import File, reserve
+from tetens.runs.files import File, read_results, reserve
 from tetens.runs.forks import fork_safe
 from tetens.runs.opening import how_many, one_of, open_input
 
@@ -40,7 +42,7 @@ def pension(
     keep_members: bool = True,
     threads: int | None = None,
     progress: Callable[[int, float | None], None] | None = None,
-) -> PensionResult:
+) -> Pension:
     """Value a plan's members: liabilities and normal costs by unit credit, and replacement ratios.
 
     members: a frame, an Arrow table or stream, or a file, folder or glob.
@@ -76,15 +78,16 @@ def pension(
                     results = with_ratios(amounts)
                     renamed = renamed_inputs(batch.frame.columns, results.columns)
                     said += [note for note in clash_warnings(renamed) if note not in said]
-                    take(make_room(batch.frame, renamed).hstack(results))
+                    take(written := make_room(batch.frame, renamed).hstack(results))
             if progress:
                 progress(batch.first_row + rows.rows, batch.progress)
         if faults:
-            # The last line offers --rejects, but a plan valued without some members is misstated.
-            raise InputError(str(faults.error(book.name)).rpartition("\n")[0])
+            # There is no --rejects, as a plan valued without some members is misstated.
+            raise faults.error(book.name, CORRECT)
         totals = summarise(parts[0], layout.by)
         if summary:
-            _write_summary(paths["summary"], totals)
+            write = write_pension_summary if is_workbook(paths["summary"]) else write_frame
+            write(paths["summary"], totals)
     if scheme.overdue:
         said.append(
             f"past the age at which all retire, so retired today: {rows_text(scheme.overdue)}"
@@ -96,13 +99,13 @@ def pension(
         said.append("the plan states its deaths and annuity, so the basis's mortality is not used")
     said = list(dict.fromkeys(said))
     say_warnings(said)
-    return PensionResult(pl.concat(kept) if kept else None, totals, basis, said, book.notes)
+    listed = partial(_joined, kept)
+    if out:
+        listed = partial(read_results, Path(out).absolute(), written.clear(), scheme.amounts[0])
+    return Pension(totals, basis, said, book.notes, listed)
 
 
-def _write_summary(path: Path, summary: pl.DataFrame) -> None:
-    if not is_workbook(path):
-        return write_frame(path, summary)
-    figures = summary.columns[summary.columns.index("rows") :]
-    formats = {name: "0.00%" if name.endswith("ratio") else "#,##0.00" for name in figures}
-    counts = ["rows"] + ["members"] * (summary["members"] % 1 == 0).all()
-    write_sheet(path, SUMMARY, summary, formats | dict.fromkeys(counts, "#,##0"), total=True)
+def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    if not frames:
+        raise InputError("the members were not kept; leave out keep_members=False")
+    return pl.concat(frames)

@@ -73,7 +73,6 @@ def profit(
         taken = {name: f"{name}_group" for name in test.names if name in valued.summary}
         result = Profit(
             **vars(replace(valued, summary=valued.summary.rename(taken).hstack(added))),
-            assumed=basis._profit.describe(),
             signature=by_year,
             vectors=pl.concat(listed) if listed else None,
         )

@@ -77,14 +77,13 @@ class Experience:
 
     @cached_property
     def summary(self) -> pl.DataFrame:
-        """A row for each group, over all ages."""
-        return self._labelled(self._measure(self._cells.drop("_year").group_by("_group").sum()))
-
-    @cached_property
-    def total(self) -> dict[str, float]:
-        """The summary's figures for the whole census."""
-        whole = self._measure(self._cells.drop("_group", "_year").sum())
-        return whole.drop("_squares", "_rest").row(0, named=True)
+        """Over all ages: a row for each group, and the total last, with its group cells empty."""
+        cells = self._cells.drop("_year")
+        whole = self._measure(cells.drop("_group").sum()).drop("_squares", "_rest")
+        if not self._by:
+            return whole
+        groups = self._labelled(self._measure(cells.group_by("_group").sum()))
+        return pl.concat([groups, whole], how="diagonal")
 
     @cached_property
     def survival(self) -> pl.DataFrame:
@@ -134,6 +133,7 @@ class Experience:
         cells = cells.select("_group", "to_state", "_year", "exposure", "actual")
         return self._labelled(self._over(cells, "exposure", "force"))
 
+    @cached_property
     def table(self) -> pl.DataFrame:
         """Rates by age for a basis: `qx`, or a column for each group. Fitted, if a law was."""
         if self._scale != "age":

@@ -1,6 +1,8 @@
 """Valuing the members of a pension plan, batch by batch."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -20,15 +22,20 @@ _TASK = 1 << 15
 _RATIOS = {"projected_pension": "replacement_ratio", "dc_pension": "dc_replacement_ratio"}
 
 
-@dataclass(frozen=True, repr=False)
-class PensionResult:
-    """`members` is None if the rows went to a file or were not kept."""
+@dataclass(eq=False, repr=False)
+class Pension:
+    """A valued plan. `summary` has a row for each group and the total last."""
 
-    members: pl.DataFrame | None
     summary: pl.DataFrame
     basis: Basis
     warnings: list[str]
     notes: list[str]
+    _members: Callable[[], pl.DataFrame]
+
+    @cached_property
+    def members(self) -> pl.DataFrame:
+        """Each row with its results. After a run with `out`, this reads that file."""
+        return self._members()
 
     def __repr__(self) -> str:
         return repr(self.summary)

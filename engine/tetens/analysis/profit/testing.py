@@ -31,11 +31,9 @@ class Profit(Result):
     """A valued book with its profit, in further columns of `policies` and `summary`.
 
     `signature` has the expected profit by group and year. `vectors` has it for each policy, with
-    its reserves and asset shares, or is None unless it was asked for. `assumed` says in words what
-    the test assumed.
+    its reserves and asset shares, or is None unless it was asked for.
     """
 
-    assumed: list[tuple[str, str]]
     signature: pl.DataFrame
     vectors: pl.DataFrame | None
 

@@ -1,11 +1,7 @@
-"""Projecting mortality from deaths and exposures."""
+"""A model of mortality that has been fitted, and its projection."""
 
 import math
-import os
-import warnings
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +9,12 @@ import numpy as np
 import polars as pl
 
 from tetens.analysis.projection.fit import fit_trend, likelihood_of
-from tetens.basis.projection import CLOSING_AGE, FEWEST, LINKS, MODELS, Trend
+from tetens.basis.projection import CLOSING_AGE, FEWEST, MODELS, Trend
 from tetens.errors import InputError
-from tetens.io.projection_data import Observed, read_observed
-from tetens.io.results import Outputs, write_batches
-from tetens.io.results.tables import reporting
+from tetens.io.projection_data import Observed
 from tetens.io.scales import LARGEST_RATE
 from tetens.io.settings import Section
-from tetens.portfolio.warnings import ValuationWarning
 
-File = str | os.PathLike[str]
-_READABLE = (".csv", ".tsv", ".csv.gz", ".parquet", ".arrow", ".xlsx")
 _CBD_FROM, _OLD, _FEW_YEARS = 40, 80, 20
 _MOST_NOISE = 0.4  # of the variance of the first index's steps
 
@@ -121,81 +112,7 @@ class MortalityProjection:
         return "\n".join(f"{heading}: {line}" for heading, line in self.describe())
 
 
-def project_mortality(
-    data: File | pl.DataFrame,
-    exposures: File | pl.DataFrame | None = None,
-    *,
-    model: str = "lee_carter",
-    link: str = "logit",
-    ages: Sequence[int] | None = None,
-    years: Sequence[int] | None = None,
-    sex: str | None = None,
-    trim_cohorts: int = 0,
-    columns: Mapping[str, str] | None = None,
-    sheet: str | None = None,
-    table: File | None = None,
-    scale: File | None = None,
-    fit: File | None = None,
-) -> MortalityProjection:
-    """Fit `lee_carter` or `cbd` by maximum likelihood, and project it as a random walk with drift.
-
-    data: a row for each `year` and `age`, with `deaths` and central `exposure`. With `exposures`,
-        the two are the Human Mortality Database's deaths and exposures, and `sex` picks a column.
-    link: `logit` for binomial deaths, or `log` for Poisson.
-    ages, years: the first and the last to fit.
-    trim_cohorts: leave out this many years of birth at each end.
-    table, scale, fit: write the base table, the improvement scale and the model to these files.
-    """
-    keywords = {"model": model, "link": link, "trim_cohorts": trim_cohorts, "columns": columns}
-    given = Section(keywords | {"sex": sex, "sheet": sheet}, "the projection", Path())
-    model, link = given.choice("model", MODELS), given.choice("link", LINKS)
-    trim, headers = given.whole("trim_cohorts", low=0, high=200), given.inside("columns")
-    first, second = _source(data), None if exposures is None else _source(exposures)
-    with Outputs(x for x in (first, second) if isinstance(x, Path)) as outputs:
-        table_at, scale_at, fit_at = (
-            None if file is None else outputs.reserve(Path(file), suffixes)
-            for file, suffixes in ((table, _READABLE), (scale, _READABLE), (fit, (".toml",)))
-        )
-        seen = read_observed(
-            first,
-            second,
-            sex=given.text("sex", None),
-            ages=_span("ages", ages, "55, 89"),
-            years=_span("years", years, "1980, 2019"),
-            columns={key: headers.text(key) for key in headers.values},
-            sheet=given.text("sheet", None),
-        )
-        result = _project(seen, model, link, trim)
-        if table_at:
-            write_batches(table_at, [result.table])
-        if scale_at:
-            write_batches(scale_at, [result.scale])
-        if fit_at:
-            with reporting(fit_at):
-                fit_at.write_text(result._trend.text(), encoding="utf-8")
-    for message in result.warnings:
-        warnings.warn(message, ValuationWarning, stacklevel=2)
-    return result
-
-
-def _source(given: object) -> Path | pl.DataFrame:
-    if isinstance(given, str | os.PathLike):
-        return Path(given)
-    if isinstance(given, pl.DataFrame):
-        return given
-    raise InputError(f"the data is a {type(given).__name__}; give a path or a Polars DataFrame")
-
-
-def _span(name: str, given: Any, example: str) -> tuple[int, int] | None:
-    if given is None:
-        return None
-    pair = isinstance(given, list | tuple) and len(given) == 2
-    if not pair or not all(isinstance(x, Integral) for x in given) or given[0] > given[1]:
-        raise InputError(f"{name} is {given!r:.80}; give the first and the last, as in ({example})")
-    return int(given[0]), int(given[1])
-
-
-def _project(seen: Observed, model: str, link: str, trim: int) -> MortalityProjection:
+def project(seen: Observed, model: str, link: str, trim: int) -> MortalityProjection:
     ages, years = len(seen.ages), len(seen.years)
     if min(ages, years) < FEWEST or seen.ages[-1] >= CLOSING_AGE:
         raise InputError(

@@ -104,14 +104,18 @@ def test_each_kernel_with_lapses(seed, style, tmp_path):
     assert taken["walk"] == taken["states"] == 12
 
 
+@pytest.mark.parametrize(("kernel", "style"), [("yearly", "annual"), ("lookup", "level")])
 @pytest.mark.parametrize("seed", range(6))
-def test_the_yearly_kernel_with_lapses(seed):
+def test_the_fast_kernels_with_lapses(seed, kernel, style):
     rng = np.random.default_rng([6, seed])
-    basis = {"interest": generate.random_rate(rng), "lapse": generate.random_lapse(rng)}
+    interest = {"spot": [0.02, 0.03, 0.035]} if kernel == "yearly" else generate.random_rate(rng)
+    basis = {"interest": interest, "lapse": generate.random_lapse(rng)}
     basis["mortality"] = {"qx": np.minimum(2e-4 * 1.08 ** np.arange(116), 1).tolist()}
     if seed % 2:
         basis["expenses"] = generate.random_expenses(rng)
-    assert kernels_alone(generate.random_rows(rng, basis, 30, "annual"), basis)["yearly"]
+    if seed % 3 == 2:
+        basis["pricing"] = {"lapse": generate.random_lapse(rng)}
+    assert kernels_alone(generate.random_rows(rng, basis, 30, style), basis)[kernel] >= 10
 
 
 def test_a_mixture_whose_part_ends_with_an_infinite_density():

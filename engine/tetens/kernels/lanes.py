@@ -20,6 +20,7 @@ Mask = Any
 
 _FLOATS = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(1), LANES)
+_WHOLES = ir.VectorType(ir.IntType(64), LANES)
 _INDEX = ir.IntType(32)
 _FUSED = {"flags": ["contract"]}
 
@@ -226,8 +227,12 @@ def apart(context: Any, x: Any) -> Any:
 
 
 def _each_at(builder: Any, addresses: Any, item: Any, skip: Any) -> list[Any]:
-    """Loads from the address in each lane. A float holds any address exactly."""
-    whole = builder.fptosi(addresses, ir.VectorType(ir.IntType(64), LANES))
+    """Loads from the address in each lane.
+
+    Added to 2⁵², an address is the low bits of the float. Only AVX-512 can convert them directly.
+    """
+    whole = builder.bitcast(builder.fadd(addresses, _FLOATS([2.0**52] * LANES)), _WHOLES)
+    whole = builder.and_(whole, _WHOLES([2**52 - 1] * LANES))
     starts = (builder.extract_element(whole, _INDEX(k)) for k in range(LANES))
     offset = builder.mul(skip, skip.type(8))
     return [
@@ -292,7 +297,7 @@ def read_integers(context: Any, address: Any, index: Any) -> Any:
 
     def lower(context: Any, builder: Any, form: Any, values: Any) -> Any:
         bits = builder.load(_start(context, builder, types.int64, *values), align=8)
-        return builder.sitofp(builder.bitcast(bits, ir.VectorType(ir.IntType(64), LANES)), _FLOATS)
+        return builder.sitofp(builder.bitcast(bits, _WHOLES), _FLOATS)
 
     return _lanes(types.int64, types.int64), lower
 

@@ -49,6 +49,8 @@ class Directory(NamedTuple):
     current_powers: int
     # By years n: vⁿ, the inflation gⁿ, and the annuities-certain Σ vᵏ and Σ (g v)ᵏ for k < n.
     powers: Array
+    lapsing: Array  # [choice of lapse rates, place in the rates at issue]: the first row of columns
+    lapse_kinds: Array
 
 
 class Tables(NamedTuple):
@@ -59,6 +61,7 @@ class Tables(NamedTuple):
     products: Array
     first_cohort: int
     cohorts: int
+    has_lapses: bool
     wanted: Array  # each timing that is lacking is marked here
     years: Array  # working space for each row's current year: [row, LANES]
     nodes: Array
@@ -80,7 +83,7 @@ def four_of(table: Array, rows: Lanes, skip: int) -> tuple[Lanes, Lanes, Lanes, 
 
 
 @inline
-def _one_of(values: Array, places: Lanes) -> Lanes:
+def one_of(values: Array, places: Lanes) -> Lanes:
     return one_at(int64(values.ctypes.data) + 8 * places, 0)
 
 
@@ -158,13 +161,18 @@ def _locate(block: Array, i: int, model: Model, tables: Tables, rated: bool) -> 
         )
         sound &= (priced_until > 0) & (end <= reach)
         if rated:
-            sound &= multiple * _one_of(model.peaks, where(sound, priced_here, 0.0)) < 1
+            sound &= multiple * one_of(model.peaks, where(sound, priced_here, 0.0)) < 1
+    if tables.has_lapses:
+        priced = at.PRICING_LAPSE if model.pricing.own_lapses else at.LAPSE
+        for directory, field in ((tables.valuing, at.LAPSE), (tables.pricing, priced)):
+            choice = where(sound, read(block, field + i), 0.0)
+            sound &= one_of(directory.lapse_kinds, choice) != at.WITHIN_YEARS
     now = floor(elapsed)
     start, attained = elapsed - now, where(sound, here + now, 0.0)
-    q = least(multiple * _one_of(model.rates, attained), 1.0)
+    q = least(multiple * one_of(model.rates, attained), 1.0)
     even = (path >= 0) & (start * q < MOST_DEAD)
     if rated:
-        sound &= even & (multiple * _one_of(model.peaks, attained) < 1)
+        sound &= even & (multiple * one_of(model.peaks, attained) < 1)
     running = sound & (duration >= 0) & (duration < end)
 
     claims = where(read(block, at.DEATH + i) != 0, 10 * read(block, at.CLAIM_FREQUENCY + i), 0.0)

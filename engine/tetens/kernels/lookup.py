@@ -7,7 +7,7 @@ stretch, so a contract is a few stretches joined backwards. See `columns` for b,
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.columns import PER_D, PP, WIDTH, B
+from tetens.kernels.columns import PER_D, PP, WIDTH, B, U
 from tetens.kernels.compile import inline, kernel
 from tetens.kernels.lanes import (
     LANES,
@@ -23,8 +23,9 @@ from tetens.kernels.lanes import (
     places,
     read,
     where,
+    write,
 )
-from tetens.kernels.layout import ROWS, Array, Costs, Job, Model
+from tetens.kernels.layout import ROWS, Array, Assumptions, Job, Model
 from tetens.kernels.level import (
     Amounts,
     Directory,
@@ -32,6 +33,7 @@ from tetens.kernels.level import (
     Tables,
     amounts_of,
     four_of,
+    one_of,
     prepare,
     price,
     settle,
@@ -41,6 +43,9 @@ from tetens.kernels.machine import int64, prefetch
 from tetens.kernels.store import store
 
 _CACHED_AGES = 1000  # columns longer than this, as for select tables, fall out of the cache
+_BYTES = 8 * WIDTH  # in a row of the columns
+# Result fields that hold the two answers of `_lapses` until a row is settled.
+_FIRST_ROW, _LAPSES_END = at.BENEFITS, at.EXPENSES
 
 
 @inline
@@ -51,33 +56,54 @@ def _columns_for(directory: Directory, timings: Lanes, wanted: Mask) -> tuple[La
 
 
 @inline
-def _price(block: Array, i: int, directory: Directory, costs: Costs) -> None:
-    n, deferral = read(block, at.PRICE_STOP + i), read(block, at.DEFERRAL + i)
-    here, paid_up, sound = (
-        8 * WIDTH * read(block, at.PRICE_SLOT + i),
-        read(block, at.PAID_UP + i),
-        n > 0,
-    )
-    paying = later = _columns_for(directory, read(block, at.TIMING + i), sound)[0] + here
+def _lapses(
+    block: Array, i: int, directory: Directory, field: int, here: Lanes, stop: Lanes
+) -> tuple[Lanes, Lanes]:
+    """The first row of the columns that a policy starts on, and the year when it leaves them."""
+    choice, paid_up = where(stop > 0, read(block, field + i), 0.0), read(block, at.PAID_UP + i)
+    until = where(one_of(directory.lapse_kinds, choice) == at.WHILE_PAYING, paid_up, stop)
+    row = one_of(directory.lapsing, choice * directory.lapsing.shape[1] + here)
+    lapsing = (until > 0) & (stop > 0)
+    return where(lapsing, row, here), where(lapsing, least(until, stop), stop)
+
+
+@inline
+def _price(block: Array, i: int, tables: Tables, on: Assumptions) -> None:
+    directory, deferral = tables.pricing, read(block, at.DEFERRAL + i)
+    here, stop = read(block, at.PRICE_SLOT + i), read(block, at.PRICE_STOP + i)
+    paid_up, sound, row, n = read(block, at.PAID_UP + i), stop > 0, here, stop
+    if tables.has_lapses:
+        field = at.PRICING_LAPSE if on.own_lapses else at.LAPSE
+        row, n = _lapses(block, i, directory, field, here, stop)
+    paying = later = _columns_for(directory, read(block, at.TIMING + i), sound)[0] + _BYTES * row
     start_b, issue_p, issue_u, start_d = four_at(paying, B)
     (per_d, first, _, _), start_p = four_at(paying, PER_D), issue_p
     if any_of(deferral > 0):
-        later = _columns_for(directory, read(block, at.LATER_TIMING + i), sound)[0] + here
+        later = _columns_for(directory, read(block, at.LATER_TIMING + i), sound)[0] + _BYTES * row
         start_b, start_p, _, start_d = four_at(
-            later + 8 * WIDTH * where(sound, least(deferral, n), 0.0), B
+            later + _BYTES * where(sound, least(deferral, n), 0.0), B
         )
-    end_b, end_p, end_u, end_d = four_at(later + 8 * WIDTH * n, B)
+    end_b, end_p, end_u, end_d = four_at(later + _BYTES * n, B)
     paid_p, paid_d = end_p, end_d
     if any_of((paid_up > 0) & (paid_up < read(block, at.END + i))):
-        _, paid_p, _, paid_d = four_at(paying + 8 * WIDTH * where(sound, least(paid_up, n), 0.0), B)
+        _, paid_p, _, paid_d = four_at(paying + _BYTES * where(sound, least(paid_up, n), 0.0), B)
     to_start, to_end = start_d * per_d, end_d * per_d
     claims, annuity = to_start * start_b - to_end * end_b, to_start * start_p - to_end * end_p
-    renewals = (
-        issue_u - to_end * one_at(int64(directory.powers.ctypes.data) + 32 * n, 1) * end_u - 1
-    )
-    price(
-        block, i, costs, claims, annuity, issue_p - paid_d * per_d * paid_p, first, renewals, to_end
-    )
+    rise = one_at(int64(directory.powers.ctypes.data) + 32 * n, 1)
+    premiums, renewals = issue_p - paid_d * per_d * paid_p, issue_u - to_end * rise * end_u - 1
+    paid = n < stop
+    if any_of(paid):  # the years after the lapses have ended
+        later = _columns_for(directory, read(block, at.LATER_TIMING + i), sound)[0] + _BYTES * here
+        near_u, per_d = one_at(later + _BYTES * n, U), to_end * one_at(later + _BYTES * n, PER_D)
+        covered = where(sound, least(greatest(deferral, n), stop), 0.0)
+        start_b, start_p, _, start_d = four_at(later + _BYTES * covered, B)
+        end_b, end_p, end_u, end_d = four_at(later + _BYTES * stop, B)
+        end_u *= one_at(int64(directory.powers.ctypes.data) + 32 * stop, 1)
+        claims += where(paid, per_d * (start_d * start_b - end_d * end_b), 0.0)
+        annuity += where(paid, per_d * (start_d * start_p - end_d * end_p), 0.0)
+        renewals += where(paid, to_end * rise * near_u - per_d * end_d * end_u, 0.0)
+        to_end = where(paid, per_d * end_d, to_end)
+    price(block, i, on.costs, claims, annuity, premiums, first, renewals, to_end)
 
 
 @inline
@@ -112,11 +138,12 @@ def _later(block: Array, i: int, tables: Tables, a: Amounts) -> Later:
         wp = where(covered, a.payment, 0.0) - where(paying, a.kept, 0.0)
         if any_of(first > following):
             wu *= four_of(directory.powers, greatest(first - following, 0.0), 0)[1]
+        row = where(first < read(block, _LAPSES_END + i), read(block, _FIRST_ROW + i), here)
         near_b, near_p, near_u, _, per_d, near, spread, squares = _whole_life(
-            table + 8 * WIDTH * (here + first), wb, wp, wu
+            table + _BYTES * (row + first), wb, wp, wu
         )
         far_b, far_p, far_u, d, _, far, far_spread, _ = _whole_life(
-            table + 8 * WIDTH * (here + stop), wb, wp, wu * rise
+            table + _BYTES * (row + stop), wb, wp, wu * rise
         )
         reached = d * per_d
         # What a survivor's loss lacks or exceeds, against carrying on for life.
@@ -141,9 +168,9 @@ def _later(block: Array, i: int, tables: Tables, a: Amounts) -> Later:
 @inline
 def _fetch_soon(block: Array, i: int, directory: Directory) -> None:
     """Call for a row's columns at issue, at the next anniversary and at the end."""
-    columns, here = directory.timings[int(block[at.TIMING + i]), 1], block[at.SLOT + i]
+    columns, here = directory.timings[int(block[at.TIMING + i]), 1], block[_FIRST_ROW + i]
     for years in (0.0, np.floor(block[at.NOW + i]) + 1, block[at.STOP + i]):
-        address = int(columns + 8 * WIDTH * (here + years))
+        address = int(columns + _BYTES * (here + years))
         prefetch(address)
         prefetch(address + 64)
 
@@ -158,11 +185,17 @@ def value_by_lookup(job: Job, rows: Array, model: Model, tables: Tables) -> int:
         if not prepare(block, len(some), model, tables, False):
             return first
         for i in range(0, len(some), LANES):
-            if len(model.rates) > _CACHED_AGES:
+            row, until = read(block, at.SLOT + i), read(block, at.STOP + i)
+            if tables.has_lapses:
+                row, until = _lapses(block, i, tables.valuing, at.LAPSE, row, until)
+            write(block, _FIRST_ROW + i, row)
+            write(block, _LAPSES_END + i, until)
+        for i in range(0, len(some), LANES):
+            if tables.has_lapses or len(model.rates) > _CACHED_AGES:
                 for ahead in range(i + LANES, min(i + 2 * LANES, len(some))):
                     _fetch_soon(block, ahead, tables.valuing)
             if any_of(read(block, at.STATE + i) == at.VALUED):
-                _price(block, i, tables.pricing, model.pricing.costs)
+                _price(block, i, tables, model.pricing)
         for i in range(0, len(some), LANES):
             load_soon(job, some[0] + i)
             if any_of(read(block, at.STATE + i) == at.VALUED):

@@ -1,4 +1,4 @@
-"""Annual level contracts with lapses or on two independent lives, eight years at a time.
+"""Annual level contracts on two independent lives or with lapses, eight years at a time.
 
 The chance of being in force is a product of columns that all rows share: each life's survivors,
 and the share who have not lapsed.
@@ -64,6 +64,7 @@ class Yearly(NamedTuple):
     first_cohort: int
     cohorts: int
     has_lapses: bool
+    takes_one_life: bool  # the look-up cannot have this basis's lapses
     independent: bool
     swept: Array  # working space: [row, LANES]
 
@@ -144,7 +145,7 @@ def _prepare(block: Array, i: int, model: Model, t: Yearly) -> None:
             block, at.SECOND_MULTIPLE + i
         )
         sound &= read(block, at.SECOND_EXTRA + i) == 0
-    sound = sound | single if t.has_lapses else sound
+    sound = sound | single if t.takes_one_life else sound
     if any_of(sound):
         sound &= read_contracts(block, i, t.products) & (duration == floor(duration))
         sound &= (read(block, at.MULTIPLE + i) == 1) & ~(

@@ -14,7 +14,6 @@ from tetens.portfolio.engine import KERNELS, engine_for
 from tetens.portfolio.memory import aligned, new_column, row_numbers, untouched_zeros
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import AMOUNTS, COLUMNS
-from tetens.portfolio.tables import has_lapses
 from tetens.portfolio.threads import on_threads
 from tetens.portfolio.totals import Part, Totals
 
@@ -74,7 +73,7 @@ def value_batch(
     states = untouched_zeros(rows, np.uint8)
     if not _is_usual(reading) or "gross_premium" not in twins:
         kernels = [name for name in kernels if name != "tabulated"]
-    if not (reading.has_second_life or has_lapses(engine.model)):
+    if not (reading.has_second_life or engine.sweeps_lapses):
         kernels = [name for name in kernels if name != "yearly"]
     mixed = may_have_states(reading)
 

@@ -56,10 +56,12 @@ class Engine:
         self._fits = Fits(valuing)
         self._pricing_fits = self._fits if alike else Fits(pricing)
         self._has_columns = LifeColumns.suit(model)
+        self.sweeps_lapses = has_lapses(model) and not self._has_columns
         entries = model.mortalities
         self._has_even_table = bool(((entries["shape"] == UDD) & (entries["terms"] == 0)).any())
         self._columns = self._pricing_columns = LifeColumns(model, valuing, self._fits)
-        if not alike:
+        same_lapses = np.array_equal(valuing.lapse_kinds, pricing.lapse_kinds)
+        if not (alike and same_lapses and np.array_equal(valuing.lapses, pricing.lapses)):
             self._pricing_columns = LifeColumns(model, pricing, self._pricing_fits)
 
     @cached_property
@@ -69,7 +71,7 @@ class Engine:
     @cached_property
     def _yearly(self) -> Callable[[], Any]:
         ties = (self._basis.valuation.two_lives, self._basis.priced_on.two_lives)
-        return yearly_tables(self.model, ties == (Dependence(), Dependence()))
+        return yearly_tables(self.model, self.sweeps_lapses, ties == (Dependence(), Dependence()))
 
     @cached_property
     def solvers(self) -> "Solvers":
@@ -122,7 +124,7 @@ class Engine:
                 tables = self._yearly()
             yield lambda rows: yearly.value_yearly(job, rows, model, tables)
         if has_lapses(model):
-            kernels = [name for name in kernels if name in _GENERAL]
+            kernels = [name for name in kernels if name not in ("tabulated", "sweep")]
         with self._lock:
             units = self._units if "tabulated" in kernels else None
         if units:

@@ -91,6 +91,7 @@ class LifeColumns:
         self._model, self._on, self._fits, self._held = model, on, fits, list[np.ndarray]()
         self._timings = np.zeros((year.TIMINGS, 4))
         self.addresses = self._timings[:, 0]
+        self._lapse_kinds = on.lapse_kinds.astype(np.float64)
         n = np.arange(model.paths["stop"].max() + 2)
         step = math.exp(-on.forces[0])
         with np.errstate(all="ignore"):
@@ -104,7 +105,32 @@ class LifeColumns:
 
     @staticmethod
     def suit(model: Model) -> bool:
-        return _is_flat(model) and len(model.rates) <= _MOST_POSITIONS
+        if not _is_flat(model) or len(model.rates) > _MOST_POSITIONS:
+            return False
+        choices = max(len(_lapse_choices(on)) for on in (model.valuation, model.pricing))
+        lapsing = choices and choices * (_issues(model)[1] + 1).sum()
+        return bool(len(model.rates) + lapsing <= _MOST_POSITIONS)
+
+    @cached_property
+    def _runs(self) -> np.ndarray:
+        """One for each path, and then for each choice of lapse rates and issue age."""
+        paths, row = self._model.paths, len(self._model.rates)
+        first = paths["origin"] + paths["first"]
+        runs = [(first, first, paths["stop"] - paths["first"], -1)]
+        for choice in _lapse_choices(self._on):
+            positions, years = _issues(self._model)
+            ends = row + np.cumsum(years + 1)
+            runs.append((ends - years - 1, positions, years, choice))
+            row += int((years + 1).sum())
+        table = np.concatenate([np.column_stack(np.broadcast_arrays(*run)) for run in runs])
+        return table.astype(np.int64).view(columns.RUN).ravel()
+
+    @cached_property
+    def _lapsing(self) -> np.ndarray:
+        rows = np.tile(np.arange(float(len(self._model.rates))), (len(self._lapse_kinds), 1))
+        own = self._runs[self._runs["choice"] >= 0]
+        rows[own["choice"], own["position"]] = own["row"]
+        return rows
 
     @cached_property
     def _lives(self) -> np.ndarray:
@@ -118,22 +144,30 @@ class LifeColumns:
         )
 
     def view(self, built: np.ndarray) -> level.Directory:
-        timings = self._timings * built[:, None]
-        return level.Directory(self._lives, timings, self._fits.current_powers, self._powers)
+        return self._directory(self._lives, self._timings * built[:, None], self._lapsing)
 
     def view_for_sweep(self, built: np.ndarray) -> level.Directory:
         """With only the tables that have even deaths, and none of the columns."""
         timings = np.zeros_like(self._timings)
         timings[:, 0] = self._fits.addresses * built
-        return level.Directory(self._even_lives, timings, self._fits.current_powers, self._powers)
+        return self._directory(self._even_lives, timings, np.zeros((1, 1)))
+
+    def _directory(
+        self, lives: np.ndarray, timings: np.ndarray, lapsing: np.ndarray
+    ) -> level.Directory:
+        powers = (self._fits.current_powers, self._powers)
+        return level.Directory(lives, timings, *powers, lapsing, self._lapse_kinds)
 
     def build(self, timing: int) -> None:
         if self.addresses[timing]:
             return
         self._fits.build(timing)
-        positions = len(self._model.rates)
-        table, years = aligned(positions, columns.WIDTH), np.zeros((positions, columns.YEAR_WIDTH))
-        stream = columns.build_columns(self._model, self._on, timing, new_nodes(), table, years)
+        model, runs = self._model, self._runs
+        table = aligned(
+            max(len(model.rates), runs["row"][-1] + runs["years"][-1] + 1), columns.WIDTH
+        )
+        years = np.zeros((len(model.rates), columns.YEAR_WIDTH))
+        stream = columns.build_columns(model, self._on, timing, runs, new_nodes(), table, years)
         self._held += [table, years]
         self._timings[timing] = (
             self._fits.addresses[timing],
@@ -141,6 +175,18 @@ class LifeColumns:
             years.ctypes.data,
             stream,
         )
+
+
+def _lapse_choices(on: Assumptions) -> np.ndarray:
+    return np.flatnonzero(np.isin(on.lapse_kinds, (at.WHILE_PAYING, at.ALWAYS)))
+
+
+def _issues(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Each place in the rates at which a policy can start, and the years of rates from there."""
+    lives = _lives(model, model.paths["limit"], lambda entry: True)
+    positions = np.unique(lives[lives[:, 1] > 0, 0]).astype(np.int64)
+    stops = model.paths["origin"] + model.paths["stop"]
+    return positions, stops[np.searchsorted(stops, positions)] - positions
 
 
 def _lives(model: Model, ends: np.ndarray, suits: Callable[[np.void], bool]) -> np.ndarray:
@@ -176,10 +222,12 @@ def level_tables(
     model: Model, valuing: level.Directory, pricing: level.Directory, wanted: np.ndarray
 ) -> level.Tables:
     shared = _products_and_cohorts(model)
-    return level.Tables(valuing, pricing, *shared, wanted, row_space(), new_nodes())
+    return level.Tables(
+        valuing, pricing, *shared, has_lapses(model), wanted, row_space(), new_nodes()
+    )
 
 
-def yearly_tables(model: Model, independent: bool) -> Callable[[], "Yearly"]:
+def yearly_tables(model: Model, one_life: bool, independent: bool) -> Callable[[], "Yearly"]:
     """What makes the tables, each time with working space of their own."""
     from tetens.kernels.yearly import OLDEST, PLACES, YEARS, Columns, Yearly
 
@@ -203,7 +251,7 @@ def yearly_tables(model: Model, independent: bool) -> Callable[[], "Yearly"]:
         )
 
     valuing, pricing = columns(model.valuation), columns(model.pricing)
-    shared = (survivors, *_products_and_cohorts(model), has_lapses(model), independent)
+    shared = (survivors, *_products_and_cohorts(model), has_lapses(model), one_life, independent)
     return lambda: Yearly(
         valuing._replace(places=aligned(PLACES)),
         pricing._replace(places=aligned(PLACES)),

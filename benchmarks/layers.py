@@ -35,8 +35,6 @@ def shared_lives(rows: int) -> Job:
 
 def census(rows: int) -> Job:
     """Ten years of a dated census, against a basis."""
-    import polars as pl
-
     rng = np.random.default_rng(1)
     issued = np.datetime64("2005-01-01") + rng.integers(0, 7300, rows)
     records = {

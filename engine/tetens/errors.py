@@ -11,7 +11,9 @@ class InputError(ValueError):
 def suggest(word: object, known: Iterable[str]) -> str:
     """The cure for a name that is not among `known`: the nearest one, or else the list."""
     names = list(known)
-    nearest = get_close_matches(str(word).lower(), names, n=1, cutoff=0.6)
+    # A short list is a better cure than a loose guess.
+    cutoff = 0.75 if len(names) <= 8 else 0.6
+    nearest = get_close_matches(str(word).lower(), names, n=1, cutoff=cutoff)
     if nearest:
         return f"did you mean '{nearest[0]}'?"
     return "use one of " + ", ".join(names[:30]) + (", …" if len(names) > 30 else "")

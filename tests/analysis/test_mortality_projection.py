@@ -191,7 +191,7 @@ def test_the_commands_files_make_a_basis(tmp_path, monkeypatch, capsys):
     model = "lee_carter"
     monkeypatch.chdir(tmp_path)
     simulated(model).write_csv("d.csv")
-    files = ["--table", "t.csv", "--scale", "s.csv", "--fit", "f.toml"]
+    files = ["--table", "t.csv", "--improvement", "s.csv", "--projection", "f.toml"]
     assert main(["project", "d.csv", "--model", model, *files]) == 0
     lines = capsys.readouterr().out.partition("valuation_date:")[2].replace("1000", "3")
     top = "valuation_date = 2025-01-01\ninterest = { rate = 0.04 }\n"

@@ -111,7 +111,7 @@ class Trend:
 def read_trend(path: Path) -> Trend:
     top = Section(read_toml(path), str(path), path.parent)
     if "model" not in top:
-        raise top.error("holds no fitted model; write one with tetens project --fit FILE")
+        raise top.error("holds no fitted model; write one with tetens project --projection FILE")
     model = top.choice("model", MODELS)
     by_age, by_year = ((), ("k1", "k2")) if model == "cbd" else (("a", "b"), ("k",))
     top.only("model", "link", "first_age", "last_age", "first_year", *by_age, *by_year)

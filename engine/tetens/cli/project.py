@@ -12,8 +12,8 @@ _KEYWORDS = ("model", "link", "ages", "years", "sex", "trim_cohorts", "sheet")
 _EXAMPLE = "exposure=person_years"
 _FILES = {
     "table": "write the base table, for the last fitted year",
-    "scale": "write the projected improvement scale, by age and year",
-    "fit": "write the fitted model as .toml, for `tetens risk` to simulate from",
+    "improvement": "write the projected improvement scale, by age and year",
+    "projection": "write the fitted model as .toml, for `tetens risk` to simulate from",
 }
 
 
@@ -49,13 +49,13 @@ def run(args: argparse.Namespace) -> None:
         result = tetens.project_mortality(args.data, args.exposures, columns=columns, **given)
     table, scale, fit = (json.dumps(given[name], ensure_ascii=False) for name in _FILES)
     lines = []
-    if args.table and args.scale:
+    if args.table and args.improvement:
         improvement = f"improvement = {{ table = {scale}, base_year = {result.base_year} }}"
         lines += ["", "[mortality]", f"table = {table}", improvement]
-    if args.fit:
+    if args.projection:
         lines += ["", "[scenarios.longevity]", f"projection = {fit}", "paths = 1000", "seed = 1"]
     if lines:
         lines.insert(0, "\nFor a basis in this folder, which also needs a valuation_date:")
     else:
-        lines = ["", "To use it in a basis, add --table FILE.csv --scale FILE.csv."]
+        lines = ["", "To use it in a basis, add --table FILE.csv --improvement FILE.csv."]
     tell("\n".join([facts(result.describe()), *lines]), warnings=result.warnings)

@@ -36,8 +36,8 @@ def project_mortality(
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
     table: File | None = None,
-    scale: File | None = None,
-    fit: File | None = None,
+    improvement: File | None = None,
+    projection: File | None = None,
 ) -> MortalityProjection:
     """Fit `lee_carter` or `cbd` by maximum likelihood, and project it as a random walk with drift.
 
@@ -46,7 +46,8 @@ def project_mortality(
     link: `logit` for binomial deaths, or `log` for Poisson.
     ages, years: the first and the last to fit.
     trim_cohorts: leave out this many years of birth at each end.
-    table, scale, fit: write the base table, the improvement scale and the model to these files.
+    table, improvement, projection: write the base table, the improvement scale and the model,
+        for the basis's keys of those names.
     """
     keywords = {"model": model, "link": link, "trim_cohorts": trim_cohorts, "columns": columns}
     given = Section(keywords | {"sex": sex, "sheet": sheet}, "the projection", Path())
@@ -54,9 +55,10 @@ def project_mortality(
     trim, headers = given.whole("trim_cohorts", low=0, high=200), given.inside("columns")
     first, second = _source(data), None if exposures is None else _source(exposures)
     with Outputs(x for x in (first, second) if isinstance(x, Path)) as outputs:
+        files = ((table, _READABLE), (improvement, _READABLE), (projection, (".toml",)))
         table_at, scale_at, fit_at = (
             None if file is None else outputs.reserve(Path(file), suffixes)
-            for file, suffixes in ((table, _READABLE), (scale, _READABLE), (fit, (".toml",)))
+            for file, suffixes in files
         )
         seen = read_observed(
             first,
@@ -71,7 +73,7 @@ def project_mortality(
         if table_at:
             write_batches(table_at, [result.table])
         if scale_at:
-            write_batches(scale_at, [result.scale])
+            write_batches(scale_at, [result.improvement])
         if fit_at:
             with reporting(fit_at):
                 fit_at.write_text(result._trend.text(), encoding="utf-8")

@@ -67,7 +67,7 @@ class MortalityProjection:
         return pl.DataFrame({"age": ages, "qx": np.append(rates, 1.0)})
 
     @property
-    def scale(self) -> pl.DataFrame:
+    def improvement(self) -> pl.DataFrame:
         """`age`, and for each later year t the central projection's 1 − q(x, t) / q(x, t − 1)."""
         years = enumerate(1 - self._trend.kept().T, self.base_year + 1)
         ages = np.arange(self._trend.first_age, CLOSING_AGE)
@@ -76,7 +76,7 @@ class MortalityProjection:
     @property
     def mortality(self) -> dict[str, Any]:
         """The central projection, as the `mortality` of a `Basis`."""
-        improvement = {"table": self.scale, "base_year": self.base_year}
+        improvement = {"table": self.improvement, "base_year": self.base_year}
         return {"table": self.table, "improvement": improvement}
 
     def rates(self, path: int = 0, seed: int = 0) -> pl.DataFrame:

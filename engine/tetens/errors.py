@@ -13,7 +13,7 @@ def suggest(word: object, known: Iterable[str]) -> str:
     names = list(known)
     # A short list is a better cure than a loose guess.
     cutoff = 0.75 if len(names) <= 8 else 0.6
-    nearest = get_close_matches(str(word).lower(), names, n=1, cutoff=cutoff)
-    if nearest:
-        return f"did you mean '{nearest[0]}'?"
+    spelt = {name.lower(): name for name in reversed(names)}
+    if nearest := get_close_matches(str(word).lower(), spelt, n=1, cutoff=cutoff):
+        return f"did you mean '{spelt[nearest[0]]}'?"
     return "use one of " + ", ".join(names[:30]) + (", …" if len(names) > 30 else "")

@@ -335,3 +335,15 @@ def test_members_that_went_to_a_file_are_read_back(suffix, tmp_path):
     )
     with pytest.raises(tetens.InputError, match="not kept"):
         _ = tetens.pension(members, basis, keep_members=False).members
+
+
+@pytest.mark.parametrize("header", ["No of members", "Headcount", "Lives", "Member No"])
+def test_an_unread_count_is_pointed_out(header, tmp_path, capsys):
+    path, basis = tmp_path / "members.csv", tmp_path / "basis.toml"
+    path.write_text(f"age,service,salary,{header}\n45,10,50000,25\n", encoding="utf-8")
+    plan = "[pension]\nretirement_age = 65\nsalary_growth = 0.03\naccrual = 0.015\n"
+    basis.write_text(f'interest.rate = 0.05\nmortality.table = "sult"\n{plan}', encoding="utf-8")
+    assert main(["pension", str(path), "--basis", str(basis)]) == 0
+    said = capsys.readouterr()
+    assert f"Not used {header}" in " ".join(said.out.split())
+    assert ("looks like count" in said.err) == (header != "Member No")

@@ -1,5 +1,6 @@
 """Mortality: a table or a law, with the rows that it is for and its improvement."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -101,6 +102,8 @@ def _source(section: Section) -> Any:
     given = section.values["table"]
     if hasattr(given, "schema") or (isinstance(given, str) and given.startswith("soa:")):
         return given
+    if re.fullmatch(r"\d{1,9}", str(given)) and not (section.folder / str(given)).is_file():
+        raise section.error(f'names no file; for an SOA table, write "soa:{given}"', "table")
     return section.file("table")
 
 

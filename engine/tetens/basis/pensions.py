@@ -164,6 +164,8 @@ def _scale(section: Section, last_exit: int) -> ByAge | None:
 def _tiers(section: Section) -> tuple[Tier, ...]:
     if "accrual" not in section:
         return ()
+    if isinstance(section.values["accrual"], str):
+        raise section.error("is not a number; write it as 0.0166667 for 1/60", "accrual")
     if is_number(section.values["accrual"]):
         rate = section.number("accrual", above=0, high=0.2)
         entries = [section.inside("accrual", {"rate": rate})]

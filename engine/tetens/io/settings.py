@@ -13,6 +13,12 @@ from tetens.io import limits, text
 
 _REQUIRED: Any = object()
 BASIS_BYTES = 4 * limits.MB
+_SLIPS = {
+    r"\d+[/.-]\d+[/.-]\d+": "write a date as 2026-12-31",
+    r"[\d.,]+\s*%": "write a percentage as a fraction, as in 0.05 for 5%",
+    r"\d+\s*/\s*\d": "write a fraction in decimals, as in 0.0166667 for 1/60",
+    r"-?\d+,\d": "write a number with a decimal point and no separators, as in 0.04 or 25000",
+}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -54,6 +60,9 @@ def _cure(line: str) -> str:
         return 'use straight quotes (")'
     if "\xa0" in line:
         return "retype its spaces, as one is a non-breaking space"
+    for pattern, cure in _SLIPS.items():
+        if re.search(rf"=\s*{pattern}", line):
+            return cure
     return 'write each setting once, as name = "text" or name = 0.04'
 
 
@@ -208,7 +217,10 @@ class Section:
         try:
             self.files.append(next(found for found in (path, other) if found.is_file()))
         except (StopIteration, OSError):
-            raise self.error(f"names no file: looked for {path}; correct it", key) from None
+            problem = f"names no file: looked for {path}; correct it"
+            if not str(value).isprintable():  # TOML has read \t as a tab
+                problem = "names no file; write paths with / in place of \\"
+            raise self.error(problem, key) from None
         return self.files[-1]
 
 

@@ -44,6 +44,8 @@ _HINTS = {
 _MONTHS = {"month", "months", "monthly", "mth", "mths", "mthly", "mo"}
 _YEARS = {"year", "years", "yr", "yrs"}
 _INSTALMENTS = {"modal", "instalment", "installment", "quarterly", "weekly", "pm"}
+_MANY = {"count", "headcount", "lives", "members", "employees", "policies", "records", "weight"}
+_COUNTING = {"no", "num", "nbr", "number", "n", "of", "head", "member", "policy", "life", "total"}
 _STATUS = "a row that has lapsed or been claimed is valued like any other; leave such rows out"
 _CURRENCY = "amounts are added as they stand; if currencies differ, group by it with --by"
 # Columns that we do not read, though their owner may expect it.
@@ -157,6 +159,16 @@ def unused_warnings(unused: Sequence[str], read: Iterable[str]) -> list[str]:
             cure = unit_doubt(name, header) or f'if it is that, give --column {name}="{header}"'
             warnings.append(f"column '{header}' looks like {name} but is not used{effect}; {cure}")
     return warnings
+
+
+def count_warnings(unused: Iterable[str]) -> list[str]:
+    """For a member file or a census whose rows are each taken as one life."""
+    return [
+        f"column '{header}' looks like count but is not used, so each row is one life; "
+        f'if it is that, give --column count="{header}"'
+        for header in unused
+        if _words(header) & _MANY and _words(header) <= _MANY | _COUNTING
+    ]
 
 
 def unit_doubt(name: str, header: str) -> str:

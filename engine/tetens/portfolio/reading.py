@@ -24,6 +24,7 @@ from tetens.portfolio.states import state_labels
 
 SECOND = "second_"  # before the name of a column that chooses a table
 PLACE = "state (as a label)"  # a column headed state that is not read as ours
+_OURS = set(map(naming.key, COLUMNS))
 
 
 class Reading:
@@ -121,11 +122,10 @@ class Reading:
             raise InputError(f"{where}: got {given!r:.80}; give a dict by our columns' names")
         named = {}
         for name, value in given.items():
-            other = (
-                None
-                if naming.key(name) in map(naming.key, COLUMNS)
-                else self._others.get(naming.key(name))
-            )
+            theirs = name in self._headers and naming.key(name) not in {*_OURS, *self._others}
+            if theirs and isinstance(value, str) and naming.key(value) in _OURS:
+                raise InputError(f'{where}: our name comes first; write {value}="{name}"')
+            other = None if naming.key(name) in _OURS else self._others.get(naming.key(name))
             named[other or naming.our_name(name, where)] = value
         return named
 
@@ -268,10 +268,17 @@ class Reading:
                 {"product": "term", "issue_age": "40"}.get(missing[0], "1000"),
             )
             dates = ", give both birth_date and issue_date" if name == "issue_age" else ""
+            unused = [header for header in self._headers if header not in self.sources.values()]
+            wanted = {*missing, *(("birth_date", "issue_date") if "issue_age" in missing else ())}
+            hints = "".join(
+                f"'{header}' looks like {ours}. "
+                for header, ours in naming.look_alikes(unused, self.sources).items()
+                if ours in wanted
+            )
             raise InputError(
                 f"{self.book}: has no column for {' or '.join(missing)}; name one with --column "
                 f"{name}=THEIRS{dates}, or give all rows one value with --set {name}={example}. "
-                f"Its columns are: {', '.join(self._headers[:40])}"
+                f"{hints}Its columns are: {', '.join(self._headers[:40])}"
             )
 
     def _check_when(self, of_lives: set[str]) -> None:
@@ -307,9 +314,13 @@ class Reading:
         for ours in (*self.defaults, *COLUMNS):
             if naming.key(ours) == naming.key(name):
                 return ours
+        if user == "--by" and "," in name:
+            apart = " ".join(f"--by {part.strip()}" for part in name.split(","))
+            raise InputError(f"{self.book}: has no column '{name}'; for several, write {apart}")
+        known = dict.fromkeys([*self._headers, *self.sources])
         raise InputError(
             f"{self.book}: has no column '{name}', which {user} names (--column {name}=THEIRS "
-            f"reads it from another); {suggest(name, self._headers)}"
+            f"reads it from another); {suggest(name, known)}"
         )
 
     def _locate_second(self, name: str) -> str:

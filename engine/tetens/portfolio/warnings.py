@@ -13,7 +13,7 @@ _NOTES = (
     "past issue with neither a premium nor [pricing], and so repriced on today's basis, which "
     "hides any change of basis; give the premium column, or a [pricing] section",
     "with an annuity at duration 0 and no premium: its premium is still to come, so its reserve "
-    "is 0; if it has been paid, give premium 0",
+    "is 0; if it has been paid, give premium 0 and read loss_mean, as net_reserve is 0 at issue",
     "whose benefit_step takes the amount below 0; it is valued as written",
     "with a maturity_benefit that is not used, as the product has no maturity payment",
     "with a guarantee that is not used, as the product has no annuity",
@@ -43,7 +43,8 @@ def row_warnings(reading: Reading, counters: np.ndarray, percentages: Counter[st
         f"{rows_text(n)} {note}" for n, note in zip(counters[:NOTE_KINDS], _NOTES, strict=True) if n
     ]
     for name, limit in _LIKELY_PERCENT.items():
-        cure = "which looks like a percentage; write it as a fraction, such as 0.05 for 5%"
+        example = "1.5 for 150%" if name == "mortality_multiple" else "0.05 for 5%"
+        cure = f"which looks like a percentage; write it as a fraction, such as {example}"
         if percentages[name]:
             found.append(
                 f"{rows_text(percentages[name])} with {reading.used[name]} above {limit}, {cure}"

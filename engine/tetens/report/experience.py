@@ -4,6 +4,7 @@ import polars as pl
 
 from tetens.analysis.experience.result import Experience
 from tetens.report.grid import facts, grid, number
+from tetens.report.names import columns_read
 
 _MOST_ROWS = 150
 _PLACES = {"exposure": 2, "expected": 2, "actual_amount": 0, "log_likelihood": 2, "aic": 2}
@@ -37,15 +38,10 @@ def about(result: Experience) -> list[tuple[str, str]]:
         lines.append(("Period", f"{study.start or 'entry'} to {study.end}, both days included"))
         lines.append(("Outside it", f"{result._tally.outside:,} records' events, not counted"))
         lines.append(("Ages", ages if census.has("birth_date") else "issue_age plus time in force"))
-    read = [n if n == h else f"{n} from {h}" for n, h in census.sources.items()]
-    lines.append(
-        ("Columns", ", ".join([*read, *(f"{n} = {x}" for n, x in census.defaults.items())]))
-    )
-    if unused := [h for h in census.book.columns if h not in census.sources.values()]:
-        lines.append(("Not used", ", ".join(unused[:40])))
+    lines += columns_read(census.sources, census.defaults, census.unused)
     if census.basis:
         lines += [("Expected on", str(x)) for x in census.basis._resolved.valuation.mortality]
-        lines.append(("Ratio", "actual over expected"))
+        lines.append(("Ratio", "actual events over expected deaths"))
     return [*lines, ("Intervals", f"{100 * result._confidence:g}%")]
 
 

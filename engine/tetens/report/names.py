@@ -1,8 +1,9 @@
 """What the terminal and the report call the summary's columns, its groups and the defaults."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
+from tetens.portfolio.result import Result
 from tetens.portfolio.schema import COLUMNS
 
 _TITLES = {
@@ -126,3 +127,19 @@ def group_label(cells: Sequence[object]) -> str:
 def default_text(name: str) -> str:
     column = COLUMNS[name]
     return _DERIVED.get(name) or next(iter(column.codes), f"{column.default:g}")
+
+
+def basis_lines(result: Result) -> list[tuple[str, str]]:
+    """The basis, with a caution where rows have interest of their own."""
+    own = result.columns.get("interest_rate", "default") != "default"
+    caution = ", except for rows with an interest_rate" * own
+    return [(name, line + caution * (name == "Interest")) for name, line in result.basis.describe()]
+
+
+def columns_read(
+    sources: Mapping[str, str], defaults: Mapping[str, object], unused: Sequence[str]
+) -> list[tuple[str, str]]:
+    """Of a member file or a census."""
+    read = [name if name == header else f"{name} from {header}" for name, header in sources.items()]
+    lines = [("Columns", ", ".join([*read, *(f"{name} = {x}" for name, x in defaults.items())]))]
+    return lines + [("Not used", ", ".join(unused[:40]))] * bool(unused)

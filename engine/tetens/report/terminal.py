@@ -12,6 +12,7 @@ from tetens.report.names import (
     COUNTS,
     LEFT_OUT,
     LEFT_OUT_IF_ZERO,
+    basis_lines,
     column_title,
     default_text,
     fund_key,
@@ -52,7 +53,7 @@ def reading_text(result: Result, encoding: str = "utf-8") -> str:
         f"{total['rows']:,} in = {total['rows_valued']:,} valued + "
         f"{total['rows_not_in_force']:,} not in force + {total['rows_rejected']:,} rejected"
     )
-    return facts([*result.basis.describe(), *_columns(result.columns), ("Rows", rows)], encoding)
+    return facts([*basis_lines(result), *_columns(result.columns), ("Rows", rows)], encoding)
 
 
 def summary_text(result: Result, encoding: str = "utf-8") -> str:

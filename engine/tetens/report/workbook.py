@@ -13,6 +13,7 @@ from tetens.io.results.tables import reporting, write_sheet
 from tetens.portfolio.reserves import EXTRAS
 from tetens.portfolio.result import Result
 from tetens.portfolio.schema import AMOUNTS
+from tetens.report.names import basis_lines
 from tetens.report.text import printable
 
 CASH_FLOWS, BASIS = "Cash flows", "Basis"
@@ -65,7 +66,7 @@ class ResultWorkbook:
             _write_summary(self._sheets[SUMMARY], result.summary)
             if result.cashflows is not None:
                 self._sheets[CASH_FLOWS].write(result.cashflows)
-            self._sheets[BASIS].write(_facts(result.basis.describe()))
+            self._sheets[BASIS].write(_facts(basis_lines(result)))
             notes = [("notes", note) for note in dict.fromkeys(result.notes)]
             self._sheets[RECORD].write(_facts([*_record(result.record), *notes]))
             self._workbook.save()

@@ -92,7 +92,7 @@ def experience(
                 write_frame(paths[option], getattr(result, name))
         if table:
             write_frame(paths["table"], result.table)
-            if not fit and (empty := (result.rates["actual"] == 0).sum()):
+            if not fit and study.is_of_deaths and (empty := (result.rates["actual"] == 0).sum()):
                 result.warnings.append(
                     f"{empty} of the crude table's rates are 0, for want of events; "
                     "give --fit makeham before valuing on it"

@@ -1,6 +1,7 @@
 """A study, and which of its census's columns are ours."""
 
 import datetime
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,7 @@ KINDS: dict[str, Kind] = {
 _ALIASES = {"amount": ("sum_assured",), "birth_date": ("date_of_birth", "dob")}
 FIRST_DATE, LAST_DATE = datetime.date(1850, 1, 1), datetime.date(2200, 1, 1)
 _EMPTY = ("", "na", "n/a", "null")
+_DEATH = r"dea[dt]|died|dec[eé]|dth|mort|claim|tod|^(d|1|y|yes|t|true)$"
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,11 @@ class Study:
     end: datetime.date | None
     events: tuple[str, ...]
     scale: str
+
+    @property
+    def is_of_deaths(self) -> bool:
+        """As far as the events' names tell."""
+        return all(re.search(_DEATH, status_key(event)) for event in self.events)
 
 
 def as_date(name: str, given: object) -> datetime.date:
@@ -70,9 +77,17 @@ class Census:
         self.when = list(dict.fromkeys(self.spelt(c.column) for c in conditions))
         if "duration" in map(naming.key, self.when):
             raise InputError("the basis chooses its table by duration; use a select table instead")
-        stated = self._named(basis._columns if basis else {}, columns, "--column")
+        # The basis's [columns] may have been written for a book with other headers.
+        usual = basis._columns.items() if basis else ()
+        found = {
+            name: header
+            for name, header in usual
+            if not (header and naming.is_ours(name)) or naming.find(header, book.columns, book.name)
+        }
+        stated = self._named(found, columns, "--column")
         self.defaults = self._named(basis._defaults if basis else {}, defaults, "--set")
         self.sources = self._match(stated)
+        self.counted = self.has("count") or "count" in stated
         self.has_states = self.has("to_state")
         self.dated = not (self.has("entry_age") or self.has("exit_age"))
         self.by = list(dict.fromkeys([*map(self.spelt, by), *["state"] * self.has_states]))
@@ -93,6 +108,10 @@ class Census:
 
     def has(self, name: str) -> bool:
         return name in self.sources or name in self.defaults
+
+    @property
+    def unused(self) -> list[str]:
+        return [header for header in self.book.columns if header not in self.sources.values()]
 
     @property
     def marker(self) -> str:

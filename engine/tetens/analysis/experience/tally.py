@@ -3,6 +3,7 @@
 import datetime
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from difflib import get_close_matches
 
 import numpy as np
 import polars as pl
@@ -13,9 +14,10 @@ from tetens.analysis.experience.records import Records
 from tetens.errors import InputError, suggest
 from tetens.kernels.experience import expose
 from tetens.kernels.layout import OLDEST
+from tetens.portfolio.naming import count_warnings
 
 SUMS = ("exposure", "exposure_amount", "expected", "expected_amount")
-_MOST_GROUPS = 10_000
+_MOST_GROUPS, _MOST_LABELS = 10_000, 1000
 _PIECE_ROWS = 131_072
 _MERGE_ROWS = 1_000_000
 _QUIET_DAYS = 366
@@ -26,6 +28,11 @@ def _key(time: str) -> pl.Expr:
     """A group and a time as one integer, which is much quicker to group by."""
     ticks = (pl.col(time) * _TICKS).round().cast(pl.Int64)
     return pl.col("_group").cast(pl.Int64) * _GROUP_TICKS + ticks
+
+
+def _is_near(key: str, events: list[str]) -> bool:
+    within = any(len(event) > 3 and event in key for event in events)
+    return within or bool(get_close_matches(key, events, cutoff=0.75))
 
 
 class Sums:
@@ -147,6 +154,25 @@ class Tally:
                 cell = records.cell(int(np.argmax(records.open & (codes == k))), "exit_date")
                 self._open[key] = f"{cell} would keep a record of status '{labels[k]}' in force"
 
+    def _doubts(self, labels: list[str]) -> list[str]:
+        census, study = self.census, self.census.study
+        found = [] if census.counted else count_warnings(census.unused)
+        events = [status_key(name) for name in study.events]
+        for label in labels[:_MOST_LABELS]:
+            key = status_key(label)
+            # Codes that differ in a digit are different things.
+            if key not in events and not key[-1:].isdigit() and _is_near(key, events):
+                found.append(
+                    f"the {census.marker} '{label}' ({self.statuses[label]:,} of the records) is "
+                    f'not counted as the event; if it is one, add --event "{label}"'
+                )
+        if census.basis and not study.is_of_deaths:
+            found.append(
+                f"the event is {', '.join(study.events)}, but what the basis expects is deaths; "
+                "unless that means death, ignore the ratios or leave out --basis"
+            )
+        return found
+
     def _check(self) -> None:
         census, study, book = self.census, self.census.study, self.census.book.name
         labels = sorted(filter(None, self.statuses))
@@ -162,7 +188,7 @@ class Tally:
         lines = [f"no record has the {census.marker} '{x}'; {suggest(x, labels)}" for x in absent]
         if absent and len(absent) == len(study.events):
             raise InputError(f"{book}: {lines[0]}")
-        self.warnings += lines
+        self.warnings += lines + self._doubts(labels)
         for key in sorted(self._open.keys() & self._ended):
             raise InputError(
                 f"{self._open[key]}, though others of that status have left; "

@@ -52,8 +52,10 @@ class Layout:
         dates = [date for name, date in DATES.items() if needed[name]]
         names = list(dict.fromkeys([*self.numbers, *dates, *others]))
         stated = _named(basis._columns, columns, names, "--column")
-        self.defaults = {"count": 1.0} | _named(basis._defaults, defaults, names, "--set")
+        self.given = _named(basis._defaults, defaults, names, "--set")
+        self.defaults = {"count": 1.0} | self.given
         self.sources = {n: h for n in names if (h := self._header(n, stated.get(n)))}
+        self._counted = "count" in {*self.sources, *stated, *self.given}
         for name, date in DATES.items():
             if stated.get(date) and name not in stated:
                 self.sources.pop(name, None)
@@ -115,7 +117,13 @@ class Layout:
                     f"column '{self.sources[name]}' is read as {name}, but seems to be in other "
                     "units; give years, and a year's salary in full"
                 )
+        if not self._counted:
+            found += naming.count_warnings(self.unused)
         return found
+
+    @property
+    def unused(self) -> list[str]:
+        return [header for header in self.book.columns if header not in self.sources.values()]
 
 
 def _named(

@@ -7,7 +7,7 @@ from typing import Any
 
 from tetens.portfolio.result import Result
 from tetens.report.html.markup import Html, facts, join, label, note, prose, tag
-from tetens.report.names import default_text
+from tetens.report.names import basis_lines, default_text
 
 _MOST_FILES = 10
 _MOST_LINES = 60
@@ -22,7 +22,7 @@ def warnings(result: Result) -> Html:
 
 
 def basis(result: Result) -> Html:
-    return facts(result.basis.describe())
+    return facts(basis_lines(result))
 
 
 def columns(result: Result) -> Html:

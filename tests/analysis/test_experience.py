@@ -18,11 +18,12 @@ from tetens.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::tetens.ValuationWarning")
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).parents[1]
 LINES = (HERE / "cases" / "textbook_models.jsonl").read_text(encoding="utf-8").splitlines()
 CASES = [case for case in map(json.loads, LINES) if case["topic"] == "estimation"]
 LAW = {"a": 0.004, "b": 2e-5, "c": 1.1}
 DAY = timedelta(1)
+SULT = tetens.Basis(interest=0.04, mortality="sult")
 
 
 def aged(entry, exit, died, **more):
@@ -303,3 +304,34 @@ def test_the_command_writes_a_table_for_each_group(tmp_path, capsys):
     assert page.read_text(encoding="utf-8").count("<polyline") == 2
     life = tetens.Life(70, tetens.Basis(interest=0, mortality={"table": table, "column": "F"}))
     assert life.death_probability() == approx(pl.read_csv(table).filter(age=70)["F"].item())
+
+
+def warnings_of(statuses, event, basis=None, **more):
+    census = aged([60.0] * len(statuses), [61.5] * len(statuses), statuses, **more)
+    return " ".join(tetens.experience(census, basis, event=event).warnings)
+
+
+def test_a_status_that_is_nearly_the_event_is_pointed_out():
+    said = warnings_of(["Death", "Deaths", "Deaths", "Accidental death", "Lapse"], "death")
+    assert "'Deaths' (2 of the records)" in said
+    assert "'Accidental death'" in said
+    assert "Lapse" not in said
+    assert not warnings_of(["cause 1", "cause 2"], "cause 1")
+
+
+def test_another_event_is_not_quietly_set_against_expected_deaths():
+    assert "expects is deaths" in warnings_of(["Died", "Lapse"], "lapse", SULT)
+    assert not warnings_of(["Died", "Lapse"], "died", SULT)
+
+
+def test_an_unread_count_is_pointed_out():
+    assert "'No of lives' looks like count" in warnings_of(["d"], "d", **{"No of lives": [9]})
+    assert not warnings_of(["d"], "d", **{"Policy No": [9]})
+
+
+def test_a_basis_written_for_a_book_with_other_headers():
+    basis = tetens.Basis(
+        interest=0.04, mortality={"law": "constant_force", "mu": 0.1}, columns={"count": "Lives"}
+    )
+    study = tetens.experience(aged([60.0], [62.0], ["d"], count=[3]), basis, event="d")
+    assert study.summary["expected"].item() == approx(3 * 2 * 0.1)

@@ -92,7 +92,7 @@ def _price(block: Array, i: int, tables: Tables, on: Assumptions) -> None:
     rise = one_at(int64(directory.powers.ctypes.data) + 32 * n, 1)
     premiums, renewals = issue_p - paid_d * per_d * paid_p, issue_u - to_end * rise * end_u - 1
     paid = n < stop
-    if any_of(paid):  # the years after the lapses have ended
+    if tables.has_lapses and any_of(paid):  # the years after the lapses have ended
         later = _columns_for(directory, read(block, at.LATER_TIMING + i), sound)[0] + _BYTES * here
         near_u, per_d = one_at(later + _BYTES * n, U), to_end * one_at(later + _BYTES * n, PER_D)
         covered = where(sound, least(greatest(deferral, n), stop), 0.0)
@@ -138,7 +138,9 @@ def _later(block: Array, i: int, tables: Tables, a: Amounts) -> Later:
         wp = where(covered, a.payment, 0.0) - where(paying, a.kept, 0.0)
         if any_of(first > following):
             wu *= four_of(directory.powers, greatest(first - following, 0.0), 0)[1]
-        row = where(first < read(block, _LAPSES_END + i), read(block, _FIRST_ROW + i), here)
+        row = here
+        if tables.has_lapses:
+            row = where(first < read(block, _LAPSES_END + i), read(block, _FIRST_ROW + i), here)
         near_b, near_p, near_u, _, per_d, near, spread, squares = _whole_life(
             table + _BYTES * (row + first), wb, wp, wu
         )
@@ -166,9 +168,9 @@ def _later(block: Array, i: int, tables: Tables, a: Amounts) -> Later:
 
 
 @inline
-def _fetch_soon(block: Array, i: int, directory: Directory) -> None:
+def _fetch_soon(block: Array, i: int, directory: Directory, field: int) -> None:
     """Call for a row's columns at issue, at the next anniversary and at the end."""
-    columns, here = directory.timings[int(block[at.TIMING + i]), 1], block[_FIRST_ROW + i]
+    columns, here = directory.timings[int(block[at.TIMING + i]), 1], block[field + i]
     for years in (0.0, np.floor(block[at.NOW + i]) + 1, block[at.STOP + i]):
         address = int(columns + _BYTES * (here + years))
         prefetch(address)
@@ -178,22 +180,21 @@ def _fetch_soon(block: Array, i: int, directory: Directory) -> None:
 @kernel
 def value_by_lookup(job: Job, rows: Array, model: Model, tables: Tables) -> int:
     """Value the rows up to the first block that lacks a table, and return how many that is."""
-    block = job.block
+    block, start = job.block, _FIRST_ROW if tables.has_lapses else at.SLOT
     for first in range(0, len(rows), ROWS):
         some = rows[first : first + ROWS]
         load(job.columns, some, block, 0)
         if not prepare(block, len(some), model, tables, False):
             return first
-        for i in range(0, len(some), LANES):
-            row, until = read(block, at.SLOT + i), read(block, at.STOP + i)
-            if tables.has_lapses:
-                row, until = _lapses(block, i, tables.valuing, at.LAPSE, row, until)
+        for i in range(0, len(some) * tables.has_lapses, LANES):
+            here, stop = read(block, at.SLOT + i), read(block, at.STOP + i)
+            row, until = _lapses(block, i, tables.valuing, at.LAPSE, here, stop)
             write(block, _FIRST_ROW + i, row)
             write(block, _LAPSES_END + i, until)
         for i in range(0, len(some), LANES):
             if tables.has_lapses or len(model.rates) > _CACHED_AGES:
                 for ahead in range(i + LANES, min(i + 2 * LANES, len(some))):
-                    _fetch_soon(block, ahead, tables.valuing)
+                    _fetch_soon(block, ahead, tables.valuing, start)
             if any_of(read(block, at.STATE + i) == at.VALUED):
                 _price(block, i, tables, model.pricing)
         for i in range(0, len(some), LANES):

@@ -14,7 +14,7 @@ def add(commands: Commands) -> None:
         "bench",
         help="time the engine on this machine",
         description="Time valuations of made-up books, and compare each with just reading and "
-        "writing its columns (the floor). It takes about a minute and 2 GB of memory, and longer "
+        "writing its columns (the floor). It takes a few minutes and 2 GB of memory, and longer "
         "the first time. Close other programs first.",
     )
     parser.add_argument(

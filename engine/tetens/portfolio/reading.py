@@ -3,7 +3,6 @@
 import dataclasses
 import datetime
 import math
-import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from numbers import Real
@@ -19,8 +18,8 @@ from tetens.errors import InputError, suggest
 from tetens.io.books import Book, Kind
 from tetens.kernels import layout as at
 from tetens.portfolio import naming
-from tetens.portfolio.schema import COLUMNS, EMPTY, PRODUCT_ALIASES, REQUIRED
-from tetens.portfolio.states import state_labels
+from tetens.portfolio.codes import code_of, labels_of, own_key, read_codes
+from tetens.portfolio.schema import COLUMNS, EMPTY, REQUIRED
 
 SECOND = "second_"  # before the name of a column that chooses a table
 PLACE = "state (as a label)"  # a column headed state that is not read as ours
@@ -58,7 +57,7 @@ class Reading:
         if not ours and (header := self.sources.pop("state", None)):
             # It is then most often a place, but its cells are watched for a state of ours.
             self.sources[PLACE] = header
-        self.codes = self._read_codes(basis._codes)
+        self.codes = read_codes(self.basis, basis._codes)
         self.defaults = {name: self._read_default(name, value) for name, value in given.items()}
         self._check_dates()
         self._check_required()
@@ -103,7 +102,7 @@ class Reading:
         labels, texts = self.labels(name), list(condition.texts)
         for value in (*condition.texts, *(low for low, high in condition.ranges if low == high)):
             # A code from [codes] may be finer than ours, so it fits only itself.
-            if not str(value).strip() or _exact(value) in self.codes[name]:
+            if not str(value).strip() or own_key(value) in self.codes[name]:
                 continue
             if (code := self.code(name, value)) < 0:
                 raise InputError(
@@ -129,57 +128,13 @@ class Reading:
             named[other or naming.our_name(name, where)] = value
         return named
 
-    def _read_codes(self, stated: Mapping[str, Mapping[str, str]]) -> dict[str, dict[str, float]]:
-        products = {product.name: float(k) for k, product in enumerate(self.basis.products)}
-        usual = {
-            word: products[name]
-            for name, words in PRODUCT_ALIASES.items()
-            for word in words.split()
-        }
-        known = {name: dict(c.codes) for name, c in COLUMNS.items() if c.codes}
-        known["product"] = usual | products
-        known["state"] = {name: float(k) for k, name in enumerate(self.labels("state"))}
-        codes = {
-            n: {naming.key(word): x for word, x in words.items()} for n, words in known.items()
-        }
-        codes["product"] |= products
-        for column, meanings in stated.items():
-            if column not in codes:
-                raise InputError(
-                    f"[codes.{column}] is not a coded column; {suggest(column, codes)}"
-                )
-            ours = dict(codes[column])
-            for theirs, meaning in meanings.items():
-                if naming.key(meaning) not in ours:
-                    cure = suggest(meaning, self.labels(column))
-                    raise InputError(
-                        f"[codes.{column}] {theirs} = '{meaning}' is not known; {cure}"
-                    )
-                codes[column][_exact(theirs)] = ours[naming.key(meaning)]
-        return codes
-
     def labels(self, name: str) -> list[str]:
-        """Our names for a coded column's values, in the order of their codes."""
-        if name == "product":
-            return [product.name for product in self.basis.products]
-        if name == "state":
-            return state_labels(self.basis)[0]
-        codes = COLUMNS[name].codes
-        return list(codes)[: len(set(codes.values()))]
+        return labels_of(self.basis, name)
 
     def code(self, name: str, label: object) -> float:
         """The code of a cell in a coded column, or −∞ if it has none."""
-        if label is None or not str(label).strip():
-            return self.empty(name)
-        codes = self.codes[name]
-        if _exact(label) in codes:
-            return codes[_exact(label)]
-        text, word = str(label).strip(), naming.key(label)
-        if word.isdigit():
-            # Punctuation counts among digits: 1/2 is not 12.
-            spellings = (text, _number(text))
-            return next((codes[x] for x in spellings if x in codes), -math.inf)
-        return codes.get(word, self.empty(name) if word in ("na", "null") else -math.inf)
+        found = code_of(self.codes[name], label)
+        return self.empty(name) if found is None else found
 
     def empty(self, name: str) -> float:
         """What an empty cell stands for in a kernel's block."""
@@ -396,17 +351,3 @@ class Reading:
             if (doubt := naming.unit_doubt(name, header))
         ]
         return doubts + naming.unused_warnings(unused, [*self.sources, *self.defaults])
-
-
-def _number(text: str) -> str:
-    """12.0 and 012 as 12."""
-    try:
-        return f"{float(text):.15g}"
-    except ValueError:
-        return text
-
-
-def _exact(label: object) -> str:
-    """A user's own code keeps its punctuation, and is kept apart from ours."""
-    text = f"{label:.15g}" if isinstance(label, float) else str(label)
-    return "=" + "".join(unicodedata.normalize("NFC", text).casefold().split())

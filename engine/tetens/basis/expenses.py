@@ -37,11 +37,9 @@ def read_cost(section: Section, *more: str) -> Cost:
     of_premium = section.number("of_premium", 0.0, low=0)
     # First-year costs can truly exceed the premium.
     section.doubt("of_premium", of_premium, limit=1.9)
-    of_sum_assured = section.number("of_sum_assured", 0.0, low=0, high=100)
-    section.doubt("of_sum_assured", of_sum_assured, limit=0.1)
     return Cost(
         section.number("per_policy", 0.0, low=0),
-        of_sum_assured,
+        section.rate("of_sum_assured", 0.0, low=0, limit=0.1),
         of_premium,
         section.rate("inflation", 0.0),
     )

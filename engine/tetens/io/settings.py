@@ -12,6 +12,7 @@ from tetens.errors import InputError, suggest
 from tetens.io import limits, text
 
 _REQUIRED: Any = object()
+_LIKELY = 0.5  # a greater rate may be a percentage
 BASIS_BYTES = 4 * limits.MB
 _SLIPS = {
     r"\d+[/.-]\d+[/.-]\d+": "write a date as 2026-12-31",
@@ -149,12 +150,14 @@ class Section:
             raise self.error("is not a whole number; correct it", key)
         return int(value)
 
-    def rate(self, key: str, default: float = _REQUIRED, *, low: float = -0.9) -> float:
+    def rate(
+        self, key: str, default: float = _REQUIRED, *, low: float = -0.9, limit: float = _LIKELY
+    ) -> float:
         value = self.number(key, default, low=low, high=100)
-        self.doubt(key, value)
+        self.doubt(key, value, limit)
         return value
 
-    def doubt(self, key: str, rate: float, limit: float = 0.5) -> None:
+    def doubt(self, key: str, rate: float, limit: float = _LIKELY) -> None:
         if abs(rate) > limit:
             self.warnings.append(
                 f"{self.name(key)} has {rate:g}, which was read as {100 * rate:g}%; "

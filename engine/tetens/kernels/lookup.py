@@ -186,11 +186,12 @@ def value_by_lookup(job: Job, rows: Array, model: Model, tables: Tables) -> int:
         load(job.columns, some, block, 0)
         if not prepare(block, len(some), model, tables, False):
             return first
-        for i in range(0, len(some) * tables.has_lapses, LANES):
-            here, stop = read(block, at.SLOT + i), read(block, at.STOP + i)
-            row, until = _lapses(block, i, tables.valuing, at.LAPSE, here, stop)
-            write(block, _FIRST_ROW + i, row)
-            write(block, _LAPSES_END + i, until)
+        if tables.has_lapses:
+            for i in range(0, len(some), LANES):
+                here, stop = read(block, at.SLOT + i), read(block, at.STOP + i)
+                row, until = _lapses(block, i, tables.valuing, at.LAPSE, here, stop)
+                write(block, _FIRST_ROW + i, row)
+                write(block, _LAPSES_END + i, until)
         for i in range(0, len(some), LANES):
             if tables.has_lapses or len(model.rates) > _CACHED_AGES:
                 for ahead in range(i + LANES, min(i + 2 * LANES, len(some))):

@@ -19,7 +19,6 @@ from tetens.kernels.lanes import (
     floor,
     greatest,
     least,
-    one_at,
     places,
     read,
     totals,
@@ -27,7 +26,7 @@ from tetens.kernels.lanes import (
     write,
 )
 from tetens.kernels.layout import ROWS, Array, Job, Model
-from tetens.kernels.level import amounts_of, four_of, price, read_contracts, write_results
+from tetens.kernels.level import amounts_of, four_of, one_of, price, read_contracts, write_results
 from tetens.kernels.load import load
 from tetens.kernels.machine import int64, pointer
 from tetens.kernels.store import store
@@ -122,7 +121,7 @@ def _locate(
     write(side.places, _STOP + i, stop)
     if t.has_lapses:
         choice = where(sound, read(block, (at.PRICING_LAPSE if own_lapses else at.LAPSE) + i), 0.0)
-        kind = one_at(int64(side.kinds.ctypes.data) + 8 * choice, 0)
+        kind = one_of(side.kinds, choice)
         until = least(where(kind == at.ALWAYS, end, read(block, at.PAID_UP + i)), stop)
         write(side.places, _STAYS + i, int64(side.stays.ctypes.data) + 8 * YEARS * choice)
         write(side.places, _LAST_LAPSE + i, greatest(until - 1, 0.0))

@@ -63,11 +63,15 @@ def key(text: object) -> str:
 
 
 def is_ours(header: str) -> bool:
-    return key(header) in _OURS or key(header) in _ALIASES
+    return is_our_name(header) or key(header) in _ALIASES
+
+
+def is_our_name(name: str) -> bool:
+    return key(name) in _OURS
 
 
 def our_name(name: str, where: str) -> str:
-    if key(name) not in _OURS:
+    if not is_our_name(name):
         raise InputError(f"{where}: '{name}' is not one of our columns; {suggest(name, COLUMNS)}")
     return _OURS[key(name)]
 
@@ -106,7 +110,7 @@ def match_columns(
             raise InputError(
                 f"{book}: has no column '{theirs}' for {ours}; {suggest(theirs, headers)}"
             )
-    free = [header for header in headers if header not in sources.values()]
+    free = unread(headers, sources)
     for name in COLUMNS:
         if name not in stated and (header := find(name, free, book)):
             sources[name] = header
@@ -134,6 +138,21 @@ def rivals(headers: Sequence[str]) -> dict[str, list[str]]:
         if name not in headers and len(same or others) > 1:
             found[name] = same or others
     return found
+
+
+def unread(headers: Sequence[str], sources: Mapping[str, str]) -> list[str]:
+    return [header for header in headers if header not in sources.values()]
+
+
+def columns_read(
+    headers: Sequence[str], sources: Mapping[str, str], defaults: Mapping[str, object]
+) -> list[tuple[str, str]]:
+    """Headings and lines that say how a member file or a census was read."""
+    read = [name if name == header else f"{name} from {header}" for name, header in sources.items()]
+    lines = [("Columns", ", ".join([*read, *(f"{name} = {x}" for name, x in defaults.items())]))]
+    if unused := unread(headers, sources):
+        lines.append(("Not used", ", ".join(unused[:40])))
+    return lines
 
 
 def look_alikes(unused: Iterable[str], read: Iterable[str]) -> dict[str, str]:

@@ -23,7 +23,6 @@ from tetens.portfolio.schema import COLUMNS, EMPTY, REQUIRED
 
 SECOND = "second_"  # before the name of a column that chooses a table
 PLACE = "state (as a label)"  # a column headed state that is not read as ours
-_OURS = set(map(naming.key, COLUMNS))
 
 
 class Reading:
@@ -121,10 +120,11 @@ class Reading:
             raise InputError(f"{where}: got {given!r:.80}; give a dict by our columns' names")
         named = {}
         for name, value in given.items():
-            theirs = name in self._headers and naming.key(name) not in {*_OURS, *self._others}
-            if theirs and isinstance(value, str) and naming.key(value) in _OURS:
+            ours = naming.is_our_name(name)
+            other = None if ours else self._others.get(naming.key(name))
+            theirs = name in self._headers and not (ours or other)
+            if theirs and isinstance(value, str) and naming.is_our_name(value):
                 raise InputError(f'{where}: our name comes first; write {value}="{name}"')
-            other = None if naming.key(name) in _OURS else self._others.get(naming.key(name))
             named[other or naming.our_name(name, where)] = value
         return named
 
@@ -223,7 +223,7 @@ class Reading:
                 {"product": "term", "issue_age": "40"}.get(missing[0], "1000"),
             )
             dates = ", give both birth_date and issue_date" if name == "issue_age" else ""
-            unused = [header for header in self._headers if header not in self.sources.values()]
+            unused = naming.unread(self._headers, self.sources)
             wanted = {*missing, *(("birth_date", "issue_date") if "issue_age" in missing else ())}
             hints = "".join(
                 f"'{header}' looks like {ours}. "
@@ -344,7 +344,7 @@ class Reading:
         return list(dict(lines).items())
 
     def warnings(self) -> list[str]:
-        unused = [header for header in self._headers if header not in self.sources.values()]
+        unused = naming.unread(self._headers, self.sources)
         doubts = [
             f"column '{header}' is read as {name}, but {doubt}"
             for name, header in self.used.items()

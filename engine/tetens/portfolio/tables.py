@@ -117,11 +117,11 @@ class LifeColumns:
         paths, row = self._model.paths, len(self._model.rates)
         first = paths["origin"] + paths["first"]
         runs = [(first, first, paths["stop"] - paths["first"], -1)]
-        for choice in _lapse_choices(self._on):
+        if len(choices := _lapse_choices(self._on)):
             positions, years = _issues(self._model)
-            ends = row + np.cumsum(years + 1)
-            runs.append((ends - years - 1, positions, years, choice))
-            row += int((years + 1).sum())
+            starts = np.cumsum([0, *(years + 1)])
+            for k, choice in enumerate(choices):
+                runs.append((row + k * starts[-1] + starts[:-1], positions, years, choice))
         table = np.concatenate([np.column_stack(np.broadcast_arrays(*run)) for run in runs])
         return table.astype(np.int64).view(columns.RUN).ravel()
 

@@ -3,8 +3,8 @@
 import polars as pl
 
 from tetens.analysis.experience.result import Experience
+from tetens.portfolio.naming import columns_read
 from tetens.report.grid import facts, grid, number
-from tetens.report.names import columns_read
 
 _MOST_ROWS = 150
 _PLACES = {"exposure": 2, "expected": 2, "actual_amount": 0, "log_likelihood": 2, "aic": 2}
@@ -38,7 +38,7 @@ def about(result: Experience) -> list[tuple[str, str]]:
         lines.append(("Period", f"{study.start or 'entry'} to {study.end}, both days included"))
         lines.append(("Outside it", f"{result._tally.outside:,} records' events, not counted"))
         lines.append(("Ages", ages if census.has("birth_date") else "issue_age plus time in force"))
-    lines += columns_read(census.sources, census.defaults, census.unused)
+    lines += columns_read(census.book.columns, census.sources, census.defaults)
     if census.basis:
         lines += [("Expected on", str(x)) for x in census.basis._resolved.valuation.mortality]
         lines.append(("Ratio", "actual events over expected deaths"))

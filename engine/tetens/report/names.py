@@ -1,7 +1,7 @@
 """What the terminal and the report call the summary's columns, its groups and the defaults."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from tetens.portfolio.result import Result
 from tetens.portfolio.schema import COLUMNS
@@ -134,12 +134,3 @@ def basis_lines(result: Result) -> list[tuple[str, str]]:
     own = result.columns.get("interest_rate", "default") != "default"
     caution = ", except for rows with an interest_rate" * own
     return [(name, line + caution * (name == "Interest")) for name, line in result.basis.describe()]
-
-
-def columns_read(
-    sources: Mapping[str, str], defaults: Mapping[str, object], unused: Sequence[str]
-) -> list[tuple[str, str]]:
-    """Of a member file or a census."""
-    read = [name if name == header else f"{name} from {header}" for name, header in sources.items()]
-    lines = [("Columns", ", ".join([*read, *(f"{name} = {x}" for name, x in defaults.items())]))]
-    return lines + [("Not used", ", ".join(unused[:40]))] * bool(unused)

@@ -2,7 +2,6 @@
 
 from tetens.analysis.pension.scheme import Pension
 from tetens.report.grid import facts, grid, number
-from tetens.report.names import columns_read
 
 _MOST_GROUPS = 30
 _BASIS = ("Basis", "Interest", "Mortality", "Valuation date", "Ages")
@@ -29,8 +28,8 @@ def pension_text(result: Pension) -> str:
     groups = summary.head(min(summary.height - 1, _MOST_GROUPS)).to_dicts()
     labels = [", ".join("(empty)" if g[k] is None else str(g[k]) for k in keys) for g in groups]
     rows = [*zip(labels, groups, strict=True), ("Total", summary.row(-1, named=True))]
-    layout, about = result._layout, [x for x in result.basis.describe() if x[0] in _BASIS]
-    parts = [facts([*about, *columns_read(layout.sources, layout.given, layout.unused)])]
+    about = [line for line in result.basis.describe() if line[0] in _BASIS]
+    parts = [facts([*about, *result._columns])]
     for table in _TABLES:
         if names := [name for name in table if name in summary.columns]:
             body = [[label, *(_cell(n, row[n]) for n in names)] for label, row in rows]

@@ -102,7 +102,7 @@ def pension(
     listed = partial(_joined, kept)
     if out:
         listed = partial(read_results, Path(out).absolute(), written.clear(), scheme.amounts[0])
-    return Pension(totals, basis, said, book.notes, listed, layout)
+    return Pension(totals, basis, said, book.notes, listed, layout.describe())
 
 
 def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:

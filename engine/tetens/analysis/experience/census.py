@@ -110,10 +110,6 @@ class Census:
         return name in self.sources or name in self.defaults
 
     @property
-    def unused(self) -> list[str]:
-        return [header for header in self.book.columns if header not in self.sources.values()]
-
-    @property
     def marker(self) -> str:
         """The column that says how a record ended."""
         return "to_state" if self.has_states else "status"

@@ -14,7 +14,7 @@ from tetens.analysis.experience.records import Records
 from tetens.errors import InputError, suggest
 from tetens.kernels.experience import expose
 from tetens.kernels.layout import OLDEST
-from tetens.portfolio.naming import count_warnings
+from tetens.portfolio.naming import count_warnings, unread
 
 SUMS = ("exposure", "exposure_amount", "expected", "expected_amount")
 _MOST_GROUPS, _MOST_LABELS = 10_000, 1000
@@ -156,7 +156,9 @@ class Tally:
 
     def _doubts(self, labels: list[str]) -> list[str]:
         census, study = self.census, self.census.study
-        found = [] if census.counted else count_warnings(census.unused)
+        found = (
+            [] if census.counted else count_warnings(unread(census.book.columns, census.sources))
+        )
         events = [status_key(name) for name in study.events]
         for label in labels[:_MOST_LABELS]:
             key = status_key(label)

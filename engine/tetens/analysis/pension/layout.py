@@ -52,10 +52,10 @@ class Layout:
         dates = [date for name, date in DATES.items() if needed[name]]
         names = list(dict.fromkeys([*self.numbers, *dates, *others]))
         stated = _named(basis._columns, columns, names, "--column")
-        self.given = _named(basis._defaults, defaults, names, "--set")
-        self.defaults = {"count": 1.0} | self.given
+        self._given = _named(basis._defaults, defaults, names, "--set")
+        self.defaults = {"count": 1.0} | self._given
         self.sources = {n: h for n in names if (h := self._header(n, stated.get(n)))}
-        self._counted = "count" in {*self.sources, *stated, *self.given}
+        self._counted = "count" in {*self.sources, *stated, *self._given}
         for name, date in DATES.items():
             if stated.get(date) and name not in stated:
                 self.sources.pop(name, None)
@@ -118,12 +118,11 @@ class Layout:
                     "units; give years, and a year's salary in full"
                 )
         if not self._counted:
-            found += naming.count_warnings(self.unused)
+            found += naming.count_warnings(naming.unread(self.book.columns, self.sources))
         return found
 
-    @property
-    def unused(self) -> list[str]:
-        return [header for header in self.book.columns if header not in self.sources.values()]
+    def describe(self) -> list[tuple[str, str]]:
+        return naming.columns_read(self.book.columns, self.sources, self._given)
 
 
 def _named(

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from tetens.analysis.pension.exits import AGE_WIDTH, Exits
-from tetens.analysis.pension.layout import Layout
 from tetens.analysis.pension.members import Members
 from tetens.basis.basis import Basis
 from tetens.basis.pension_tables import OLDEST
@@ -32,7 +31,7 @@ class Pension:
     warnings: list[str]
     notes: list[str]
     _members: Callable[[], pl.DataFrame]
-    _layout: Layout
+    _columns: list[tuple[str, str]]  # how the file was read
 
     @cached_property
     def members(self) -> pl.DataFrame:

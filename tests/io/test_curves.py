@@ -1,10 +1,20 @@
 """Yield curves in plain files and in EIOPA's workbook."""
 
+import math
+
 import pytest
 import xlsxwriter
 
+from tetens import Basis
 from tetens.errors import InputError
+from tetens.io.choice import Choice
 from tetens.io.curves import read_curve
+
+
+def by_year(path, column=None, **options):
+    curve = read_curve(path, choice=Choice((column,) if column else ()), **options)
+    assert list(curve.rates) == [12 * year for year in range(1, len(curve.rates) + 1)]
+    return curve.kind, tuple(curve.rates.values())
 
 
 @pytest.fixture
@@ -12,7 +22,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "curve.csv"
         path.write_text(content, encoding="utf-8")
-        return read_curve(path, **options)
+        return by_year(path, **options)
 
     return read
 
@@ -24,10 +34,12 @@ def test_the_header_or_the_option_gives_the_kind(read):
     assert read("year,spot,forward\n1,0.01,0.02\n", curve="forward") == ("forward", (0.02,))
 
 
-def test_a_gap_between_maturities_has_one_forward_rate(read):
-    growth = [1.02, 1.02**2, 1.02**2 * 1.05, 1.02**2 * 1.05**2, 1.02**2 * 1.05**3]
-    _, spots = read(f"maturity,spot\n2,0.02\n5,{growth[4] ** 0.2 - 1}\n")
-    assert [(1 + spot) ** year for year, spot in enumerate(spots, 1)] == pytest.approx(growth)
+def test_a_gap_between_maturities_has_one_forward_rate(tmp_path):
+    path, spot = tmp_path / "curve.csv", (1.02**2 * 1.05**3) ** 0.2 - 1
+    path.write_text(f"maturity,spot\n2,0.02\n5,{spot}\n", encoding="utf-8")
+    interest = Basis(interest={"file": path}, mortality="sult")._resolved.valuation.interest
+    assert interest.steps_per_year == 1
+    assert [math.expm1(force) for force in interest.forces] == pytest.approx([0.02, 0.02, 0.05])
 
 
 @pytest.mark.parametrize(
@@ -38,7 +50,7 @@ def test_a_gap_between_maturities_has_one_forward_rate(read):
         ("year,rate\n1,0.01\n", {"curve": "spots"}, "did you mean 'spot'"),
         ("year,spot\n1,2.5\n", {}, "row 2, column 'spot': '2.5' .* write 2.5% as 0.025"),
         ("year,spot\n1,\n2,0.01\n", {}, "row 2, column 'spot': the cell has no value"),
-        ("year,spot\n0.5,0.01\n", {}, "'0.5' is not a whole year"),
+        ("year,spot\n0.3,0.01\n", {}, "'0.3' is not a maturity in whole months"),
         ("year,spot\n0,0\n", {}, "no rate for year 1"),
         ("year,forward\n1,0.01\n3,0.01\n", {}, "year 2 is missing"),
         ("year,forward\n0,0.01\n1,0.02\n", {}, "number the first year 1"),
@@ -67,7 +79,7 @@ def test_the_layout_of_eiopa(tmp_path):
             ]
             for number, row in enumerate(rows, 1):
                 sheet.write_row(number, 1, row)
-    assert read_curve(path, column="Euro") == ("spot", (0.02, 0.025))
-    assert read_curve(path, column="euro", sheet="RFR_spot_with_VA") == ("spot", (0.03, 0.025))
+    assert by_year(path, column="Euro") == ("spot", (0.02, 0.025))
+    assert by_year(path, column="euro", sheet="RFR_spot_with_VA") == ("spot", (0.03, 0.025))
     with pytest.raises(InputError, match='column = "Euro"'):
         read_curve(path)

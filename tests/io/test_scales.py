@@ -3,15 +3,16 @@
 import pytest
 
 from tetens.errors import InputError
+from tetens.io.choice import Choice
 from tetens.io.scales import read_scale
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, **options):
+    def read(content, column=None):
         path = tmp_path / "scale.csv"
         path.write_text(content, encoding="utf-8")
-        scale = read_scale(path, **options)
+        scale = read_scale(path, choice=Choice((column,) if column else ()))
         return scale.first_age, scale.first_year, scale.rates
 
     return read

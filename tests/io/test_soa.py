@@ -7,6 +7,7 @@ import pytest
 
 from tetens.errors import InputError
 from tetens.io import soa
+from tetens.io.choice import Choice
 from tetens.io.scales import read_scale
 from tetens.io.tables import read_table
 
@@ -137,7 +138,7 @@ def test_am92_gives_its_published_annuity():
         (3587, {}, (18, 80), 0),  # a wrong declared range
         (3123, {"block": 2}, (50, 120), 0),
         (2965, {}, (0, 79), 0),  # abridged, with an open group from 80
-        (1501, {"column": "2000"}, (0, 119), 0),
+        (1501, {"choice": Choice(("2000",))}, (0, 119), 0),
     ],
 )
 def test_published_tables_have_the_ages_that_they_describe(identity, options, ages, period):

@@ -12,6 +12,7 @@ import xlsxwriter
 
 from tetens.errors import InputError
 from tetens.io import limits
+from tetens.io.choice import Choice
 from tetens.io.rates import table_from_values
 from tetens.io.tables import read_table
 
@@ -22,10 +23,10 @@ DATA = Path(__file__).parents[2] / "data"
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, name="table.csv", **options):
+    def read(content, name="table.csv", column=None, **options):
         path = tmp_path / name
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, **options)
+        return read_table(path, choice=Choice((column,) if column else ()), **options)
 
     return read
 
@@ -247,10 +248,10 @@ def test_a_file_that_is_missing_or_not_what_its_name_says(read, tmp_path, name):
 
 def test_size_limits(read):
     for content, message in (
-        (gzip.compress(b"1" * (limits.TABLE_BYTES + 1)), "limit of 16 MB"),
+        (gzip.compress(b"1" * (limits.TABLE_BYTES + 1)), "limit of 32 MB"),
         (CLEAN + "1" * (limits.LINE_CHARACTERS + 1), "line 5: longer than"),
         (CLEAN + "1" * (limits.CELL_CHARACTERS + 1), "row 5: a cell is longer"),
-        (CLEAN + "1,1\n" * limits.TABLE_CELLS, "1,000,000 cells"),
+        (CLEAN + "1,1\n" * limits.TABLE_CELLS, "3,000,000 cells"),
     ):
         with pytest.raises(InputError, match=message):
             read(content)

@@ -160,6 +160,7 @@ class Basis:
         top.warnings += placeholder_warnings(file) if file else []
         self._file, self._warnings = file, tuple(top.warnings)
         self._files = tuple(dict.fromkeys([file, *top.files] if file else top.files))
+        self._cells_read = [("Cells read", line) for line in dict.fromkeys(top.cells_read)]
         self._hashes = Hashes(self._files)()
 
     @property
@@ -179,7 +180,7 @@ class Basis:
         return tuple(
             name
             for name, on in others.items()
-            if on.interest.forces != shifted(usual, on.interest_shift).interest.forces
+            if not on.interest.same_as(shifted(usual, on.interest_shift).interest)
         )
 
     @property

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from tetens.basis.conditions import When, check_reachable, read_conditions
+from tetens.basis.file_keys import FILE_KEYS
 from tetens.basis.laws import PARAMETERS
 from tetens.basis.mortality import FRACTIONALS, SOURCES, Mortality, read_entry
 from tetens.contracts.legs import EVENTS
@@ -11,7 +12,7 @@ from tetens.io.yearly import MOST_YEARS, read_yearly
 
 _TIMING = ("at", "fractional")
 _OWN_SOURCES = ("rates", "force", "times_mortality")
-_TABLE_KEYS = ("sheet", "column", "block", "first_age", "select_rows", "close", "improvement")
+_TABLE_KEYS = (*FILE_KEYS, "block", "first_age", "select_rows", "close", "improvement")
 
 
 @dataclass(frozen=True)

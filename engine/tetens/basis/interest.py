@@ -1,40 +1,59 @@
-"""Interest: a flat rate or a curve, as the force in each year."""
+"""Interest: a flat rate or a curve, as the force in each year or month."""
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
-from tetens.io.curves import read_curve
+from tetens.basis.file_keys import FILE_KEYS, describe, read_choice
+from tetens.io import limits
+from tetens.io.choice import UNITS
+from tetens.io.curves import COMPOUNDINGS, Curve, read_curve
 from tetens.io.settings import Section
 
 _FORMS = ("rate", "force", "discount_rate", "discount_factor", "nominal_rate")
 _CURVES = ("spot", "forward", "file")
-_COMPANIONS = {"nominal_rate": ("frequency",), "file": ("sheet", "column", "curve")}
+_COMPANIONS = {
+    "nominal_rate": ("frequency",),
+    "spot": ("period", "unit", "compounding"),
+    "forward": ("period", "unit", "compounding"),
+    "file": (*FILE_KEYS, "curve", "compounding"),
+}
+_MONTHS = {"year": 12, "month": 1}
 _LOWEST, _HIGHEST = math.log(0.1), math.log(101)
 
 
 @dataclass(frozen=True)
 class Interest:
-    """δ in years 1, 2, …; the last runs on."""
+    """The annual force δ in each successive step, a year or a month. The last runs on."""
 
     name: str
     forces: tuple[float, ...]
+    steps_per_year: int = 1
+
+    def same_as(self, other: "Interest") -> bool:
+        """Whatever their names."""
+        return (self.forces, self.steps_per_year) == (other.forces, other.steps_per_year)
 
 
 def read_interest(section: Section) -> Interest:
-    section.only(*_FORMS, *_CURVES, "frequency", "sheet", "column", "curve")
+    section.only(*_FORMS, *_CURVES, "frequency", "period", *_COMPANIONS["file"])
     key = section.one_of(*_FORMS, *_CURVES)
     section.only(key, *_COMPANIONS.get(key, ()))
     if key in _FORMS:
-        forces = [_flat_force(section, key)]
+        forces, steps = [_flat_force(section, key)], 1
         name = f"{100 * math.expm1(forces[0]):.6g}% a year"
     else:
-        name, forces = _curve(section, key)
+        source, curve = _from_file(section) if key == "file" else ("", _inline(section, key))
+        section.doubt(key, max(curve.rates.values(), key=abs))
+        steps = 12 if any(months % 12 for months in curve.rates) else 1
+        forces = _forces(curve, 12 // steps)
+        years, months = divmod(max(curve.rates), 12)
+        span = f"{12 * years + months} months" if months else f"{years} years"
+        name = f"{curve.kind} curve of {span}{source}"
     if not all(_LOWEST <= force <= _HIGHEST for force in forces):
         raise section.error("gives a year's rate outside −90% to 10,000%; write 4% as 0.04", key)
     while len(forces) > 1 and forces[-1] == forces[-2]:
         forces.pop()
-    return Interest(name, tuple(forces))
+    return Interest(name, tuple(forces), steps if len(forces) > 1 else 1)
 
 
 def _flat_force(section: Section, key: str) -> float:
@@ -49,20 +68,36 @@ def _flat_force(section: Section, key: str) -> float:
     return value if key == "force" else math.log1p(value)
 
 
-def _curve(section: Section, key: str) -> tuple[str, list[float]]:
-    if key == "file":
-        kind: str
-        options = {name: section.text(name, None) for name in _COMPANIONS["file"]}
-        kind, rates = read_curve(section.file(key), **options)
-        source = ", ".join(str(x) for x in (section.values[key], options["column"]) if x)
-        name = f"{kind} curve of {len(rates)} years from {source}"
-    else:
-        kind, rates = key, section.numbers(key, most=300)
-        name = f"{kind} curve of {len(rates)} years"
-    section.doubt(key, max(rates, key=abs))
-    forces = [math.log1p(rate) if rate > -1 else -math.inf for rate in rates]
-    if kind == "spot":
+def _from_file(section: Section) -> tuple[str, Curve]:
+    choice = read_choice(section)
+    curve = read_curve(
+        section.file("file"),
+        sheet=section.text("sheet", None),
+        choice=choice,
+        curve=section.text("curve", None),
+        compounding=section.choice("compounding", COMPOUNDINGS, None),
+    )
+    return " from " + ", ".join([str(section.values["file"]), *describe(choice)]), curve
+
+
+def _inline(section: Section, kind: str) -> Curve:
+    step = _MONTHS[section.choice("period", _MONTHS, "year")]
+    per = UNITS[section.choice("unit", UNITS, "fraction")]
+    effective = COMPOUNDINGS[section.choice("compounding", COMPOUNDINGS, "annual")]
+    quoted = section.numbers(kind, most=12 * limits.LAST_MATURITY // step)
+    # A wild rate is refused later, and converting it could overflow.
+    rates = (effective(x / per) if -1 < x / per < 100 else x / per for x in quoted)
+    return Curve(kind, {step * k: rate for k, rate in enumerate(rates, 1)})
+
+
+def _forces(curve: Curve, step: int) -> list[float]:
+    """The force in each `step` months, which is constant from one maturity to the next."""
+    forces: list[float] = []
+    before = 0.0
+    for months, rate in curve.rates.items():
+        now, count = math.log1p(rate) if rate > -1 else -math.inf, months // step - len(forces)
         # Written so that equal spot rates give exactly equal forces.
-        steps = enumerate(pairwise([0.0, *forces]))
-        forces = [now + year * (now - before) for year, (before, now) in steps]
-    return name, forces
+        rise = len(forces) * (now - before) / count if curve.kind == "spot" else 0.0
+        forces += [now + rise] * count
+        before = now
+    return forces

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tetens.basis.conditions import When, check_reachable, read_conditions
+from tetens.basis.file_keys import FILE_KEYS, describe, read_choice
 from tetens.basis.laws import NAMED, PARAMETERS, Law, read_law
 from tetens.basis.projection import PathScale
 from tetens.io.rates import ImprovementScale, RateTable, table_from_values
@@ -16,7 +17,7 @@ from tetens.io.tables import read_table
 FRACTIONALS = ("udd", "constant_force", "balducci")
 SOURCES = ("table", "qx", "lx", "law")
 _COMMON = ("when", "fractional", "improvement")
-_FILE_KEYS = ("sheet", "column", "block")
+_FILE_KEYS = (*FILE_KEYS, "block")
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ def _read_source(section: Section, key: str) -> tuple[str, RateTable | Law]:
             _source(section), **options, select_rows=section.text("select_rows", None)
         )
         name = str(given) if isinstance(given, str | Path) else f"the frame in {section.path}"
-        return " ".join([name, *(f"({x})" for x in options.values() if x)]), table
+        parts = (options["sheet"], *describe(options["choice"]), options["block"])
+        return " ".join([name, *(f"({x})" for x in parts if x)]), table
     section.only(key, *_COMMON, "first_age", "close")
     first_age, values = section.whole("first_age", 0, low=0, high=200), section.numbers(key)
     table = table_from_values(section.name(), first_age, values, "qx" if key == "qx" else "lx")
@@ -111,7 +113,7 @@ def _file_options(section: Section) -> dict[str, Any]:
     block = section.whole("block", low=1, high=1000) if "block" in section else None
     return {
         "sheet": section.text("sheet", None),
-        "column": section.text("column", None),
+        "choice": read_choice(section),
         "block": block,
     }
 

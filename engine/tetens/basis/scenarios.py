@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
 from tetens.basis.exits import NO_LAPSES, Rates
 from tetens.basis.expenses import Cost, Expenses
-from tetens.basis.interest import Interest
 from tetens.basis.mortality import Improvement, Mortality
 from tetens.basis.projection import PathScale, Trend, read_trend
 from tetens.io.rates import ImprovementScale
@@ -136,13 +135,13 @@ def _lapses(section: Section, lapse: Rates) -> Rates:
 
 
 def shifted(on: Assumptions, shift: float) -> Assumptions:
-    """With each year's forward rate, annual effective, raised by `shift`."""
+    """With each forward rate, annual effective, raised by `shift`."""
     if not shift:
         return on
     forces = tuple(math.log(math.exp(force) + shift) for force in on.interest.forces)
     return replace(
         on,
-        interest=Interest(f"{on.interest.name}, {100 * shift:+g}%", forces),
+        interest=replace(on.interest, name=f"{on.interest.name}, {100 * shift:+g}%", forces=forces),
         interest_shift=shift,
     )
 

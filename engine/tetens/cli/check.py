@@ -81,6 +81,9 @@ def _show_faults(policies: str, given: dict[str, Any]) -> None:
 
 
 def _show(result: "Result", warnings: list[str]) -> None:
+    from tetens.report.grid import facts
     from tetens.report.terminal import reading_text
 
-    tell(reading_text(result, encoding()), result.notes, warnings)
+    parts = [reading_text(result, encoding())]
+    parts += [facts(cells, encoding())] if (cells := result.basis._cells_read) else []
+    tell("\n\n".join(parts), result.notes, warnings)

@@ -54,6 +54,7 @@ def run(args: argparse.Namespace) -> None:
         if path:
             write_batches(path, [table])
     used = [line for line in basis.describe() if not line[0].startswith(("Pricing", "Expenses"))]
+    used += basis._cells_read
     used += [("For", ", ".join(f"{n} = {x}" for n, x in columns.items()))] if columns else []
     text = f"Wrote {table.height} ages to {printable(args.out)}." if args.out else _text(table)
     tell(f"{facts(used)}\n\n{text}", warnings=basis._warnings)

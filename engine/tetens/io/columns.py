@@ -1,175 +1,244 @@
-"""Finding the header, the ages or years, and the columns of a plain file."""
+"""The columns of rates in a plain file: choosing one, and reading its numbers."""
 
 import re
-import unicodedata
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 from tetens.errors import InputError
-from tetens.io import limits
-from tetens.io.cells import Cell, Number, is_numeric, read_numbers, shorten
-from tetens.io.grid import Grid, Row
+from tetens.io import where
+from tetens.io.blocks import Block
+from tetens.io.cells import Cell, Number, read_numbers, shorten
+from tetens.io.choice import UNITS, Choice, as_toml, unit_name
+from tetens.io.grid import UNCALCULATED, Grid, Row
+from tetens.io.labels import calendar_year, letters, plain
 
-_AGE_HEADERS = ("age", "x", "ages", "agex", "ageyears", "agegroup", "issueage", "entryage")
-# 40, 40.0, [40], 10Y, the groups 5-9 and 110+, and a scale's first row, ≤ 20.
-_KEY = re.compile(
-    r"(?:≤|<=)? ?\[?(\d{1,6})(?:[.,]0*)?\]? ?(?:\+|[-–] ?\d{1,3}|y|yrs?|years?)?", re.IGNORECASE
-)
-
-
-def plain(header: str) -> str:
-    """A header without its case, accents, spacing and punctuation."""
-    return "".join(c for c in unicodedata.normalize("NFKD", header).casefold() if c.isalnum())
+_MOST_NAMED = 4
 
 
-def whole_number(label: str) -> int | None:
-    if re.fullmatch(r"\d(\.\d{1,20})?[eE]\+?0*\d", label):
-        label = str(float(label))
-    match = _KEY.fullmatch(label)
-    return int(match[1]) if match else None
+@dataclass(frozen=True, eq=False)
+class Column:
+    block: Block
+    index: int
+    header: str
+    labels: tuple[str, ...]  # its cells in the rows of the header, from the top
+    groups: tuple[str, ...] = ()  # what stands above those, perhaps over several columns
+    titles: tuple[str, ...] = ()  # lines above the whole table, which name no measure
+    row_labels: dict[str, str] = field(default_factory=dict)  # if it is a row of the file
+
+    @property
+    def rows(self) -> dict[int, Row]:
+        return self.block.rows
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.titles, *self.groups, *self.labels)
+
+    @property
+    def per(self) -> int:
+        """100 if its header says that it is in percent."""
+        return max(map(stated_unit, (self.header, *self.labels)))
 
 
 @dataclass(frozen=True)
 class Columns:
-    """A plain file's rows by age or year, in rising order, and the headers of its values."""
+    """Every headed column of a file but its ages or maturities, each known by a number."""
 
     grid: Grid
-    headers: dict[int, str]
-    rows: dict[int, Row]
+    each: Sequence[Column]
+    choice: Choice | None = None  # None where the basis has no keys but `column`
 
-    def find(self, column: str) -> int:
-        found = [index for index, header in self.headers.items() if header == column]
-        found = found or [i for i, header in self.headers.items() if plain(header) == plain(column)]
+    @property
+    def headers(self) -> dict[int, str]:
+        return {k: column.header for k, column in enumerate(self.each)}
+
+    @property
+    def rows(self) -> dict[int, Row]:
+        """The rows of a file that holds one table."""
+        first = self.each[0].block
+        if any(column.block is not first for column in self.each):
+            raise InputError(
+                f"{self.grid.name}: there are several columns of {first.axis.plural}; "
+                "give this table a sheet or file of its own"
+            )
+        return first.rows
+
+    def candidates(self) -> list[int]:
+        """The columns that `column` names or, without it, all that could hold rates."""
+        if self.choice and self.choice.column:
+            return self.named(self.choice.column)
+        found = [k for k, x in enumerate(self.each) if not x.block.is_label(x.index)]
+        return found or list(self.headers)
+
+    def named(self, names: Sequence[str]) -> list[int]:
+        """The columns that have all of `names` in or above their headers."""
+        found = set.intersection(*(self._with_name(name, len(names) == 1) for name in names))
         if not found:
             raise InputError(
-                f"{self.grid.name}: there is no column '{column}'; use one of {self.listing()}"
+                f"{self.grid.name}: there is no column '{', '.join(names)}'; "
+                f"use one of {self.listing()}"
             )
-        return self.only(found)
+        return sorted(found)
+
+    def _with_name(self, name: str, alone: bool) -> set[int]:
+        """Exact spellings come first. A name given `alone` is first looked for as a header."""
+        views = [[(x.header,) for x in self.each]] * alone
+        views.append([(*x.names, " ".join(x.names[-2:])) for x in self.each])
+        for alike in (str.__eq__, _same_letters, _same_words, _same_but_for_marks):
+            for view in views:
+                if found := {k for k, xs in enumerate(view) if any(alike(name, x) for x in xs)}:
+                    return found
+        return set()
+
+    def find(self, column: str) -> int:
+        return self.only(self.named([column]))
 
     def only(self, found: Sequence[int]) -> int:
         """The one column that could be meant."""
         if len(found) == 1:
             return found[0]
-        names = [self.headers[index] for index in found or self.headers]
-        if found and len(set(names)) == 1:
+        name, last = self.grid.name, self.each[found[-1]]
+        if last.row_labels:
+            filled = [
+                x
+                for k in found
+                if any(r.cell((x := self.each[k]).index) for r in last.rows.values())
+            ]
             raise InputError(
-                f"{self.grid.name}: several columns are headed '{names[0]}'; rename one"
+                f"{name}: {len(found):,} rows could hold the rates; choose one, as in "
+                + where.example((filled or [last])[-1].row_labels)
+            )
+        if (address := self.address(found[0])) is None:
+            raise InputError(
+                f"{name}: several columns are headed '{self.each[found[0]].header}'; rename one"
             )
         raise InputError(
-            f"{self.grid.name}: it is not clear which column holds the rates ({self.listing()}); "
-            f'choose one, as in column = "{shorten(names[0])}"'
+            f"{name}: it is not clear which column holds the rates ({self.listing(found)}); "
+            f"choose one, as in column = {as_toml(*address)}"
         )
 
-    def listing(self) -> str:
-        names = [shorten(header) for header in self.headers.values()]
-        return ", ".join(names[:60]) + (", …" if len(names) > 60 else "")
+    def address(self, k: int) -> tuple[str, ...] | None:
+        """The fewest names that choose this column alone."""
+        column = self.each[k]
+        pairs = [(x, column.header) for x in reversed(column.names) if x != column.header]
+        tried = [(column.header,), *pairs, column.names] if self.choice else [(column.header,)]
+        return next((names for names in tried if self.named(names) == [k]), None)
 
-    def cell(self, key: int, index: int) -> Cell:
-        row, header = self.rows[key], self.headers[index]
-        place = f"{self.grid.name}, row {row.number}, column '{shorten(header)}'"
-        return Cell(row.cell(index), place, _unit(header))
+    def listing(self, found: Sequence[int] | None = None) -> str:
+        found = range(len(self.each)) if found is None else found
+        names = [self._shown(k) for k in found[:60]]
+        return ", ".join(names) + (", …" if len(found) > 60 else "")
 
-    def numbers(self, indices: Sequence[int]) -> list[dict[int, Number]]:
-        """Each column's values by key. A column may start late or stop early, but has no holes."""
-        columns = [self._filled(index) for index in indices]
+    def _shown(self, k: int) -> str:
+        column = self.each[k]
+        if sum(x.header == column.header for x in self.each) > 1 and len(column.names) > 1:
+            return as_toml(*map(shorten, column.names[-2:]))
+        return shorten(column.header)
+
+    def cell(self, key: int, k: int, per: int | None = None) -> Cell:
+        column = self.each[k]
+        row = column.rows[key]
+        place = column.block.grid.place(row, column.index, column.header)
+        if row.cell(column.index) == UNCALCULATED:
+            raise InputError(
+                f"{place}: its formula has no value saved; open the workbook in Excel and save it"
+            )
+        return Cell(row.cell(column.index), place, per or self._asked or column.per)
+
+    @property
+    def _asked(self) -> int | None:
+        return UNITS[self.choice.unit] if self.choice and self.choice.unit else None
+
+    def numbers(
+        self, found: Sequence[int], *, per: int | None = None, holes: bool = False
+    ) -> list[dict[int, Number]]:
+        """Each column's values by key. A column may start late or stop early."""
+        columns = [self._filled(k, per, holes) for k in found]
         cells = [cell for column in columns for cell in column.values()]
         numbers = read_numbers(cells, self.grid.delimiter)
         # A workbook shows 0.025 as 2.5% by a format that its values do not carry.
         bare = [n for n in numbers if n.cell.per == 100 and not n.cell.text.endswith("%")]
-        if self.grid.sheet and bare and all(abs(number.value) <= 0.01 for number in bare):
+        if self.grid.sheet and bare and not self._asked and all(abs(n.value) <= 0.01 for n in bare):
+            cure = 'set unit = "percent" if it is the first, or unit = "fraction"'
             raise bare[0].cell.error(
                 "could be a percentage or a fraction shown as one; "
-                "give fractions, and take the percent out of the header"
+                + (
+                    cure
+                    if self.choice
+                    else "give fractions, and take the percent out of the header"
+                )
             )
         in_order = iter(numbers)
         return [{key: next(in_order) for key in column} for column in columns]
 
-    def require(self, index: int, keys: Iterable[int]) -> None:
+    def require(self, k: int, keys: Iterable[int]) -> None:
         """Refuse an empty cell at any of `keys`."""
         for key in keys:
-            if (cell := self.cell(key, index)).empty:
+            if (cell := self.cell(key, k)).empty:
                 shown = f" ('{cell.text}')" if cell.text else ""
                 raise InputError(f"{cell.place}: the cell has no value{shown}; fill it in")
 
-    def _filled(self, index: int) -> dict[int, Cell]:
-        cells = {key: self.cell(key, index) for key in self.rows}
+    def _filled(self, k: int, per: int | None, holes: bool) -> dict[int, Cell]:
+        cells = {key: self.cell(key, k, per) for key in self.each[k].rows}
         filled = {key: cell for key, cell in cells.items() if not cell.empty}
-        self.require(index, [key for key in cells if not filled or min(filled) < key < max(filled)])
+        if not holes:
+            first, last = min(filled, default=-1), max(filled, default=max(cells) + 1)
+            self.require(k, [key for key in cells if first < key < last])
         return filled
 
-
-def by_age(grid: Grid) -> Columns:
-    return by_key(grid, (*_AGE_HEADERS, "attainedage"), "age", limits.LAST_AGE)
-
-
-def by_key(grid: Grid, names: Collection[str], noun: str, last: int) -> Columns:
-    """The columns under the first row that has one of `names`, the earlier names preferred."""
-    for at, row in enumerate(grid.rows):
-        headers = [plain(cell) for cell in row.cells]
-        key = next((name for name in names if name in headers), None)
-        if key is None or len(headers) < 2:
-            continue
-        index = headers.index(key)
-        # A title such as "Age, last birthday" has the real header below it.
-        if not any(plain(below.cell(index)) in names for below in grid.rows[at + 1 : at + 4]):
-            return keyed_rows(grid, row, grid.rows[at + 1 :], index, noun, last)
-    for row in grid.rows:
-        if len(row.cells) == 1 and plain(row.cells[0]) in names:
-            raise InputError(
-                f"{grid.name}, row {row.number}: '{shorten(row.cells[0])}' is the only header; "
-                "add a headed column of rates beside it"
-            )
-    raise InputError(
-        f"{grid.name}: found no header with a column '{noun}' (the file starts "
-        f"'{shorten(', '.join(grid.rows[0].cells))}'); head one column {noun}, next to the rates"
-    )
+    def tell(self, found: Sequence[int], values: Sequence[dict[int, Number]], how: str) -> None:
+        """Say which cells were read, and as what."""
+        if not self.choice:
+            return
+        read = [(self.each[k], list(keys)) for k, keys in zip(found, values, strict=True)]
+        parts = []
+        for key in dict.fromkeys((x.block.key, x.block.title) for x, _ in read):
+            own = [(x, keys) for x, keys in read if (x.block.key, x.block.title) == key]
+            parts += _ranges(own)
+        per = max(n.cell.per for column in values for n in column.values())
+        chosen = " and ".join(map(str, self.choice.where))
+        source = self.grid.name + f", where {chosen}" * bool(chosen)
+        how += f", {unit_name(per).replace('_', ' ')}" * (per > 1)
+        self.choice.cells_read.append(f"{source}: {'; '.join(parts)}; read as {how}")
 
 
-def keyed_rows(
-    grid: Grid, header: Row, body: Sequence[Row], index: int, noun: str, last: int
-) -> Columns:
-    body = [row for row in body if not row.cells[0].startswith("# ")]
-    while len(body) > 1 and _is_words(body[-1]):
-        body.pop()
-    if len(body) > 1 and _is_words(body[0]) and all(_unit(cell) == 1 for cell in body[0].cells):
-        body.pop(0)
-    rows: dict[int, Row] = {}
-    for row in body:
-        cell = Cell(
-            row.cell(index), f"{grid.name}, row {row.number}, column '{header.cell(index)}'"
-        )
-        key = whole_number(cell.text)
-        if key is None or key > last:
-            raise cell.error(f"is not a whole {noun} from 0 to {last}; correct or remove the row")
-        if key in rows:
-            raise cell.error(
-                f"repeats the {noun} of row {rows[key].number}; keep one row for each {noun}, "
-                "and put other sets of rates in columns of their own"
-            )
-        if grid.delimiter and len(row.cells) > len(header.cells):
-            raise InputError(
-                f"{grid.name}, row {row.number}: '{shorten(row.cells[-1])}' is beyond the last "
-                "header; head its column, or put quotation marks around numbers that hold a comma"
-            )
-        rows[key] = row
-    headers = {i: name for i, name in enumerate(header.cells) if name and i != index}
-    if not headers or not rows:
-        raise InputError(f"{grid.name}, row {header.number}: no rates follow this header; add them")
-    return Columns(grid, headers, dict(sorted(rows.items())))
+def _ranges(read: Sequence[tuple[Column, list[int]]]) -> list[str]:
+    block = read[0][0].block
+    rows = {key: column.rows[key] for column, keys in read for key in keys}
+    first, last = (rows[key].cell(block.key) for key in (min(rows), max(rows)))
+    labels = block.grid.range((x.rows[key], block.key) for x, keys in read for key in keys)
+    parts = [f"{block.axis.noun} {first} to {last} in {labels}"]
+    for some in [[x] for x in read] if len(read) <= _MOST_NAMED else [list(read)]:
+        ends = dict.fromkeys(f"'{shorten(x.header)}'" for x, _ in (some[0], some[-1]))
+        cells = block.grid.range((x.rows[key], x.index) for x, keys in some for key in keys)
+        parts.append(f"{' to '.join(ends)} in {cells}")
+    return parts
 
 
-def _is_words(row: Row) -> bool:
-    """Whether a row has no number, as a row of units or a footnote has none."""
-    return not any(map(is_numeric, row.cells))
+def _same_letters(name: str, label: str) -> bool:
+    return letters(name) == letters(label) != ""
 
 
-def _unit(header: str) -> int:
-    name = plain(header)
-    if re.search(r"per100000|^100000q", name):
+def _same_words(name: str, label: str) -> bool:
+    return plain(name) == plain(label) != ""
+
+
+def _same_but_for_marks(name: str, label: str) -> bool:
+    """A header may have a footnote's mark or a plural's s, or spell its year or date otherwise."""
+    if name.isdecimal():
+        return calendar_year(label) == int(name)
+    if dates := set(where.readings(name).values()):
+        return len(dates) == 1 and dates == set(where.readings(label).values())
+    short = re.sub("(?<=male)s$", "", plain(name))
+    return len(short) > 3 and bool(re.fullmatch(rf"{short}([a-z]|note\d+)?", plain(label)))
+
+
+def stated_unit(text: str) -> int:
+    name = plain(text)
+    if re.search(r"per100000(?!0)|^100000q", name):
         return 100_000
-    if re.search(r"per10000|^10000q", name):
+    if re.search(r"per10000(?!0)|^10000q", name):
         return 10_000
-    if "‰" in header or re.search(r"permil(le)?$|perthousand|per1000|^1000q", name):
+    if "‰" in text or re.search(r"permil(le)?$|perthousand|per1000(?!0)|^1000q", name):
         return 1000
     # "qx 80%" names a loading, not a unit.
-    return 100 if re.search(r"(?<![\d ]) *%|percent|pct$", header.lower()) else 1
+    return 100 if re.search(r"(?<![\d ]) *%|(?<!\d )per ?cent(?!ile)|pct$", text.lower()) else 1

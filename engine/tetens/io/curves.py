@@ -1,115 +1,212 @@
-"""Reading a yield curve: a plain file by year, or EIOPA's risk-free rates."""
+"""Reading a yield curve, and making sure of which rates it holds."""
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
-from typing import Literal
 
 from tetens.errors import InputError, suggest
-from tetens.io import limits
 from tetens.io.cells import Number
-from tetens.io.columns import Columns, by_key, keyed_rows, plain, whole_number
-from tetens.io.grid import Grid, read_grid
-from tetens.io.rates import check_consecutive
+from tetens.io.choice import Choice
+from tetens.io.columns import Column, Columns, stated_unit
+from tetens.io.grid import read_grid
+from tetens.io.labels import MATURITY, plain
+from tetens.io.layouts import find_columns
+from tetens.io.publishers import USUAL_SHEET, Published, recognise
 
-Kind = Literal["spot", "forward"]
+# The annual effective rate that a quoted one stands for.
+COMPOUNDINGS: dict[str, Callable[[float], float]] = {
+    "annual": lambda rate: rate,
+    "semiannual": lambda rate: rate + rate * rate / 4,
+    "continuous": math.expm1,
+}
 
-_WORDS: dict[Kind, str] = {"spot": "spot|zero", "forward": "forward|fwd"}
-_YEAR_HEADERS = (
-    *("maturity", "maturityyears", "term", "termyears", "tenor"),
-    *("year", "years", "duration", "time", "t", "n"),
+_KINDS = {"spot": "spot|zero", "forward": "forward|fwd"}
+_PAR_HEADER = re.compile(r"(?<![a-z])(par(?! an)|ytm)(?![a-z])|^par(yield|rate)|yield to maturity")
+_PAR_TITLE = re.compile(
+    r"(?<![a-z])par[ _-](real |bond )?(yield|rate|curve|swap)|constant maturity"
 )
-_NOT_EFFECTIVE = re.compile(
-    r"discount|price|factor|continuous|force|nominal(?=.*annual)|semiannual"
-)
+_NO_RATES = re.compile(r"discount(?!rate)|price|factor|nominal(?=.*annual)")
+_SAID = {"continuous": r"continuous|force(?!d)", "semiannual": "semiannual|bondequivalent"}
+_HIGH = 0.2  # a fraction above this is more likely a percentage
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Annual effective rates by maturity in months. A forward rate runs from the one before."""
+
+    kind: str
+    rates: Mapping[int, float]
 
 
 def read_curve(
-    path: Path, *, sheet: str | None = None, column: str | None = None, curve: str | None = None
-) -> tuple[Kind, tuple[float, ...]]:
-    """Whether the rates are spot or forward, and the annual effective rates for years 1, 2, …"""
-    if curve is not None and curve not in _WORDS:
-        raise InputError(f"curve cannot be '{curve}'; {suggest(curve, _WORDS)}")
-    grid = read_grid(path, sheet, usual_sheet="RFR_spot_no_VA")
-    eiopa = _eiopa_columns(grid)
-    columns = eiopa or by_key(grid, _YEAR_HEADERS, "year", limits.LAST_MATURITY)
-    index = _default_column(columns, curve) if column is None else columns.find(column)
-    header = columns.headers[index]
-    if _NOT_EFFECTIVE.search(plain(header)):
-        raise InputError(
-            f"{grid.name}: column '{header}' does not hold annual effective rates; convert it"
+    path: Path,
+    *,
+    sheet: str | None = None,
+    choice: Choice | None = None,
+    curve: str | None = None,
+    compounding: str | None = None,
+) -> Curve:
+    choice = choice or Choice()
+    if curve is not None and plain(curve).startswith("par"):
+        raise par_yields(f'{path}: curve = "{curve}" says that it')
+    if curve is not None and curve not in _KINDS:
+        raise InputError(f"curve cannot be '{curve}'; {suggest(curve, _KINDS)}")
+    published = recognise(read_grid(path, sheet, USUAL_SHEET))
+    name = published.grid.name
+    if published.kind == "par":
+        if published.certain or curve is None:
+            raise par_yields(f"{name}: going by its headers, which are {published.publisher}'s, it")
+        choice.warnings.append(
+            f"{name} has the headers of {published.publisher}'s par yields, and was read as "
+            f"{curve} rates; par yields must be converted to spot rates first"
         )
-    kind = _kind(grid.name, header, ["spot"] if eiopa else _said(header), curve)
+    columns = find_columns(published.grid, MATURITY, choice)
+    k = _default_column(columns, curve)
+    column = columns.each[k]
+    kind = _kind(column, published, curve)
 
-    (values,) = columns.numbers([index])
-    columns.require(index, [year for year in columns.rows if 0 < year < max(values)])
+    # A history has empty cells for the maturities that were not quoted on a day.
+    quoted = bool(column.block.grid.turned) and kind == "spot"
+    (values,) = columns.numbers([k], holes=quoted)
+    if not quoted:
+        columns.require(k, [months for months in column.rows if 0 < months < max(values)])
     start = values.pop(0, None)
     if kind == "forward" and start and start.value:
         raise start.cell.error(
-            "is a forward rate for year 0, so the years may count from their start; "
-            "number the first year 1"
+            "is a forward rate for time 0, so the periods may count from their start; label each "
+            "by its end, and so number the first year 1"
         )
     if not values:
-        raise InputError(f"{grid.name}: there is no rate for year 1 or later; add the rates")
-    for number in values.values():
-        if not -0.5 < number.value < 1:
-            raise number.cell.error(
-                "is not a rate between -50% and 100%; write 2.5% as 0.025, or with its percent sign"
-            )
-    if kind == "spot":
-        return kind, _every_maturity(values)
-    check_consecutive(grid.name, [0, *values], "year")
-    return kind, tuple(number.value for number in values.values())
+        raise InputError(f"{name}: there is no rate for year 1 or any later time; add the rates")
+    _check_conventions(column, published, list(values.values()), choice, compounding)
+    if kind == "forward":
+        _check_periods(name, list(values))
+    compounding = compounding or "annual"
+    columns.tell([k], [values], f"{kind} rates, {compounding} compounding")
+    return Curve(kind, {t: COMPOUNDINGS[compounding](x.value) for t, x in values.items()})
 
 
-def _eiopa_columns(grid: Grid) -> Columns | None:
-    """EIOPA puts a curve's name and parameters between each country and its rates."""
-    for at, row in enumerate(grid.rows[2:20], 2):
-        if "Coupon_freq" in row.cells:
-            index = row.cells.index("Coupon_freq")
-            body = [r for r in grid.rows[at:] if whole_number(r.cell(index)) is not None]
-            return keyed_rows(grid, grid.rows[at - 2], body, index, "year", limits.LAST_MATURITY)
-    return None
+def par_yields(start: str) -> InputError:
+    return InputError(
+        f"{start} holds par yields, which are those of coupon bonds and are not discount rates; "
+        "give a spot (zero-coupon) curve"
+    )
 
 
-def _said(header: str) -> list[Kind]:
-    return [kind for kind, words in _WORDS.items() if re.search(words, plain(header))]
+def _said(*texts: str) -> list[str]:
+    return [kind for kind, words in _KINDS.items() if re.search(words, plain(" ".join(texts)))]
 
 
 def _default_column(columns: Columns, curve: str | None) -> int:
-    found = [
-        index
-        for index, header in columns.headers.items()
-        if any(curve in (None, kind) for kind in _said(header))
-    ]
-    return columns.only(found or list(columns.headers))
+    found = columns.candidates()
+    said = [k for k in found if any(curve in (None, x) for x in _said(*columns.each[k].labels))]
+    rates = [k for k in said if not _NO_RATES.search(plain(columns.each[k].header))]
+    return columns.only(rates or said or found)
 
 
-def _kind(name: str, header: str, said: list[Kind], curve: str | None) -> Kind:
-    possible = [kind for kind in said or _WORDS if curve in (None, kind)]
+def _kind(column: Column, published: Published, curve: str | None) -> str:
+    grid, header = published.grid, " ".join(column.labels)
+    start = f"{grid.name}: {'the row' if column.block.grid.turned else 'column'} '{header}'"
+    about = f"{column.block.title} {grid.sheet}"
+    said = ["spot"] if published.kind == "spot" else _said(header) or _said(*column.groups[-1:])
+    if column.block.grid.turned and not _PAR_TITLE.search(about.lower()):
+        said = said or _said(about)  # a date says nothing, so the title speaks for the row
+    if not _said(header) and _PAR_HEADER.search(header.lower()):
+        raise par_yields(start)
+    if (
+        not said
+        and not _said(about)
+        and _PAR_TITLE.search(f"{about} {Path(grid.name).name}".lower())
+    ):
+        raise par_yields(f"{grid.name}: going by its title, it")
+    if _NO_RATES.search(plain(header)):
+        raise InputError(f"{start} does not hold annual effective rates; convert it")
+    possible = [kind for kind in said or _KINDS if curve in (None, kind)]
     if not possible:
         raise InputError(
-            f"{name}: column '{header}' holds {said[0]} rates, but curve = \"{curve}\"; "
-            "remove `curve`, or choose another column"
+            f'{start} holds {said[0]} rates, but curve = "{curve}"; '
+            "remove `curve`, or choose other rates"
         )
+    if "instantaneous" in f"{header} {about}".lower() and "spot" not in (said or _said(about)):
+        raise InputError(
+            f"{start} holds instantaneous forward rates, which are for moments and not for "
+            "periods; give the spot curve that is published with them"
+        )
+    if len(possible) > 1 and not _PAR_TITLE.search(about.lower()):
+        possible = _said(about) or possible
     if len(possible) > 1:
         raise InputError(
-            f"{name}: column '{header}' does not say which rates it holds; "
-            'set curve = "spot" or curve = "forward"'
+            f'{start} does not say which rates it holds; set curve = "spot" or curve = "forward", '
+            "unless they are par yields, which must be converted to spot rates first"
         )
     return possible[0]
 
 
-def _every_maturity(spots: Mapping[int, Number]) -> tuple[float, ...]:
-    """A constant forward rate across a gap makes the log of the accumulation linear."""
-    rates = []
-    before, log_before = 0, 0.0
-    for maturity, spot in spots.items():
-        log_after = maturity * math.log1p(spot.value)
-        force = (log_after - log_before) / (maturity - before)
-        for year in range(before + 1, maturity):
-            rates.append(math.expm1((log_before + force * (year - before)) / year))
-        rates.append(spot.value)
-        before, log_before = maturity, log_after
-    return tuple(rates)
+def _check_conventions(
+    column: Column,
+    published: Published,
+    numbers: Sequence[Number],
+    choice: Choice,
+    compounding: str | None,
+) -> None:
+    """One message gives every key that is missing, as a part of the cure gives a wrong value."""
+    name, largest = published.grid.name, max(numbers, key=lambda number: abs(number.value))
+    about = " ".join((column.block.title, *column.groups))
+    header, title = (_compounding(text) for text in (" ".join(column.labels), about))
+    if header and compounding not in (None, header):
+        raise InputError(
+            f"{name}: column '{column.header}' has {header} compounding, but compounding = "
+            f'"{compounding}"; set compounding = "{header}"'
+        )
+    said = header or title or published.compounding
+    needs = [f'compounding = "{said}"'] * (compounding is None and said != "annual")
+    why = "the file says" if header or title else f"{published.publisher} publishes"
+    must = bool(needs and (header or title or published.certain))
+
+    bare = choice.unit is None and largest.cell.per == 1 and largest.cell.text[-1] not in "%‰"
+    hinted = published.percent or stated_unit(about) == 100
+    size = abs(largest.value)
+    if bare and (size >= 1 or (size > _HIGH and (hinted or column.block.grid.turned))):
+        rest = f", and {needs[0]} as {why} such rates" if needs else ""
+        raise largest.cell.error(
+            f"would be a rate of {100 * largest.value:g}%; if the rates are in percent set unit = "
+            f'"percent"{rest}; otherwise write 2.5% as 0.025, and set unit = "fraction"'
+        )
+    if must:
+        unit = ', and unit = "percent" if they are in percent' * (bare and hinted)
+        raise InputError(f"{name}: {why} rates with {said} compounding; set {needs[0]}{unit}")
+    if needs:
+        choice.warnings.append(
+            f"{name} was read as annual effective, but is laid out as {published.publisher}'s "
+            f'curves are; set {needs[0]} for those, or else compounding = "annual"'
+        )
+    if (bare and hinted) or (choice.unit == "percent" and 0 < size < _HIGH / 100):
+        choice.warnings.append(
+            f"{name}: its largest rate, {largest.cell.text}, was read as {100 * largest.value:g}%; "
+            'check whether the unit is "percent" or "fraction"'
+        )
+    for number in numbers:
+        if not -0.5 < number.value < 1:
+            raise number.cell.error("is not a rate between -50% and 100%; correct it, or `unit`")
+
+
+def _compounding(text: str) -> str | None:
+    """The only compounding that a text names."""
+    words = plain(re.sub(r"(?i)(in.|work)force|continuous mortality", "", text))
+    found = [name for name, pattern in _SAID.items() if re.search(pattern, words)]
+    if re.search(r"(?<!semi)annual(ly)?(effective|compound)|effectiveannual", words):
+        found.append("annual")
+    return found[0] if len(found) == 1 else None
+
+
+def _check_periods(name: str, maturities: Sequence[int]) -> None:
+    """Among whole years, a gap is more likely a lost row than a longer period."""
+    for before, after in pairwise([0, *maturities]):
+        if after - before > 12 and not any(months % 12 for months in maturities):
+            raise InputError(
+                f"{name}: year {before // 12 + 1} is missing, between {before // 12} and "
+                f"{after // 12}; give a forward rate for every year"
+            )

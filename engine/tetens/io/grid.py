@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,13 +12,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tetens.errors import InputError
-from tetens.io import limits, text, workbook
-from tetens.io.cells import is_numeric
+from tetens.io import extents, limits, text, workbook
+from tetens.io.cells import is_numeric, shorten
+from tetens.io.spaced import split_spaced
 
 if TYPE_CHECKING:
     import polars as pl
-    from fastexcel import ExcelReader
+    from fastexcel import ExcelReader, ExcelSheet
 
+UNCALCULATED = "#UNCALCULATED"
 _ARROW_SUFFIXES = (".parquet", ".pq", ".arrow", ".ipc", ".feather")
 
 
@@ -38,10 +41,39 @@ class Grid:
     rows: tuple[Row, ...]
     delimiter: str = ""
     sheet: str = ""
+    first_column: int = 0  # a sheet is loaded without the empty columns at its left
+    # If rows and columns have changed places: the file's row of each cell. Rows are its columns.
+    turned: tuple[int, ...] = ()
+
+    def line(self, row: Row) -> str:
+        if self.turned:
+            return f"column {extents.reference(0, self.first_column + row.number)[:-1]}"
+        return f"row {row.number}"
+
+    def place(self, row: Row, index: int, header: str) -> str:
+        if self.turned:
+            column = f"column '{shorten(row.cells[0])}'" if row.cells[0] else self.line(row)
+            return f"{self.name}, row {self.turned[index]}, {column}"
+        return f"{self.name}, row {row.number}, column '{shorten(header)}'"
+
+    def range(self, cells: Iterable[tuple[Row, int]]) -> str:
+        """The rectangle around some cells, as a spreadsheet names it."""
+        places = {
+            (self.turned[index], row.number) if self.turned else (row.number, index)
+            for row, index in cells
+        }
+        rows, columns = zip(*places, strict=True)
+        corners = [
+            extents.reference(end(rows), self.first_column + end(columns)) for end in (min, max)
+        ]
+        whole = (max(rows) - min(rows) + 1) * (max(columns) - min(columns) + 1)
+        return f"{len(places):,} cells of " * (len(places) < whole) + ":".join(
+            dict.fromkeys(corners)
+        )
 
 
 def read_grid(source: Path | pl.DataFrame, sheet: str | None = None, usual_sheet: str = "") -> Grid:
-    """`usual_sheet` is taken, if the workbook has it, when no `sheet` is given."""
+    """With no `sheet`, the first whose name fits the pattern `usual_sheet` is taken."""
     if isinstance(source, Path) and source.suffix.lower() in workbook.SUFFIXES:
         return _workbook_grid(source, sheet, usual_sheet)
     name = str(source) if isinstance(source, Path) else "the frame"
@@ -76,6 +108,11 @@ def _read_bytes(path: Path) -> bytes:
 
 def _text_grid(content: str, name: str) -> Grid:
     text.check_lines(content, name)
+    lines = re.split(r"\r\n?|\n", content.rstrip("\x1a"), maxsplit=limits.TABLE_CELLS)
+    _check_cells(len(lines), name)
+    if split_spaced(lines[:200]):
+        _check_cells(sum(len(line.split()) for line in lines), name)
+        return Grid(name, _rows(enumerate(split_spaced(lines) or (), 1), name), " ")
     delimiter = text.detect_delimiter(content)
     _check_cells(content.count(delimiter) + max(map(content.count, "\r\n")), name)
     reader = csv.reader(
@@ -110,47 +147,70 @@ def _frame_grid(frame: pl.DataFrame, name: str) -> Grid:
 
 def _workbook_grid(path: Path, sheet: str | None, usual_sheet: str) -> Grid:
     with workbook.open_workbook(
-        path, max_bytes=limits.TABLE_WORKBOOK_BYTES, max_cells=limits.TABLE_SHEET_CELLS
+        path, max_bytes=limits.TABLE_WORKBOOK_BYTES, max_cells=None
     ) as book:
         names = book.sheet_names
-        if sheet is None and usual_sheet not in names:
-            used = [name for name in names if _has_rates(book, name)]
+        if sheet is None:
+            sheet = next((x for x in names if re.fullmatch(usual_sheet, x)), None)
+        if sheet is None:
+            used = [x for x in names if len(names) == 1 or _has_rates(book, path, x)]
             if len(used) > 1:
                 raise InputError(
                     f"{path}: the workbook has numbers on several sheets ({', '.join(used)}); "
                     f'choose one, as in sheet = "{used[0]}"'
                 )
             sheet = (used or names)[0]
-        sheet = workbook.find_sheet(path, names, usual_sheet if sheet is None else sheet)
-        name = f"{path}, sheet {sheet}"
-        return Grid(name, _rows(enumerate(_sheet_cells(book, sheet, name), 1), name), sheet=sheet)
+        return _sheet_grid(book, path, workbook.find_sheet(path, names, sheet))
 
 
-def _has_rates(book: ExcelReader, sheet: str) -> bool:
+def _load(book: ExcelReader, path: Path, sheet: str) -> tuple[ExcelSheet, extents.Survey]:
+    survey = extents.survey(path, sheet, limits.TABLE_SHEET_CELLS)
+    words = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
+    _check_cells(words.height * words.width, survey.name)
+    return words, survey
+
+
+def _has_rates(book: ExcelReader, path: Path, sheet: str) -> bool:
     """Whether a row has two numbers, as every table has and a sheet of notes has not."""
-    words = book.load_sheet(sheet, header_row=None, dtypes="string")
     return any(
-        sum(is_numeric(_trim(cell or "")) for cell in row) > 1
-        for row in words.to_polars().iter_rows()
+        sum(is_numeric(_trim(cell)) for cell in row if cell) > 1
+        for row in _load(book, path, sheet)[0].to_polars().iter_rows()
     )
 
 
-def _sheet_cells(book: ExcelReader, sheet: str, name: str) -> list[list[str]]:
-    words = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
-    _check_cells(words.height * words.width, name)
+def _sheet_grid(book: ExcelReader, path: Path, sheet: str) -> Grid:
+    words, survey = _load(book, path, sheet)
     # Read as text a number is rounded to nine places, so its digits come from a second reading.
     numbers = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float")
-    return [
-        [
-            repr(number).removesuffix(".0")
-            if number is not None and word and word.lstrip("-").replace(".", "", 1).isdigit()
-            else word or ""
-            for word, number in zip(word_row, number_row, strict=True)
-        ]
-        for word_row, number_row in zip(
-            words.to_polars().iter_rows(), numbers.to_polars().iter_rows(), strict=True
+    cells = {
+        number: [_spelt(*pair) for pair in zip(texts, values, strict=True)]
+        for number, (texts, values) in enumerate(
+            zip(words.to_polars().iter_rows(), numbers.to_polars().iter_rows(), strict=True), 1
         )
-    ]
+        if any(texts)
+    }
+    first = survey.first_column or 0
+    if words.width:
+        first = getattr(words.selected_columns[0], "absolute_index", first)
+    for number, column in survey.uncalculated:
+        if column >= first:
+            row = cells.setdefault(number, [])
+            row += [""] * (column - first + 1 - len(row))
+            row[column - first] = UNCALCULATED
+    rows = _rows(sorted(cells.items()), survey.name)
+    # Text that was pasted into a sheet has each line in one cell.
+    if all(len(row.cells) == 1 for row in rows[1:]) and (
+        split := split_spaced([" ".join(row.cells) for row in rows])
+    ):
+        numbered = zip((row.number for row in rows), split, strict=True)
+        return Grid(survey.name, _rows(numbered, survey.name), " ", sheet)
+    return Grid(survey.name, rows, sheet=sheet, first_column=first)
+
+
+def _spelt(word: str | None, number: float | None) -> str:
+    if number is not None and word and word.lstrip("-").replace(".", "", 1).isdigit():
+        return repr(number).removesuffix(".0")
+    return (word or "").removesuffix(" 00:00:00")
 
 
 def _rows(numbered: Iterable[tuple[int, Sequence[str]]], name: str) -> tuple[Row, ...]:

@@ -2,9 +2,9 @@
 
 MB = 1 << 20
 
-# The largest of the SOA's tables is below 1 MB. A gzipped file is measured unpacked.
-TABLE_BYTES = 16 * MB
-TABLE_CELLS = 1_000_000
+# A central bank's daily curves since 1961 are 2 million cells. A gzipped file is measured unpacked.
+TABLE_BYTES = 32 * MB
+TABLE_CELLS = 3_000_000
 LINE_CHARACTERS = MB
 CELL_CHARACTERS = 100_000
 

@@ -1,181 +1,198 @@
-"""What the columns of a plain mortality table mean."""
+"""Reading the mortality table in a plain file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from tetens.errors import InputError
-from tetens.io import abridged, limits
-from tetens.io.cells import Number, is_numeric, shorten
-from tetens.io.columns import Columns, by_age, plain, whole_number
+from tetens.io import abridged, measures, select_columns
+from tetens.io.cells import Number
+from tetens.io.choice import Choice, as_toml, unit_name
+from tetens.io.columns import Columns, stated_unit
 from tetens.io.grid import Grid, refuse_options
+from tetens.io.labels import plain
+from tetens.io.layouts import by_age
+from tetens.io.measures import OTHER, measure
 from tetens.io.rates import RateTable, looks_like_survivors, table_by_age
 from tetens.io.selection import select_table
 
-_UNIT = re.compile(r"^10{3,5}(?=q)|(in)?(per10{3,5}|permille|perthousand|percent|pct)$")
-_KINDS = {
-    "qx": ("qx", "q", "rate", "mortality", "mortalityrate"),
-    "1qx": ("1qx",),
-    "nqx": ("nqx", "5qx", "10qx", "qxn"),
-    "lx": ("lx", "l", "survivors"),
+_MEANINGS = {
+    "qx": "rates of death",
+    "1qx": "one-year rates of death",
+    "nqx": "chances of death before the next age shown",
+    "lx": "survivors",
 }
-# The other columns of a life table, which would pass for rates or survivors.
-_OTHERS = {"mx", "nmx", "mu", "mux", "μ", "μx", "px", "npx", "dx", "ndx", "ex", "ax", "tx", "nlx"}
-_DURATION = re.compile(r"(?:duration|dur|d|policyyear|year|select|sel|t|q|l)?(\d{1,2})(?:andover)?")
-_SELECT_SYMBOL = re.compile(r"[ql]\[x(?:-\d+)?(?:\]|\]\+(\d{1,2})|\+(\d{1,2})\])")
-_ULTIMATE = re.compile(r"[ql]?ult(imate)?([ql]x?)?|[ql]x\d{0,2}")
 
 
-def plain_table(grid: Grid, column: str | None, select_rows: str | None) -> RateTable:
-    columns = by_age(grid)
-    durations = _select_columns(columns)
-    if durations and select_rows is None:
+def plain_table(grid: Grid, choice: Choice, select_rows: str | None) -> RateTable:
+    columns = by_age(grid, choice)
+    found = columns.candidates()
+    tables = [x for x in select_columns.select_tables(columns) if set(x) & set(found)]
+    if tables:
+        return _select(columns, _one_table(columns, tables), found, choice, select_rows)
+    if select_rows and len(found) == 1:
+        reason = "there are no select columns, headed 0, 1, … or q[x], q[x]+1, …"
+        if not select_columns.looks_select(columns.each[found[0]]):
+            refuse_options(grid.name, reason, select_rows=select_rows)
+    unread = len(found) > 1 and any(select_columns.looks_select(columns.each[k]) for k in found)
+    if select_rows or (unread and not any(measure(columns.each[k]) for k in found)):
         raise InputError(
-            f"{grid.name}: this is a select table ({columns.listing()}), and its rows could run "
-            'either way; set select_rows = "issue_age" if a row follows one life, or '
-            'select_rows = "attained_age" if all the rates in a row are at one age'
+            f"{grid.name}: the columns ({columns.listing(found)}) are not known as those of a "
+            "select table; if they are, head them 0, 1, … and ultimate, and set select_rows; "
+            "if each is a table by age alone, give `column` and no select_rows"
         )
-    if durations and select_rows:
-        refuse_options(grid.name, "a select table is read whole", column=column)
-        return _select(columns, durations, select_rows)
-    reason = "there are no select columns, headed 0, 1, … or q[x], q[x]+1, …"
-    refuse_options(grid.name, reason, select_rows=select_rows)
+    return _single(columns, _default_column(columns, found, choice), choice)
 
-    index = _default_column(columns) if column is None else columns.find(column)
-    header = columns.headers[index]
-    if _symbols(header) & _OTHERS:
+
+def _default_column(columns: Columns, found: Sequence[int], choice: Choice) -> int:
+    """A full life table gives the same rates twice; any other choice is the user's."""
+    for words in (False, True):
+        kinds = {k: measure(columns.each[k], words=words) for k in found}
+        if known := [k for k in found if kinds[k] not in (None, OTHER)]:
+            break
+    else:
+        unsaid = [k for k in found if kinds[k] is None]
+        if not choice.column and any(measures.is_count(columns.each[k]) for k in unsaid):
+            raise InputError(
+                f"{columns.grid.name}: its columns ({columns.listing(found)}) hold counts of lives "
+                "or deaths, not rates; give a column of qx or lx"
+            )
+        return columns.only(unsaid or found[:1])
+    first = columns.each[known[0]]
+    best = ("lx", "nqx") if abridged.is_abridged(first.rows) else ("qx", "1qx")
+    alike = all(measures.is_bare(x := columns.each[k]) and x.block is first.block for k in known)
+    likeliest = next((x for kind in best if (x := [k for k in known if kinds[k] == kind])), known)
+    # Where every table has the same measures, the choice is only between the tables.
+    whole = alike or len(likeliest) > 1
+    return columns.only(likeliest if whole else known)
+
+
+def _single(columns: Columns, k: int, choice: Choice) -> RateTable:
+    column, file = columns.each[k], columns.grid.name
+    if content := measures.other_content(column):
         raise InputError(
-            f"{grid.name}: column '{header}' is neither a probability of death nor survivors; "
+            f"{file}: its title says that it holds {content}, which are not probabilities of "
+            "death; give a life table, such as fltper_1x1.txt or mltper_1x1.txt"
+        )
+    if (said := measure(column)) == OTHER:
+        raise InputError(
+            f"{file}: column '{column.header}' is neither a probability of death nor survivors; "
             "give a column of qx or lx"
         )
-    (values,) = columns.numbers([index])
-    kind = _kind(header) or ("lx" if looks_like_survivors(values) else "qx")
-    _check_bare_ages(columns, index, values, kind)
-    name = grid.name if column is None else f"{grid.name}, column {header}"
-    return _by_age(name, header, values, kind)
+    (values,) = _numbers(columns, [k], choice, survivors=said == "lx")
+    kind = said or ("lx" if looks_like_survivors(values) else "qx")
+    _check_bare_ages(columns, k, values, kind)
+    name = f"{file}, column {column.header}" if choice.column else file
+    table = _by_age(name, columns, k, values, kind)
+    columns.tell([k], [values], _MEANINGS[kind])
+    return table
 
 
-def _check_bare_ages(columns: Columns, index: int, values: Mapping[int, Number], kind: str) -> None:
-    """An age with nothing beside it has lost its rate, unless nobody lives that long."""
-    nobody = 0 if kind == "lx" else 1
-    end = min((age for age, n in values.items() if n.value == nobody), default=max(columns.rows))
-    ages = [age for age in columns.rows if age <= end]
-    columns.require(
-        index, [age for age in ages if all(columns.cell(age, i).empty for i in columns.headers)]
+def _numbers(
+    columns: Columns, found: Sequence[int], choice: Choice, *, survivors: bool
+) -> list[dict[int, Number]]:
+    """A title's unit counts if the values are too large to be fractions."""
+    values, first = columns.numbers(found), columns.each[found[0]]
+    per = stated_unit(" ".join((first.block.title, *first.groups)))
+    numbers = [number for column in values for number in column.values()]
+    if survivors or choice.unit or per == 1 or any(number.cell.per > 1 for number in numbers):
+        return values
+    # Beside survivors, "per 100,000" is their radix.
+    if any(measure(x) == "lx" for x in columns.each) or looks_like_survivors(values[-1]):
+        return values
+    if 4 * sum(number.value > 1 for number in numbers) > len(numbers):
+        return columns.numbers(found, per=per)
+    choice.warnings.append(
+        f"{columns.grid.name}: the title has a unit, but the rates were read as fractions; "
+        f'set unit = "{unit_name(per)}" or unit = "fraction" to settle it'
     )
+    return values
 
 
-def _by_age(name: str, header: str, values: Mapping[int, Number], kind: str) -> RateTable:
+def _check_bare_ages(columns: Columns, k: int, values: Mapping[int, Number], kind: str) -> None:
+    """An age with nothing beside it has lost its rate, unless nobody lives that long."""
+    nobody, block = 0 if kind == "lx" else 1, columns.each[k].block
+    end = min((age for age, n in values.items() if n.value == nobody), default=max(block.rows))
+    beside = [
+        j for j, x in enumerate(columns.each) if x.block is block and not block.is_label(x.index)
+    ]
+    ages = [age for age in block.rows if age <= end and age not in values]
+    columns.require(k, [age for age in ages if all(columns.cell(age, j).empty for j in beside)])
+
+
+def _by_age(
+    name: str, columns: Columns, k: int, values: Mapping[int, Number], kind: str
+) -> RateTable:
+    column = columns.each[k]
     if not abridged.is_abridged(values):
-        if kind == "nqx" and re.search(r"(5|10)qx", plain(header)):
+        if kind == "nqx" and re.search(r"(5|10)qx", plain(column.header)):
             raise InputError(
-                f"{name}: column '{header}' spans several years, but the ages are not in such "
-                "groups; give one row for each group, or one-year rates as qx"
+                f"{name}: column '{column.header}' spans several years, but the ages are not in "
+                "such groups; give one row for each group, or one-year rates as qx"
             )
         return table_by_age(name, values, "lx" if kind == "lx" else "qx")
     if kind == "qx":
         raise InputError(
-            f"{name}: the ages are abridged, and column '{header}' does not say what its rates "
-            "span; head it nqx for the probability of death before the next age shown, or 1qx "
-            "for one-year rates at sample ages"
+            f"{name}: the ages are abridged, and column '{column.header}' does not say what its "
+            "rates span; choose its column of lx if it has one, or head it nqx for the probability "
+            "of death before the next age shown, or 1qx for one-year rates at sample ages"
         )
     return abridged.expand(name, values, kind)
 
 
-def _symbols(header: str) -> set[str]:
-    """The header whole, and the symbols in a longer one such as `male qx`."""
-    words = {word for word in re.split(r"[\W_]+", header.lower()) if word.endswith("x")}
-    return {_UNIT.sub("", plain(header)), *words}
+def _one_table(columns: Columns, tables: Sequence[list[int]]) -> list[int]:
+    if len(tables) == 1:
+        return tables[0]
+    shared = [set.intersection(*({*columns.each[k].names} for k in table)) for table in tables]
+    names = sorted(shared[0].difference(*shared[1:]), key=len)
+    cure = f"choose one, as in column = {as_toml(names[0])}" if names else "head each with a name"
+    raise InputError(f"{columns.grid.name}: there are {len(tables)} select tables; {cure}")
 
 
-def _kind(header: str) -> str | None:
-    whole = _UNIT.sub("", plain(header))
-    for symbols in ({whole}, _symbols(header)):
-        for kind, names in _KINDS.items():
-            if symbols.intersection(names):
-                return kind
-    return None
-
-
-def _default_column(columns: Columns) -> int:
-    """A full life table gives the same rates twice; any other choice is the user's."""
-    kinds = {index: _kind(header) for index, header in columns.headers.items()}
-    found = [index for index, kind in kinds.items() if kind]
-    # Beside lx, Lx is the years lived.
-    if any(columns.headers[index] == "lx" for index in found):
-        found = [index for index in found if columns.headers[index] != "Lx"]
-    bare = all(plain(columns.headers[index]) in _KINDS for index in found)
-    if bare and len({kinds[index] for index in found}) == len(found) > 1:
-        best = ("lx", "nqx") if abridged.is_abridged(columns.rows) else ("qx", "1qx")
-        found = [index for kind in best for index in found if kinds[index] == kind][:1]
-    return columns.only(found)
-
-
-def _select_columns(columns: Columns) -> list[int]:
-    """The columns in order of duration, the ultimate one last; none if this is not select."""
-    durations = [(_duration(header), index) for index, header in columns.headers.items()]
-    found = sorted((duration, index) for duration, index in durations if duration is not None)
-    ultimate = [
-        index
-        for duration, index in durations
-        if duration is None and _ULTIMATE.fullmatch(plain(columns.headers[index]))
-    ]
-    if not found or found[0][0] > 1 or len(found) + len(ultimate) < 2:
-        return []
-    if len(ultimate) > 1 or [d for d, _ in found] != [found[0][0] + t for t in range(len(found))]:
+def _select(
+    columns: Columns, table: list[int], found: list[int], choice: Choice, select_rows: str | None
+) -> RateTable:
+    file, ordered = columns.grid.name, select_columns.in_order(columns, table)
+    first, last = columns.each[ordered[0]], columns.each[ordered[-1]]
+    alone = bool(choice.column) and found == ordered[-1:] and select_columns.is_ultimate(last)
+    # `Durations 2+` is by the row's own age, unless the row gives another age for it.
+    plain_rows = not any(
+        re.search(r"\[x|x ?\+|issue|entry", x.lower()) for x in first.block.headers.values()
+    )
+    if alone and not select_rows and plain_rows and "ult" not in plain(last.header):
+        return _single(columns, ordered[-1], choice)
+    if choice.column and not alone and not set(found) >= set(table[:-1]):
         raise InputError(
-            f"{columns.grid.name}: the select columns ({columns.listing()}) skip or repeat a "
-            "duration; give one column for each, and then one of ultimate rates"
+            f"{file}: column '{columns.each[found[0]].header}' is only a part of a select table, "
+            "which is read whole; remove `column`, and set select_rows"
         )
-    if not ultimate and "[" in columns.headers[found[-1][1]]:
+    if select_rows is None:
         raise InputError(
-            f"{columns.grid.name}: the select columns ({columns.listing()}) have no ultimate "
-            "rates after them; add a column headed ultimate"
+            f"{file}: this is a select table ({columns.listing(table)}), and its rows could run "
+            'either way; set select_rows = "issue_age" if a row follows one life, or '
+            'select_rows = "attained_age" if all the rates in a row are at one age'
         )
-    return [index for _, index in found] + ultimate
-
-
-def _duration(header: str) -> int | None:
-    if symbol := _SELECT_SYMBOL.fullmatch(re.sub(r"[\s_{}()]", "", header.lower())):
-        return int(symbol[1] or symbol[2] or 0)
-    if re.fullmatch(r"[\d.,]+([eE]\+?\d+)?", header):
-        number = whole_number(header)
-        return number if number is not None and number < 100 else None
-    label = _DURATION.fullmatch(plain(header))
-    return int(label[1]) if label else None
-
-
-def _select(columns: Columns, indices: list[int], select_rows: str) -> RateTable:
-    _check_layout(columns, indices, select_rows)
-    _check_other_columns(columns, indices)
-    *durations, ultimate = columns.numbers(indices)
-    labelled = plain(columns.headers[indices[0]]).startswith("l")
+    own_ages = last.block is not first.block
+    select_columns.check_layout(columns, ordered[: -1 if own_ages else None], select_rows)
+    select_columns.check_other_columns(columns, ordered)
+    labelled = plain(first.header).startswith("l")
+    *durations, ultimate = values = _numbers(columns, ordered, choice, survivors=labelled)
     kind = "lx" if labelled or looks_like_survivors(ultimate) else "qx"
-    if select_rows == "issue_age":
+    if select_rows == "issue_age" and not own_ages:
+        _check_no_staircase(file, durations)
         ultimate = {age + len(durations): value for age, value in ultimate.items()}
-    return select_table(columns.grid.name, durations, ultimate, kind, select_rows)
+    rows = f"rows by {select_rows.replace('_', ' ')}"
+    if alone:
+        columns.tell(ordered[-1:], values[-1:], f"ultimate {_MEANINGS[kind]}, {rows}")
+        return table_by_age(file, ultimate, kind)
+    read = dict(zip(ordered, values, strict=True))
+    columns.tell(list(read), list(read.values()), f"select and ultimate {_MEANINGS[kind]}, {rows}")
+    return select_table(file, durations, ultimate, kind, select_rows)
 
 
-def _check_other_columns(columns: Columns, indices: list[int]) -> None:
-    """Passing over a mistyped header would move every duration, or the ultimate rates."""
-    for row in columns.rows.values():
-        for index, text in enumerate(row.cells):
-            # Ages, as under x+2, and words are not rates.
-            is_age = (age := whole_number(text)) is not None and age <= limits.LAST_AGE
-            if index not in indices and not is_age and is_numeric(text):
-                raise InputError(
-                    f"{columns.grid.name}, row {row.number}: '{shorten(text)}' is in column "
-                    f"{index + 1}, whose header '{shorten(columns.headers.get(index, ''))}' is not "
-                    "a duration; head the columns 0, 1, …, ultimate, and remove any others"
-                )
-
-
-def _check_layout(columns: Columns, indices: list[int], select_rows: str) -> None:
-    """Headers in actuarial symbols can contradict the layout that was asked for."""
-    other = r"\[x-\d|^[ql]x$" if select_rows == "issue_age" else r"\[x\]?\+[1-9]|^[ql]x\+[1-9]"
-    for index in indices:
-        header = columns.headers[index]
-        if re.search(other, re.sub(r"[\s_{}()]", "", header.lower())):
-            raise InputError(
-                f"{columns.grid.name}: column '{header}' does not fit select_rows = "
-                f'"{select_rows}"; change select_rows, or head the columns 0, 1, …, ultimate'
-            )
+def _check_no_staircase(file: str, durations: Sequence[Mapping[int, Number]]) -> None:
+    starts = [min(column) - t for t, column in enumerate(durations)]
+    if len(starts) > 1 and len(set(starts)) == 1:
+        raise InputError(
+            f"{file}: each duration starts an age later than the one before, as rows by attained "
+            'age do; set select_rows = "attained_age"'
+        )

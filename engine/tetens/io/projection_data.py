@@ -13,8 +13,8 @@ import numpy as np
 from tetens.errors import InputError, suggest
 from tetens.io import limits, workbook
 from tetens.io.cells import Cell, is_numeric, read_numbers, shorten
-from tetens.io.columns import plain
 from tetens.io.grid import Grid, Row, read_grid, read_text, refuse_options
+from tetens.io.labels import plain
 
 if TYPE_CHECKING:
     import polars as pl

@@ -80,8 +80,8 @@ def death_rates(numbers: Sequence[Number], kind: str) -> tuple[float, ...]:
         for number in numbers:
             if not 0 <= number.value <= 1:
                 raise number.cell.error(
-                    "is not a rate from 0 to 1; write rates as fractions (0.002 for 2 per 1,000), "
-                    "and give survivors as lx"
+                    "is not a rate from 0 to 1; write rates as fractions (0.002 for 2 per 1,000) "
+                    'or give their file a unit such as "per_1000", and give survivors as lx'
                 )
         return _until_certain(number.value for number in numbers)
     if numbers[0].value <= 0 or len(numbers) < 2:

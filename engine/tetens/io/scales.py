@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tetens.errors import InputError
 from tetens.io.cells import Number
-from tetens.io.columns import by_age, plain, whole_number
-from tetens.io.grid import Grid, refuse_options
+from tetens.io.choice import Choice, as_toml
+from tetens.io.columns import Columns
+from tetens.io.grid import Grid, Row, refuse_options
+from tetens.io.labels import CALENDAR_YEARS, calendar_year, plain
+from tetens.io.layouts import by_age
 from tetens.io.rates import ImprovementScale, check_consecutive
 from tetens.io.soa import SoaFile, check_ages
 from tetens.io.sources import open_source
@@ -19,44 +24,91 @@ if TYPE_CHECKING:
 
 # Published scales stay well within this; beyond it a value is a percentage or a factor.
 LARGEST_RATE = 0.25
-_YEARS = range(1800, 2500)
 
 
 def read_scale(
     source: Path | str | pl.DataFrame,
     *,
     sheet: str | None = None,
-    column: str | None = None,
+    choice: Choice | None = None,
     block: int | None = None,
 ) -> ImprovementScale:
     """The scale in a file, in a frame or, for a string, at `soa:<id>`."""
-    opened = open_source(source, sheet, block)
-    if isinstance(opened, SoaFile):
-        refuse_options(opened.name, "an SOA scale is read whole", column=column)
-        return _soa_scale(opened, block)
-    return _plain_scale(opened, column)
+    opened, choice = open_source(source, sheet, block), choice or Choice()
+    if not isinstance(opened, SoaFile):
+        return _plain_scale(opened, choice)
+    refuse_options(opened.name, "an SOA scale is read whole", **choice.given)
+    scale = _soa_scale(opened, block)
+    ages = f"ages {scale.first_age} to {scale.first_age + len(scale.rates) - 1}"
+    choice.cells_read.append(f"{opened.name}: {opened.title}; {ages}")
+    return scale
 
 
-def _plain_scale(grid: Grid, column: str | None) -> ImprovementScale:
-    columns = by_age(grid)
-    labels = [(whole_number(header), index) for index, header in columns.headers.items()]
-    years = sorted((year, index) for year, index in labels if year is not None and year in _YEARS)
-    if column is None and len(years) > 1:
-        if len(dict(years)) < len(years):
-            raise InputError(f"{grid.name}: a year heads two columns; keep one for each year")
-        check_consecutive(grid.name, dict(years), "year")
-        for _, index in years:
-            columns.require(index, columns.rows)
-        return _scale(grid.name, years[0][0], columns.numbers([index for _, index in years]))
-    index = columns.only(list(columns.headers)) if column is None else columns.find(column)
-    if plain(columns.headers[index]) in ("qx", "lx"):
-        raise InputError(
-            f"{grid.name}: column '{columns.headers[index]}' is mortality, not improvement; "
-            "give a file with the columns age and improvement"
-        )
-    # A scale's edges run on, so an empty first or last cell would pass unnoticed.
-    columns.require(index, columns.rows)
-    return _scale(grid.name, None, columns.numbers([index]))
+def _plain_scale(grid: Grid, choice: Choice) -> ImprovementScale:
+    columns = by_age(grid, choice)
+    found = columns.candidates()
+    if len(_years(columns, found)) < 2:
+        found = [columns.only(found)]
+        header = columns.each[found[0]].header
+        if plain(header) in ("qx", "lx"):
+            raise InputError(
+                f"{grid.name}: column '{header}' is mortality, not improvement; "
+                "give a file with the columns age and improvement"
+            )
+        if split := _by_year(columns, found[0]):
+            columns, found = split, list(split.headers)
+    first_year = None
+    if len(found) > 1:
+        years = _years(columns, found)
+        _check_years(columns, years)
+        first_year, found = years[0][0], [k for _, k in years]
+    for k in found:
+        # A scale's edges run on, so an empty first or last cell would pass unnoticed.
+        columns.require(k, columns.each[k].rows)
+    values = columns.numbers(found)
+    scale = _scale(grid.name, first_year, values)
+    columns.tell(found, values, "yearly falls in mortality")
+    return scale
+
+
+def _years(columns: Columns, found: Sequence[int]) -> list[tuple[int, int]]:
+    return sorted((year, k) for k in found if (year := calendar_year(columns.each[k].header)))
+
+
+def _check_years(columns: Columns, years: Sequence[tuple[int, int]]) -> None:
+    name, dated = columns.grid.name, [k for _, k in years]
+    if len(dict(years)) < len(years):
+        first = columns.each[dated[0]]
+        if first.row_labels:
+            raise InputError(f"{name}: a year labels several rows; choose one scale with `where`")
+        address = columns.address(dated[0])
+        cure = f"choose one scale, as in column = {as_toml(address[0])}" if address else ""
+        raise InputError(f"{name}: a year heads two columns; {cure or 'keep one for each year'}")
+    check_consecutive(name, dict(years), "year")
+    # The last column runs on, so passing over one that follows it would change every later year.
+    last = columns.each[max(dated)]
+    for column in columns.each[max(dated) + 1 :][:1]:
+        dating = re.search(r"\d{4}|ult|later|after|long", column.header.lower())
+        if dating and column.block is last.block and not calendar_year(column.header):
+            raise InputError(
+                f"{name}: column '{column.header}' follows the years, but is not headed by one; "
+                "head it with the first year that it is for"
+            )
+
+
+def _by_year(columns: Columns, k: int) -> Columns | None:
+    """A file with a row for each age and year, as if it had a column for each year."""
+    column, block = columns.each[k], columns.each[k].block
+    for index, header in block.headers.items():
+        rows: dict[str, list[Row]] = {}
+        for row in block.chosen if plain(header) in ("year", "calendaryear") else ():
+            rows.setdefault(row.cell(index), []).append(row)
+        if len(rows) > 1 and all(map(calendar_year, rows)):
+            each = [
+                replace(column, block=replace(block, body=x), header=y) for y, x in rows.items()
+            ]
+            return replace(columns, each=each)
+    return None
 
 
 def _soa_scale(file: SoaFile, number: int | None) -> ImprovementScale:
@@ -70,7 +122,7 @@ def _soa_scale(file: SoaFile, number: int | None) -> ImprovementScale:
     block = file.block(number)
     check_ages(file, block)
     first_year = min(block.columns) if len(block.columns) > 1 else None
-    if first_year is not None and first_year not in _YEARS:
+    if first_year is not None and first_year not in CALENDAR_YEARS:
         raise file.refuse(
             f"its columns start at {first_year}, not at a calendar year; "
             "give yearly rates by age and calendar year in a plain file"
@@ -93,7 +145,7 @@ def _scale(
             if abs(values[age].value) > LARGEST_RATE:
                 raise values[age].cell.error(
                     f"is not a yearly improvement between -{LARGEST_RATE} and {LARGEST_RATE}; "
-                    "write 1.5% as 0.015, or with its percent sign"
+                    'write 1.5% as 0.015, or set unit = "percent" if they are all in percent'
                 )
     rates = tuple(tuple(sign * values[age].value for values in years) for age in ages)
     return ImprovementScale(name, ages[0], first_year, rates)

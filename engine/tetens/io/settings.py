@@ -68,7 +68,7 @@ def _cure(line: str) -> str:
 
 
 class Section:
-    """One table of settings. Those inside it share its `warnings` and its list of `files` read."""
+    """One table of settings. Those inside it share its `warnings`, `files` and `cells_read`."""
 
     def __init__(
         self, values: object, where: str, folder: Path, path: str = "", outer: Any = None
@@ -76,6 +76,7 @@ class Section:
         self.where, self.folder, self.path = where, folder, path
         self.warnings: list[str] = outer.warnings if outer else []
         self.files: list[Path] = outer.files if outer else []
+        self.cells_read: list[str] = outer.cells_read if outer else []
         if not isinstance(values, Mapping):
             raise InputError(
                 f"{self.name()} is {values!r:.80}, but needs settings of the form name = value"

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 from tetens.errors import InputError
 from tetens.io.cells import Cell
-from tetens.io.columns import plain
 from tetens.io.grid import Grid, Row
+from tetens.io.labels import plain
 from tetens.io.soa import Block, SoaFile, make_block
 
 

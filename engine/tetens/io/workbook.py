@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tetens.errors import InputError
-from tetens.io import limits
+from tetens.io import extents, limits
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
@@ -20,7 +20,10 @@ _EXTENT = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,7})"')
 
 @contextmanager
 def open_workbook(
-    path: Path, *, max_bytes: int = limits.WORKBOOK_BYTES, max_cells: int = limits.SHEET_CELLS
+    path: Path,
+    *,
+    max_bytes: int = limits.WORKBOOK_BYTES,
+    max_cells: int | None = limits.SHEET_CELLS,
 ) -> Iterator[ExcelReader]:
     """The workbook's reader. Damage found within the `with` block is an InputError too."""
     import zipfile
@@ -30,6 +33,8 @@ def open_workbook(
 
     try:
         _check_size(path, max_bytes, max_cells)
+        if max_cells is None:  # the caller surveys each sheet that it loads
+            extents.check_ods(path, limits.TABLE_SHEET_CELLS)
         yield fastexcel.read_excel(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
@@ -51,7 +56,7 @@ def find_sheet(path: Path, names: Sequence[str], sheet: str) -> str:
     raise InputError(f"{path}: there is no sheet '{sheet}'; use one of {', '.join(names)}")
 
 
-def _check_size(path: Path, max_bytes: int, max_cells: int) -> None:
+def _check_size(path: Path, max_bytes: int, max_cells: int | None) -> None:
     import zipfile
 
     size = path.stat().st_size
@@ -59,7 +64,7 @@ def _check_size(path: Path, max_bytes: int, max_cells: int) -> None:
         with zipfile.ZipFile(path) as archive:
             size = sum(part.file_size for part in archive.infolist())
             for part in archive.infolist():
-                if "worksheets/" in part.filename and not part.flag_bits & 1:
+                if max_cells and "worksheets/" in part.filename and not part.flag_bits & 1:
                     with archive.open(part) as file:
                         _check_extent(path, file.read(4096), max_cells)
     if size > max_bytes:

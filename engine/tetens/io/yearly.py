@@ -3,18 +3,19 @@
 from pathlib import Path
 
 from tetens.errors import InputError
-from tetens.io.columns import by_key, plain
 from tetens.io.grid import read_grid
+from tetens.io.labels import plain, whole_years
+from tetens.io.layouts import find_columns
 from tetens.io.rates import check_consecutive
 
 MOST_YEARS = 300
-_YEAR_HEADERS = ("policyyear", "polyear", "year", "duration")
+_YEARS = whole_years("policy_year", ("policyyear", "polyear", "year", "duration"), MOST_YEARS)
 
 
 def read_yearly(path: Path, sheet: str | None, column: str | None) -> tuple[float, ...]:
     """The rates for years 1, 2, … A first row for 0 is the first year, by its duration."""
     grid = read_grid(path, sheet)
-    columns = by_key(grid, _YEAR_HEADERS, "policy_year", MOST_YEARS)
+    columns = find_columns(grid, _YEARS)
     named = [k for k, header in columns.headers.items() if "rate" in plain(header)]
     index = columns.find(column) if column else columns.only(named or list(columns.headers))
     columns.require(index, columns.rows)

@@ -190,7 +190,24 @@ age,lx,qx,ex,lx,qx,ex
 STACKED = "Males\nage,qx\n60,0.1\n61,0.2\n\nFemales\nage,qx\n60,0.0125\n61,0.25\n62,0.5\n"
 BESIDE = "Age,Adult,,Age,Child\n59,0.1,,60,0.0125\n60,0.2,,61,0.25\n,,,62,0.5\n,,,See the notes.\n"
 
+YOUNG = "20,0.1,,60,0.0125\n21,0.2,,61,0.25\n22,0.3,,62,0.5\n"
+
 TABLES = {
+    "a second age in other words": ("Age,Adult,,Child's age,Child\n" + YOUNG, {"column": "Child"}),
+    "a second age with no header": ("Age,Adult,,,Child\n" + YOUNG, {"column": "Child"}),
+    "a second age headed higher": (",,,Age\nAge,Adult,,,Child\n" + YOUNG, {"column": "Child"}),
+    "a second age that starts lower": (
+        "Age,Adult,,Age,Child\n17,0.1\n18,0.1\n19,0.1\n" + YOUNG,
+        {"column": "Child"},
+    ),
+    "a first age headed higher": (
+        "Age\n,Adult,,Age,Child\n60,0.0125,,1,0.1\n61,0.25,,2,0.1\n62,0.5,,3,0.1\n",
+        {"column": "Adult"},
+    ),
+    "other counts beside the ages": (
+        ",Age,Spouse age,Duration,qx\n0,60,57,1,0.0125\n1,61,58,2,0.25\n2,62,59,3,0.5\n",
+        {},
+    ),
     "SSA's page": (SSA_PAGE, {"column": ["Female", "Death probability"]}),
     "SSA's page by sex alone": (SSA_PAGE, {"column": "Females"}),
     "SSA by year and age": (SSA_LONG, {"where": {"year": 2021}}),
@@ -288,6 +305,12 @@ def test_each_select_layout_gives_the_same_table(table, text, keys):
 def test_one_column_for_several_durations(table):
     text = "Age,Duration 0,Durations 1-2,Durations 3+\n60,.1,,\n61,,.2,\n62,,.3,\n63,,,.4\n"
     assert table(text, select_rows="attained_age").select == ((0.1, 0.2, 0.3),)
+
+
+def test_a_numbered_duration_that_serves_as_ultimate_is_warned_of(save):
+    keys = {"table": save(CMI.replace("Durations 2+", "Duration 2")), "select_rows": "attained_age"}
+    (warning,) = tetens.Basis(interest=0, mortality=keys)._warnings
+    assert "'Duration 2', was read as the ultimate rates" in warning
 
 
 def test_the_ultimate_rates_alone(table):
@@ -507,6 +530,7 @@ def test_the_bank_of_england_s_workbook_has_a_usual_sheet(tmp_path):
         ("Date,1Y,2Y\n2020-12-31,0.1,0.3\n", {"curve": "spot"}, 'set unit = "percent"'),
         ("Date,1Y,2Y\n01/02/2026,4,4\n", SPOTS | {"where": {"Date": "2026-02-01"}}, "either way"),
         ("Date,1W,1Y,2Y\n2025-12-31,4,4,4\n", SPOTS, "'1W' is not a maturity in whole months"),
+        ("Date,half,1,2,3\n2025-12-31,4.1,4,4,4\n", SPOTS, "'half' is not a maturity"),
         ("Term,Spot\n12M,0.04\n1Y,0.04\n", {}, "'1Y' repeats the maturity of row 2"),
         ("Term,Spot (continuous)\n1,0.04\n", {}, 'set compounding = "continuous"'),
     ],

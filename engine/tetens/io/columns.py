@@ -81,8 +81,8 @@ class Columns:
 
     def _with_name(self, name: str, alone: bool) -> set[int]:
         """Exact spellings come first. A name given `alone` is first looked for as a header."""
-        views = [[(x.header,) for x in self.each]] * alone
-        views.append([(*x.names, " ".join(x.names[-2:])) for x in self.each])
+        every = [(*x.names, " ".join(x.names[-2:])) for x in self.each]
+        views = ([(x.header,) for x in self.each], every) if alone else (every,)
         for alike in (str.__eq__, _same_letters, _same_words, _same_but_for_marks):
             for view in views:
                 if found := {k for k, xs in enumerate(view) if any(alike(name, x) for x in xs)}:

@@ -14,6 +14,7 @@ from tetens.io.columns import Column, Columns
 from tetens.io.grid import Grid, Row
 from tetens.io.labels import AGE, Axis, calendar_year, plain, whole_number
 
+_DECIMAL = re.compile(r"-?\d{0,2}[.,]\d+%?")
 _SEARCHED = 200  # rows of titles and notes
 _HEADER_ROWS = 3  # under the row that names the ages, and above it
 
@@ -111,8 +112,9 @@ class _Search:
             raise InputError(
                 f"{self.grid.name}, row {own[0].number}: no rates follow this header; add them"
             )
-        headers = _headers(own)
         above = self.rows[max(top, at - _HEADER_ROWS) : at]
+        keys = self._every_key(keys, [*above[-1:], *own], body)
+        headers = _headers(own, keys)
         titles = [j for j, row in enumerate(above) if self._is_title(row, keys)]
         runs = _runs(headers, keys)
         spread = [_spread(row, runs) for row in (*above, *own[:-1])]
@@ -121,7 +123,7 @@ class _Search:
         used = [
             k
             for k in keys
-            if k - 1 not in keys or not re.search("group|band|interval", plain(headers[k]))
+            if k - 1 not in keys or not re.search("group|band|interval", plain(headers.get(k, "")))
         ]
         edges = [0, *used[1:], max(len(row.cells) for row in (*own, *body))]
         found = []
@@ -140,6 +142,29 @@ class _Search:
                     found.append(Column(block, k, headers[k], labels, groups, lines))
         return found
 
+    def _every_key(self, keys: list[int], head: Sequence[Row], body: Sequence[Row]) -> list[int]:
+        """A table beside the first may start lower down, or head its ages in its own way."""
+        found, rank = list(keys), self.axis.rank(head[-1].cell(keys[0]))
+        for k in range(max(len(row.cells) for row in (*head, *body[:_SEARCHED]))):
+            names = _filled([row.cell(k) for row in head])
+            texts = _filled([row.cell(k) for row in body[:_SEARCHED]])[:10]
+            labels = [self.axis.key(text) for text in texts if is_numeric(text)]
+            if k in keys or not labels or None in labels:
+                continue
+            wholes = [whole_number(text) or 0 for text in texts if is_numeric(text)]
+            counts = len(wholes) > 2 and all(b == a + 1 for a, b in pairwise(wholes))
+            worded = any(
+                self.axis.noun in (words := re.findall(r"[a-z]+", x.lower())) and len(words) < 4
+                for x in names
+            )
+            apart = k > keys[0] and not any(row.cell(k - 1) for row in (head[-1], *body[:10]))
+            same = any(self.axis.rank(x) == (rank or 0) for x in names)
+            if same or (
+                counts and k - 1 not in found and (worded or (apart and not head[-1].cell(k)))
+            ):
+                found.append(k)
+        return sorted(found)
+
     def _is_title(self, row: Row, keys: Sequence[int]) -> bool:
         starts = any(self.axis.rank(text) is None for text in _filled(row.cells[: keys[0] + 1]))
         return starts and (len(keys) == 1 or len(_filled(row.cells)) == 1)
@@ -147,7 +172,7 @@ class _Search:
     def cornered(self) -> tuple[int, list[int]] | None:
         """Bare whole numbers with no header may only count the rows, unless years head the rest."""
         for at, (row, below) in enumerate(pairwise(self.rows[:_SEARCHED])):
-            key = next(k for k, text in enumerate(below.cells) if text)
+            key = _start(below)
             labels = (x.cell(key) for x in self.rows[at + 1 : at + _SEARCHED])
             headers = _filled(row.cells[key + 1 :])
             if (
@@ -182,7 +207,7 @@ class _Search:
             )
         raise InputError(
             f"{name}: found no header with a column '{noun}' (the file starts "
-            f"'{shorten(', '.join(self.rows[0].cells))}'); head the column of {plural} {noun}"
+            f"'{shorten(', '.join(self.rows[0].cells))}'); head the {plural} '{noun}'"
         )
 
     def across(self) -> int | None:
@@ -192,7 +217,7 @@ class _Search:
             bare = all(re.fullmatch(r"[\d.,]+", row.cells[k]) for k in keys)
             if len(keys) < 2 + bare or any(a >= b for a, b in pairwise(keys.values())):
                 continue
-            start = next(k for k, text in enumerate(row.cells) if text)
+            start = min(_start(row), _start(self.rows[at + 1]))
             below = [x.cell(start) for x in self.rows[at + 1 : at + 3]]
             # A lone row of rates in percent can begin as a maturity would.
             lone = start == min(keys) and len(below) == 1
@@ -220,7 +245,9 @@ class _Search:
         ]
         if not body:
             raise InputError(f"{name}, row {head.number}: no rates follow this header; add them")
-        width = max(len(row.cells) for row in (head, *body))
+        # Rates under a damaged label must not pass for a column of labels.
+        rates = (k for row in body for k in range(first) if _DECIMAL.fullmatch(row.cell(k)))
+        first, width = min(rates, default=first), max(len(row.cells) for row in (head, *body))
         lines = [
             k
             for k in range(first, width)
@@ -260,15 +287,20 @@ def _is_year(text: str) -> bool:
     return calendar_year(text) is not None
 
 
+def _start(row: Row) -> int:
+    return next((k for k, text in enumerate(row.cells) if text), 0)
+
+
 def _filled(texts: Sequence[str]) -> tuple[str, ...]:
     return tuple(filter(None, texts))
 
 
-def _headers(own: Sequence[Row]) -> dict[int, str]:
-    """The top row if it tells the columns apart, as over a row of units; else the lowest cells."""
+def _headers(own: Sequence[Row], keys: Sequence[int]) -> dict[int, str]:
+    """The top row if it is whole and says the most, as over a row of units; else the lowest."""
     columns = [_filled([row.cell(k) for row in own]) for k in range(max(len(x.cells) for x in own))]
-    top = _filled(own[0].cells)
-    end = 0 if len(set(top)) == sum(map(bool, columns)) else -1
+    headed = [k for k, texts in enumerate(columns) if texts and k not in keys]
+    top, lowest = {own[0].cell(k) for k in headed}, {columns[k][-1] for k in headed}
+    end = 0 if "" not in top and len(top) >= len(lowest) else -1
     return {k: texts[end] if texts else "" for k, texts in enumerate(columns)}
 
 

@@ -59,7 +59,9 @@ def _default_column(columns: Columns, found: Sequence[int], choice: Choice) -> i
         return columns.only(unsaid or found[:1])
     first = columns.each[known[0]]
     best = ("lx", "nqx") if abridged.is_abridged(first.rows) else ("qx", "1qx")
-    alike = all(measures.is_bare(x := columns.each[k]) and x.block is first.block for k in known)
+    alike = all(
+        measures.is_bare(columns.each[k]) and columns.each[k].block is first.block for k in known
+    )
     likeliest = next((x for kind in best if (x := [k for k in known if kinds[k] == kind])), known)
     # Where every table has the same measures, the choice is only between the tables.
     whole = alike or len(likeliest) > 1
@@ -170,6 +172,11 @@ def _select(
             f"{file}: this is a select table ({columns.listing(table)}), and its rows could run "
             'either way; set select_rows = "issue_age" if a row follows one life, or '
             'select_rows = "attained_age" if all the rates in a row are at one age'
+        )
+    if select_columns.looks_select(last) and not select_columns.is_ultimate(last):
+        choice.warnings.append(
+            f"{file}: its last column, '{last.header}', was read as the ultimate rates; head it "
+            "ultimate if it holds them, or else add them after it"
         )
     own_ages = last.block is not first.block
     select_columns.check_layout(columns, ordered[: -1 if own_ages else None], select_rows)

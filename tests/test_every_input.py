@@ -172,6 +172,8 @@ KEYS = [
     *cases("interest", {"nominal_rate": 0.04, "frequency": 2}, nominal_rate=0.03, frequency=12),
     *cases("interest", {"file": "curve.xlsx", "sheet": "A", "column": "low", "curve": "spot"},
            file="curve2.xlsx", sheet="B", column="high", curve="forward"),
+    *cases("interest", {"file": "days.csv", "curve": "spot", "where": {"Date": "2026-12-30"}},
+           where={"Date": "2026-12-31"}, unit="percent", compounding="continuous"),
     *cases("mortality", {"table": "sult"}, table="ilt", fractional="balducci"),
     *cases("mortality", [{"when": {"term": {"min": 5, "max": 15}}, "table": "ilt"},
                          {"table": "sult"}],
@@ -301,6 +303,7 @@ def write_files():
         "book.xlsx",
         {s: {k: [x] for k, x in r.items()} for s, r in zip("AB", (ROW, NEW), strict=True)},
     )
+    Path("days.csv").write_text("Date,1Y,2Y\n2026-12-30,0.02,0.03\n2026-12-31,0.03,0.04\n")
     select = {str(k): (0.7 + k / 10) * q[k : k + 100] for k in range(4)}
     pl.DataFrame({"age": range(100), **select}).write_csv("select.csv")
     blocks = ""

@@ -51,7 +51,7 @@ class Block:
             if key in rows:
                 first = self.grid.line(rows[key])
                 raise cell.error(f"repeats the {self.axis.noun} of {first}; {self._unrepeat()}")
-            self._check_width(row)
+            check_width(self.grid, row, max(self.headers) + 1)
             rows[key] = row
         return dict(sorted(rows.items()))
 
@@ -93,19 +93,6 @@ class Block:
             place = self.grid.place(row, index, self.headers[index])
             raise InputError(f"{place}: the cell has no label; repeat each label in all its rows")
 
-    def _check_width(self, row: Row) -> None:
-        width, place = max(self.headers) + 1, f"{self.grid.name}, {self.grid.line(row)}"
-        if self.grid.delimiter == " " and len(row.cells) != width:
-            raise InputError(
-                f"{place}: there are {len(row.cells)} values under {width} headers; give one for "
-                "each, with '.' for none and no spaces within a value"
-            )
-        if self.grid.delimiter and len(row.cells) > width:
-            raise InputError(
-                f"{place}: '{shorten(row.cells[-1])}' is beyond the last header; head its column, "
-                "or put quotation marks around numbers that hold a comma"
-            )
-
     def _unrepeat(self) -> str:
         """The cure for a repeat: a `where`, if the file's labels tell its tables apart."""
         noun, rows = self.axis.noun, self.chosen
@@ -122,6 +109,21 @@ class Block:
             given = "add to `where`" if self.tests else "choose one set of rows"
             return f"{given}, as in {where.example(labels)}"
         return f"keep one row for each {noun}, and put other sets of rates in columns of their own"
+
+
+def check_width(grid: Grid, row: Row, width: int) -> None:
+    """In text, a cell too few or too many moves the others under the wrong headers."""
+    place = f"{grid.name}, {grid.line(row)}"
+    if grid.delimiter == " " and len(row.cells) != width:
+        raise InputError(
+            f"{place}: there are {len(row.cells)} values under {width} headers; give one for "
+            "each, with '.' for none and no spaces within a value"
+        )
+    if grid.delimiter and len(row.cells) > width:
+        raise InputError(
+            f"{place}: '{shorten(row.cells[-1])}' is beyond the last header; head its column, "
+            "or put quotation marks around numbers that hold a comma"
+        )
 
 
 def _cure(label: str) -> str:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from tetens.errors import InputError
 from tetens.io import where
-from tetens.io.blocks import Block
+from tetens.io.blocks import Block, check_width
 from tetens.io.cells import Cell, is_numeric, shorten
 from tetens.io.choice import Choice
 from tetens.io.columns import Column, Columns
@@ -262,6 +262,8 @@ class _Search:
                 headers[k] = "Year" if _is_year(body[-1].cell(k)) else ""
         tests = where.tested_columns(name, headers, choice.where, 0)
         body = where.chosen_rows(name, body, tests)
+        for row in body if self.grid.delimiter == " " else ():
+            check_width(self.grid, row, len(head.cells))
         if len(body) == 1 and all(Cell(body[0].cell(k), "").empty for k in lines):
             raise InputError(
                 f"{name}, row {body[0].number}: '{shorten(body[0].cells[0])}' has no rates, as a "

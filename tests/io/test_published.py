@@ -217,6 +217,12 @@ TABLES = {
     "CDC with no word for age": (CDC.format("", ""), {}),
     "ONS with one age": (ONS_OLD.format("Males,,", "Females"), {"column": ["Females", "qx"]}),
     "ONS projected": (ONS_PROJECTED, {"column": 1981}),
+    "centred beside the ages' header": (
+        CENTRED.replace(",,Males,,,Females,\nage", "Age,,Females,,,Males,\nx"),
+        {"column": ["Males", "lx"]},
+    ),
+    "a header before a group": (",ALL\nAge,Other,,Age,all\n" + YOUNG, {"column": "ALL"}),
+    "numbered measures": ("Age,qx,ex\n,(1),(2)\n60,0.0125,9\n61,0.25,8\n62,0.5,7\n", {}),
     "centred headers": (CENTRED, {"column": ["Females", "lx"]}),
     "one under another": (STACKED, {"column": "Females"}),
     "a longer table beside": (BESIDE, {"column": "Child"}),
@@ -279,6 +285,8 @@ Age,Dur 0,Dur 1,Dur 2+,Dur 0,Dur 1,Dur 2+
     ("text", "keys"),
     [
         (CMI, {}),
+        (",Duration 0,Duration 1,Durations 2+\n" + CMI_ROWS, {}),
+        ("Age/Duration,0,1,2+\n" + CMI_ROWS, {}),
         ("Age,Duration,Duration,Durations\nx,0,1,2+\n" + CMI_ROWS, {}),
         ("Age,Duration,,\n,0,1,2 or more\n" + CMI_ROWS, {}),
         (TWO_SELECT, {"column": "Females"}),
@@ -457,6 +465,10 @@ CURVES = {
     "day first": (",6M,1Y,2Y\n31.12.2025,4,4.5,5\n02.01.2026,1,1,1\n", SPOTS | DAY),
     "months in words": (",0.5,1,2\n30 Dec 25,1,1,1\n31 Dec 25,4,4.5,5\n", SPOTS | DAY),
     "a centred title": (",,Curve\n,0.5,1,2\n2025-12-31,4,4.5,5\n", SPOTS),
+    "a title with stray words": (
+        "Armed Forces: semi-annual review\nTerm,Spot\n6M,4%\n1,4.5%\n2,5%",
+        {},
+    ),
     "one row": ("Tenor,6M,12M,2Y\nSpot,4%,4.5%,5%\nForward,1%,1%,1%\n", {"curve": "spot"}),
     "a header in months": ("Term (months),Zero rate (%)\n6,4\n12,4.5\n24,5\n", {}),
     "dates across": (
@@ -552,6 +564,11 @@ def test_a_curve_that_could_be_misread_is_refused(curve, text, keys, message):
 def test_a_doubtful_curve_is_warned_of(curve, text, keys, warning):
     (found,) = curve(text, **keys)._warnings
     assert warning in found
+
+
+def test_a_title_can_vouch_for_the_treasury_s_headers(curve):
+    basis = curve("Zero-coupon rates\n" + TREASURY.format(""), **PERCENT)
+    assert basis._resolved.valuation.interest.forces == (math.log1p(0.04),)
 
 
 def test_rounded_years_are_whole_months(curve):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 
 from tetens.errors import InputError
 from tetens.io import where
@@ -80,13 +81,13 @@ class Columns:
         return sorted(found)
 
     def _with_name(self, name: str, alone: bool) -> set[int]:
-        """Exact spellings come first. A name given `alone` is first looked for as a header."""
+        """A name given `alone` is first looked for as a header. Exact spellings come first."""
         every = [(*x.names, " ".join(x.names[-2:])) for x in self.each]
         views = ([(x.header,) for x in self.each], every) if alone else (every,)
-        for alike in (str.__eq__, _same_letters, _same_words, _same_but_for_marks):
-            for view in views:
-                if found := {k for k, xs in enumerate(view) if any(alike(name, x) for x in xs)}:
-                    return found
+        spellings = (str.__eq__, _same_letters, _same_words)
+        for view, alike in (*product(views, spellings), *product(views, [_same_but_for_marks])):
+            if found := {k for k, xs in enumerate(view) if any(alike(name, x) for x in xs)}:
+                return found
         return set()
 
     def find(self, column: str) -> int:

@@ -29,7 +29,12 @@ _PAR_TITLE = re.compile(
     r"(?<![a-z])par[ _-](real |bond )?(yield|rate|curve|swap)|constant maturity"
 )
 _NO_RATES = re.compile(r"discount(?!rate)|price|factor|nominal(?=.*annual)")
-_SAID = {"continuous": r"continuous|force(?!d)", "semiannual": "semiannual|bondequivalent"}
+_SAID = {
+    "annual": "(?<!semi)annual(ly)?(effective|compound)|effectiveannual",
+    "continuous": "continuous(?!mortality)|forceofinterest|^(spot|zero|forward|fwd)?(rates?)?force",
+    "semiannual": "semiannual(ly)?(compound|basis|spot|zero|forward|rate|yield|$)|bondequivalent"
+    "|compound(ed|ing)semiannual",
+}
 _HIGH = 0.2  # a fraction above this is more likely a percentage
 
 
@@ -195,10 +200,7 @@ def _check_conventions(
 
 def _compounding(text: str) -> str | None:
     """The only compounding that a text names."""
-    words = plain(re.sub(r"(?i)(in.|work)force|continuous mortality", "", text))
-    found = [name for name, pattern in _SAID.items() if re.search(pattern, words)]
-    if re.search(r"(?<!semi)annual(ly)?(effective|compound)|effectiveannual", words):
-        found.append("annual")
+    found = [name for name, pattern in _SAID.items() if re.search(pattern, plain(text))]
     return found[0] if len(found) == 1 else None
 
 

@@ -105,7 +105,8 @@ AGE = Axis(
     (
         r"x|alter|edad|(exact|attained|att|issue|iss|entry|select|completed)?ages?x?"
         r"(group|band|interval|exact|attained|at(entry|issue|selection)|a[ln]b"
-        r"|(last|nearest|next)(birthday)?)?((in)?(years?|yrs))?(x|xtox[n1])?",
+        r"|(at)?(last|nearest|next)(birthday)?)?((in)?(completed)?(years?|yrs))?"
+        r"(x|xtox[n1]|durations?|policyyear)?",
     ),
     _age,
     limits.LAST_AGE,

@@ -117,7 +117,7 @@ class _Search:
         headers = _headers(own, keys)
         titles = [j for j, row in enumerate(above) if self._is_title(row, keys)]
         runs = _runs(headers, keys)
-        spread = [_spread(row, runs) for row in (*above, *own[:-1])]
+        spread = [_spread(row, runs, self.axis) for row in (*above, *own[:-1])]
         title = " ".join(text for row in self.rows[top:at] for text in row.cells if text)
         # Beside single ages, their groups label nothing.
         used = [
@@ -170,7 +170,7 @@ class _Search:
         return starts and (len(keys) == 1 or len(_filled(row.cells)) == 1)
 
     def cornered(self) -> tuple[int, list[int]] | None:
-        """Bare whole numbers with no header may only count the rows, unless years head the rest."""
+        """Bare numbers from 0 or 1 may only count the rows, unless years head the rest."""
         for at, (row, below) in enumerate(pairwise(self.rows[:_SEARCHED])):
             key = _start(below)
             labels = (x.cell(key) for x in self.rows[at + 1 : at + _SEARCHED])
@@ -188,7 +188,8 @@ class _Search:
                 self.axis.key(x) is not None and re.search(r"[^\d.,]|[.,]\d*[1-9]", x)
                 for x in labels
             )
-            if (years and not is_numeric(row.cell(key))) or (worded and not row.cell(key)):
+            plainly = worded or (whole_number(below.cells[key]) or 0) > 1
+            if (years and not is_numeric(row.cell(key))) or (plainly and not row.cell(key)):
                 return at, [key]
             break
         return None
@@ -256,10 +257,10 @@ class _Search:
         headers = {k: head.cell(k) for k in range(width) if k not in lines}
         for k in range(first):
             unnamed = not headers[k] or self.axis.rank(headers[k]) is not None
-            if unnamed and where.readings(body[-1].cell(k)):
+            if unnamed and any(where.readings(row.cell(k)) for row in body):
                 headers[k] = "Date"
             elif unnamed:
-                headers[k] = "Year" if _is_year(body[-1].cell(k)) else ""
+                headers[k] = "Year" if _is_year(body[0].cell(k)) else ""
         tests = where.tested_columns(name, headers, choice.where, 0)
         body = where.chosen_rows(name, body, tests)
         for row in body if self.grid.delimiter == " " else ():
@@ -316,10 +317,11 @@ def _runs(headers: dict[int, str], keys: Sequence[int]) -> list[list[int]]:
     return [run for run in runs if run]
 
 
-def _spread(row: Row, runs: Sequence[Sequence[int]]) -> dict[int, str]:
+def _spread(row: Row, runs: Sequence[Sequence[int]], axis: Axis) -> dict[int, str]:
     """A merged cell is saved in its first column alone, and a centred one in the middle."""
     found = {}
     for run in runs:
+        run = [k for k in run if axis.rank(row.cell(k)) is None]
         texts = _filled([row.cell(k) for k in run])
         last = texts[0] if len(texts) == 1 else ""
         for k in run:

@@ -108,6 +108,8 @@ def _bank_of_england(grid: Grid, at: int, row: Row) -> Published | None:
 def _treasury(grid: Grid, at: int, row: Row) -> Published | None:
     """Its daily rates are par yields, and nothing in the file says so."""
     if set(row.cells) >= _TREASURY or any(re.fullmatch(r"DGS\d+(MO)?", x) for x in row.cells):
+        if any(re.search("spot|zero|forward", x.lower()) for r in grid.rows[:at] for x in r.cells):
+            return None
         certain = any(x == "1.5 Month" or x.startswith("DGS") for x in row.cells)
         named = re.search(r"daily.treasury.rates|yield.curve.rates", grid.name.lower())
         return Published(

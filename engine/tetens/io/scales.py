@@ -145,7 +145,8 @@ def _scale(
             if abs(values[age].value) > LARGEST_RATE:
                 raise values[age].cell.error(
                     f"is not a yearly improvement between -{LARGEST_RATE} and {LARGEST_RATE}; "
-                    'write 1.5% as 0.015, or set unit = "percent" if they are all in percent'
+                    'write 1.5% as 0.015, or set unit = "percent" if they are all in percent, '
+                    "and give a factor such as 0.985 as its fall, 0.015"
                 )
     rates = tuple(tuple(sign * values[age].value for values in years) for age in ages)
     return ImprovementScale(name, ages[0], first_year, rates)

@@ -59,7 +59,9 @@ def in_order(columns: Columns, table: Sequence[int]) -> list[int]:
 
 
 def durations(column: Column) -> range:
-    for name in (column.header, " ".join(column.labels), column.labels[-1]):
+    # A printed table may number its columns (1), (2), (3) under their headers.
+    own = [x for k, x in enumerate(column.labels) if not k or not re.fullmatch(r"\(\d+\)", x)]
+    for name in (column.header, " ".join(own), own[-1]):
         text = re.sub(r"[\s_{}()]", "", name.lower())
         if symbol := _SELECT_SYMBOL.fullmatch(text):
             return _only(int(symbol[1] or symbol[2] or 0))

@@ -82,8 +82,8 @@ class Columns:
 
     def _with_name(self, name: str, alone: bool) -> set[int]:
         """A name given `alone` is first looked for as a header. Exact spellings come first."""
-        every = [(*x.names, " ".join(x.names[-2:])) for x in self.each]
-        views = ([(x.header,) for x in self.each], every) if alone else (every,)
+        views = [[[x.header] for x in self.each]] if alone else []
+        views.append([[*x.names, " ".join(x.names[-2:])] for x in self.each])
         spellings = (str.__eq__, _same_letters, _same_words)
         for view, alike in (*product(views, spellings), *product(views, [_same_but_for_marks])):
             if found := {k for k, xs in enumerate(view) if any(alike(name, x) for x in xs)}:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from tetens.basis.basis import Resolved
 from tetens.errors import InputError, suggest
+from tetens.io.empty import means_empty
 from tetens.portfolio import naming
 from tetens.portfolio.schema import COLUMNS, PRODUCT_ALIASES
 from tetens.portfolio.states import state_labels
@@ -55,7 +56,8 @@ def code_of(codes: Mapping[str, float], label: object) -> float | None:
     if word.isdigit():
         # Punctuation counts among digits: 1/2 is not 12.
         return next((codes[x] for x in (text, _number(text)) if x in codes), -math.inf)
-    return codes.get(word, None if word in ("na", "null") else -math.inf)
+    empty = means_empty(text, "label") or means_empty(word or text, "label")
+    return codes.get(word, None if empty else -math.inf)
 
 
 def _number(text: str) -> str:

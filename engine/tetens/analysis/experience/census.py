@@ -10,6 +10,7 @@ from tetens.basis.basis import Basis
 from tetens.basis.conditions import Condition
 from tetens.errors import InputError, suggest
 from tetens.io.books import Book, Kind
+from tetens.io.empty import means_empty
 from tetens.portfolio import naming
 
 RATINGS = {"age_rating": 0.0, "mortality_multiple": 1.0, "extra_force": 0.0}
@@ -23,7 +24,6 @@ KINDS: dict[str, Kind] = {
 }
 _ALIASES = {"amount": ("sum_assured",), "birth_date": ("date_of_birth", "dob")}
 FIRST_DATE, LAST_DATE = datetime.date(1850, 1, 1), datetime.date(2200, 1, 1)
-_EMPTY = ("", "na", "n/a", "null")
 _DEATH = r"dea[dt]|died|dec[eé]|dth|mort|claim|tod|^(d|1|y|yes|t|true)$"
 
 
@@ -55,7 +55,7 @@ def as_date(name: str, given: object) -> datetime.date:
 def status_key(value: object) -> str:
     """A status without its case and spacing. That of an empty cell is empty."""
     key = Condition("status", (), ()).key(value)
-    return "" if key in _EMPTY else key
+    return "" if means_empty(key, "label") else key
 
 
 class Census:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from tetens.errors import InputError
 from tetens.io import limits as file_limits
 from tetens.io.books import limits
-from tetens.io.books.numbers import looks_like_number
+from tetens.io.notation import looks_like_number
 from tetens.io.results.formulas import restore_text
 
 _TOTAL = re.compile(
@@ -77,10 +77,10 @@ def is_totals(row: Sequence[str], first: Sequence[str]) -> bool:
     filled = [index for index, cell in enumerate(row) if cell.strip()]
     if not filled or not _TOTAL.fullmatch(row[filled[0]].strip()):
         return False
-    if not all(looks_like_number([row[index] for index in filled[1:]])):
+    if not all(looks_like_number(row[index]) for index in filled[1:]):
         return False
     # A policy could have the id TOTAL, but it would then be as full as any other.
-    label_among_figures = any(looks_like_number(list(first[filled[0] : filled[0] + 1])))
+    label_among_figures = any(map(looks_like_number, first[filled[0] : filled[0] + 1]))
     return label_among_figures or len(filled) < sum(bool(cell.strip()) for cell in first)
 
 

@@ -1,36 +1,12 @@
-"""Numbers as people write them, a column at a time."""
+"""The rules of `notation`, applied a column at a time."""
 
 import polars as pl
 
-EMPTY = ["", ".", "na", "n/a", "n.a.", "null", "none", "<na>", "nat", r"\n"]
-
-_CURRENCY = (
-    r"(?:(?:US|CA|AU|NZ|HK|[ACRS])?\p{Sc}|R|kr\.?|zł|Kč|Fr\.|Rs\.?"
-    r"|EUR|USD|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|ZAR|INR|CNY|HKD|SGD|BRL|MXN)"
-)
-
-
-def _notation(point: str, grouping: str) -> str:
-    # The second form is India's 12,34,567.
-    whole = (
-        rf"[1-9][0-9]{{0,2}}(?:[{grouping} '’][0-9]{{3}})+"
-        rf"|[1-9][0-9]?(?:[{grouping}][0-9]{{2}})+[{grouping}][0-9]{{3}}"
-    )
-    # No percentage runs to thousands, so 4,125% shows its decimal mark.
-    bare = rf"(?:[0-9]+(?:[{point}][0-9]*)?|[{point}][0-9]+)"
-    return rf"^[+-]?(?:(?:{whole})(?:[{point}][0-9]*)?|{bare}(?:[eE][+-]?[0-9]+|%)?)$"
-
-
-_NOTATIONS = {"point": _notation(".", ","), "comma": _notation(",", ".")}
+from tetens.io import empty, notation
 
 
 def is_empty(text: pl.Series) -> pl.Series:
-    return text.str.strip_chars().str.to_lowercase().is_in(EMPTY).fill_null(True)
-
-
-def looks_like_number(cells: list[str]) -> list[bool]:
-    tidy = _tidy(pl.Series(cells, dtype=pl.String))
-    return tidy.str.contains("|".join(_NOTATIONS.values())).to_list()
+    return text.str.strip_chars().str.to_lowercase().is_in(empty.WORDS["figure"]).fill_null(True)
 
 
 def clues(text: pl.Series) -> dict[str, int]:
@@ -39,7 +15,7 @@ def clues(text: pl.Series) -> dict[str, int]:
     if rows.is_empty():
         return {}
     tidy = _tidy(text.gather(rows))
-    point, comma = (tidy.str.contains(form) for form in _NOTATIONS.values())
+    point, comma = (tidy.str.contains(form) for form in notation.FORMS.values())
     dotted = tidy.str.contains(".", literal=True)
     found = {"point": point & ~comma, "comma": comma & ~point}
     if (both := point & comma).any():
@@ -57,12 +33,12 @@ def read_numbers(text: pl.Series, decimal: str, *, percent: bool) -> pl.Series:
         return values
     rows = (values.is_null() & text.is_not_null()).arg_true()
     tidy = _tidy(text.gather(rows))
-    digits = tidy.str.replace_all("[, '’]" if decimal == "point" else "[. '’]", "")
+    digits = tidy.str.replace_all(notation.GROUPING[decimal], "")
     digits = digits.str.replace(",", ".", literal=True)
     if percent:
         # Dividing would make 0.07% differ from 0.0007 in the last bit.
-        digits = digits.str.replace("%", "e-2", literal=True)
-    fits = tidy.str.contains(_NOTATIONS[decimal])
+        digits = digits.str.replace_many({u: f"e-{power}" for u, power in notation.UNITS.items()})
+    fits = tidy.str.contains(notation.FORMS[decimal])
     return values.scatter(rows, digits.cast(pl.Float64, strict=False).set(~fits, None))
 
 
@@ -70,12 +46,7 @@ def _tidy(text: pl.Series) -> pl.Series:
     """Cells without padding and currency, their sign first."""
     if not text.str.contains("[^0-9.,]").any():
         return text
-    return (
-        text.str.strip_chars()
-        .str.replace_many(list("０１２３４５６７８９．，－％"), list("0123456789.,-%"))
-        .str.replace_many(["\xa0", "\u202f", "\u2009", "−", " %"], [" ", " ", " ", "-", "%"])
-        .str.replace(r"""^(?:'|="(.*)"$)""", "$1")  # Excel's two ways to keep a cell as text
-        .str.replace(rf"^([(+-]?) *{_CURRENCY} *", "$1")
-        .str.replace(rf" *{_CURRENCY}(\)?)$", "$1")
-        .str.replace(r"^\((.+)\)$|^(.+)-$", "-$1$2")
-    )
+    text = text.str.strip_chars().str.replace_many(notation.LETTERS)
+    for old, new in notation.REWRITES:
+        text = text.str.replace(old, new)
+    return text

@@ -272,6 +272,7 @@ INPUT = {
     "decimal": ("decimal.csv", "point", "comma"),
     "date_order": ("dates.csv", "dmy", "mdy"),
     "encoding": ("accents.csv", "utf-8", "cp1252"),
+    "two_digit_years": ("years.csv", "1920-2019", "1930-2029"),
 }
 
 
@@ -325,6 +326,7 @@ def write_files():
     Path("decimal.csv").write_text(f"{start}\nWL;40;1,250\n")
     Path("dates.csv").write_text(f"{start};issue_date\nWL;40;1000;01/07/2020\n")
     Path("accents.csv").write_bytes(f"{start};office\nWL;40;1000;Genève\n".encode())
+    Path("years.csv").write_text(f"{start};issue_date\nWL;20;1000;1-Jul-20\n")
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -37,7 +37,7 @@ _KEYS = (
 )
 _READING_KEYS = ("columns", "defaults", "codes", "input")
 _MOST_TRANSITIONS = 8  # lines for one model
-_INPUT_KEYS = ("sheet", "decimal", "date_order", "encoding")
+_INPUT_KEYS = ("sheet", "decimal", "date_order", "encoding", "two_digit_years")
 
 
 @dataclass(frozen=True)

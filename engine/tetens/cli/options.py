@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 else:
     Commands = argparse._SubParsersAction
 
-_INPUT = ("sheet", "decimal", "date_order", "encoding")
+_INPUT = ("sheet", "decimal", "date_order", "encoding", "two_digit_years")
 
 
 def add_input(parser: argparse.ArgumentParser, name: str, holding: str) -> None:
@@ -50,6 +50,8 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if the file is unclear")
     add("--date-order", choices=("dmy", "mdy"), help="the order of dates, if the file is unclear")
     add("--encoding", metavar="NAME", help="a text file's code page, such as cp1250")
+    words = "the hundred years that hold dates with two-digit years, such as 1930-2029"
+    add("--two-digit-years", metavar="FIRST-LAST", help=words)
 
 
 def add_book(parser: argparse.ArgumentParser) -> None:

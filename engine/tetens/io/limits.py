@@ -12,6 +12,9 @@ CELL_CHARACTERS = 100_000
 WORKBOOK_BYTES = 2048 * MB
 # A sheet is held as one rectangle, so a stray cell far from the data is costly.
 SHEET_CELLS = 100_000_000
+# Past this many, which take about 650 MB, one cell in ten must hold a value.
+SPARSE_SHEET_CELLS = 11_000_000
+SHEET_CELLS_PER_VALUE = 10
 # EIOPA's monthly workbook unpacks to about 10 MB.
 TABLE_WORKBOOK_BYTES = 256 * MB
 TABLE_SHEET_CELLS = 5_000_000

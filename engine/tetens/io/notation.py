@@ -6,7 +6,7 @@ The patterns keep to what both Python and Polars understand, so that a table loa
 import re
 
 _SIGN = "[$¢-¥֏؋৲৳૱௹฿៛\u20a0-\u20c0﷼﹩＄￠￡￥￦]"
-_CURRENCY = (
+CURRENCY = (
     rf"(?:(?:US|CA|AU|NZ|HK|[ACRS])?{_SIGN}|R|kr\.?|zł|Kč|Fr\.|Rs\.?"
     r"|EUR|USD|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|ZAR|INR|CNY|HKD|SGD|BRL|MXN)"
 )
@@ -16,8 +16,8 @@ LETTERS = dict(
 # Each pattern is replaced once, in this order. $1 is its first group.
 REWRITES = (
     (r"""^(?:'|="(.*)"$)""", "$1"),  # Excel's two ways to keep a cell as text
-    (rf"^([(+-]?) *{_CURRENCY} *", "$1"),
-    (rf" *{_CURRENCY}(\)?)$", "$1"),
+    (rf"^([(+-]?) *{CURRENCY} *", "$1"),
+    (rf" *{CURRENCY}(\)?)$", "$1"),
     (r" +([%‰])", "$1"),
     (r"^\((.+)\)$|^(.+)-$", "-$1$2"),  # a negative number in an accounting format
 )

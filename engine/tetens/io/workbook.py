@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tetens.errors import InputError
 from tetens.io import limits
+from tetens.io.marks import Marks, read_marks
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
@@ -23,6 +24,15 @@ def open_workbook(
     path: Path, *, max_bytes: int = limits.WORKBOOK_BYTES, max_cells: int = limits.SHEET_CELLS
 ) -> Iterator[ExcelReader]:
     """The workbook's reader. Damage found within the `with` block is an InputError too."""
+    with open_marked(path, max_bytes=max_bytes, max_cells=max_cells) as (workbook, _):
+        yield workbook
+
+
+@contextmanager
+def open_marked(
+    path: Path, *, max_bytes: int = limits.WORKBOOK_BYTES, max_cells: int = limits.SHEET_CELLS
+) -> Iterator[tuple[ExcelReader, Callable[[str], Marks]]]:
+    """Also gives a sheet's marks. Asking for them before loading it guards against stray cells."""
     import zipfile
     import zlib
 
@@ -30,7 +40,8 @@ def open_workbook(
 
     try:
         _check_size(path, max_bytes, max_cells)
-        yield fastexcel.read_excel(path)
+        marks_of = read_marks(path)
+        yield fastexcel.read_excel(path), marks_of
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
     except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error) as error:

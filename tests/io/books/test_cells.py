@@ -7,6 +7,7 @@ import pytest
 
 from tetens.errors import InputError
 from tetens.io.books import ReadOptions, open_book
+from tetens.io.books.options import asked_for
 
 
 def read(cells, kind, **options):
@@ -101,3 +102,30 @@ def test_one_date_column_settles_another_even_if_not_asked_for():
 def test_unknown_option_value(option):
     with pytest.raises(InputError, match="'dot'"):
         ReadOptions(**{option: "dot"})
+
+
+def test_two_digit_years_in_the_stated_hundred():
+    cells = ["14/03/65", "01/02/29", "1-Feb-30", "29/02/00", "01/02/1929"]
+    years = [day.year for day in read(cells, "date", two_digit_years="1930-2029")[0]]
+    assert years == [1965, 2029, 1930, 2000, 1929]
+    assert read(["14-Mar-45"], "date", two_digit_years="1950-2049")[0] == [date(2045, 3, 14)]
+
+
+def test_two_digit_years_that_could_come_first():
+    with pytest.raises(InputError, match=r"could have its year first.*--date-order"):
+        read(["20-01-05"], "date", two_digit_years="1930-2029")
+    days = read(["20-01-05"], "date", two_digit_years="1930-2029", date_order="dmy")[0]
+    assert days == [date(2005, 1, 20)]
+
+
+def test_cure_for_two_digit_years():
+    with pytest.raises(InputError, match="--two-digit-years") as refusal:
+        read(["14-Mar-15"], "date")
+    key, (span,) = asked_for(str(refusal.value))
+    assert read(["14-Mar-15"], "date", **{key: span})[0] == [date(2015, 3, 14)]
+
+
+@pytest.mark.parametrize("span", ["2029", "1930-2030", 1930])
+def test_span_that_is_not_a_hundred_years(span):
+    with pytest.raises(InputError, match="first and last of a hundred years"):
+        ReadOptions(two_digit_years=span)

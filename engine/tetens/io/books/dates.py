@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from datetime import date, timedelta
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import polars as pl
 
@@ -47,7 +47,10 @@ _SERIAL = re.compile(r"([1-9]\d{3,4})(?:[.,](?:\d\d?|\d{4,}))?", re.ASCII)
 # From 1906 to 2119. Below that a number is more likely a year alone.
 _SERIALS = range(2200, 80_000)
 _EXCEL_EPOCH = date(1899, 12, 30)
+_DAYS_TO_1904 = 1462
 _YEARS_AHEAD = 10
+# How a spreadsheet's own dates reach us, when their column also holds text.
+_MIDNIGHT = r"^\d{4}-\d\d-\d\d 00:00:00$"
 
 
 def read_iso(text: pl.Series) -> pl.Series | None:
@@ -59,22 +62,41 @@ def read_iso(text: pl.Series) -> pl.Series | None:
     return values if values.null_count() == text.null_count() else None
 
 
-def clues(text: pl.Series) -> dict[str, int]:
-    """The first cell of each sort that `_readings` tells apart."""
+def clues(text: pl.Series, first_year: int | None) -> dict[str, int]:
+    """The first cell of each sort that `_readings` tells apart, and of each sort of true date."""
     days = _days(text)
     found: dict[str, int] = {}
+    true = set(days.filter(text.str.contains(_MIDNIGHT)).unique())
     for cell in days.drop_nulls().unique(maintain_order=True):
-        if (clue := _readings(cell)[2]) and clue not in found:
-            found[clue] = (days == cell).arg_true()[0]
+        day, _, clue = _readings(cell, first_year)
+        sorts = [clue] if clue else []
+        if day and (clue == "serial" or cell in true) and day.day != day.month:
+            sorts.append("swappable" if day.day <= 12 else "fixed")
+        for sort in sorts:
+            if sort not in found:
+                found[sort] = (days == cell).arg_true()[0]
     return found
 
 
-def read_dates(text: pl.Series, order: str) -> pl.Series:
+def read_dates(text: pl.Series, order: str, first_year: int | None) -> pl.Series:
     """The cells as Date, null where empty or unreadable."""
     days = _days(text)
     cells = days.drop_nulls().unique()
-    values = pl.Series([_readings(cell)[order == "mdy"] for cell in cells], dtype=pl.Date)
+    read = [_readings(cell, first_year)[order == "mdy"] for cell in cells]
+    values = pl.Series(read, dtype=pl.Date)
     return days.replace_strict(cells, values, default=None, return_dtype=pl.Date).cast(pl.Date)
+
+
+def from_1904(text: pl.Series) -> pl.Series:
+    """The cells with day numbers that count from 1904 made to count from 1900."""
+    serials = {cell: _serial(cell.strip().lstrip("'")) for cell in text.drop_nulls().unique()}
+    moved = {cell: str(days + _DAYS_TO_1904) for cell, days in serials.items() if days}
+    return text.replace(moved) if moved else text
+
+
+def _serial(text: str) -> int | None:
+    found = _SERIAL.fullmatch(text)
+    return int(found[1]) if found and int(found[1]) in _SERIALS else None
 
 
 def _days(text: pl.Series) -> pl.Series:
@@ -83,31 +105,36 @@ def _days(text: pl.Series) -> pl.Series:
 
 
 @lru_cache(maxsize=1 << 17)
-def _readings(cell: str) -> tuple[date | None, date | None, str]:
+def _readings(cell: str, first_year: int | None) -> tuple[date | None, date | None, str]:
     """The date if the day comes first, the date if the month does, and what that shows."""
     letters = unicodedata.normalize("NFKD", cell[:60]).lower().lstrip("'")
     text = _WEEKDAY.sub("", "".join(c for c in letters if not unicodedata.combining(c)))
-    if (serial := _SERIAL.fullmatch(text)) and int(serial[1]) in _SERIALS:
-        day = _EXCEL_EPOCH + timedelta(int(serial[1]))
+    if serial := _serial(text):
+        day = _EXCEL_EPOCH + timedelta(serial)
         return day, day, "serial"
+    dated, year_first = partial(_date, first_year or 1900), None
     if match := _YEAR_LAST.fullmatch(text):
-        dmy, mdy = _date(match["y"], match[2], match[1]), _date(match["y"], match[1], match[2])
+        dmy, mdy = dated(match["y"], match[2], match[1]), dated(match["y"], match[1], match[2])
+        year_first = len(match[1]) == 2 and dated(match[1], match[2], match["y"])
     elif match := next(filter(None, (form.fullmatch(text) for form in _CLEAR_FORMS)), None):
-        dmy = mdy = _date(match["y"], match["m"], match["d"])
+        dmy = mdy = dated(match["y"], match["m"], match["d"])
     else:
         return None, None, ""
     # A year 65 can only be 1965, but 15 could be 1915 or 2015.
-    short = len(match["y"]) == 2
-    if short and (dmy or mdy) and 2000 + int(match["y"]) <= date.today().year + _YEARS_AHEAD:
+    short = len(match["y"]) == 2 and (dmy or mdy)
+    if short and not first_year and 2000 + int(match["y"]) <= date.today().year + _YEARS_AHEAD:
         return None, None, "century"
+    if short and year_first:
+        return dmy, mdy, "short"
     if dmy == mdy:
         return dmy, mdy, ""
     return dmy, mdy, "either" if dmy and mdy else "dmy" if dmy else "mdy"
 
 
-def _date(year: str, month: str, day: str) -> date | None:
+def _date(first_year: int, year: str, month: str, day: str) -> date | None:
     try:
         number = _MONTHS.get(month) or int(month)
-        return date(int(year) + (1900 if len(year) == 2 else 0), number, int(day))
+        whole = first_year + (int(year) - first_year) % 100 if len(year) == 2 else int(year)
+        return date(whole, number, int(day))
     except ValueError:
         return None

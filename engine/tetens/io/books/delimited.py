@@ -14,7 +14,7 @@ from pathlib import Path
 import polars as pl
 
 from tetens.errors import InputError
-from tetens.io.books import header, limits, numbers
+from tetens.io.books import header, limits, numbers, totals, units
 from tetens.io.books.batch import Origin
 from tetens.io.books.blocks import Block, LineCount, TextFile
 from tetens.io.books.records import Layout, parse_quickly, parse_slowly
@@ -38,6 +38,9 @@ class Delimited(Source):
         rows, ends = _first_rows(text, delimiter, spaced, name)
         at = header.find_header(rows, is_known, name)
         body = [row for row in rows[at + 1 : None if whole else -1] if "".join(row).strip()]
+        first_row = next((i for i in range(at + 1, len(rows)) if "".join(rows[i]).strip()), at)
+        has_units = len(body) > 1 and units.is_units(body[0], body[1:])
+        body = body[has_units:]
         used = {index for row in body for index, cell in enumerate(row) if cell.strip()}
         names = header.name_columns(rows[at], used, f"{name}, line {ends[at]}")
         usual = Counter(map(len, body)).most_common(1)[0][0] if body else len(rows[at])
@@ -47,7 +50,12 @@ class Delimited(Source):
         if titles:
             first = ends[titles[0] - 1] + 1 if titles[0] else 1
             self.notes = [header.title_note(name, "line", first, ends[titles[-1]])]
-        self._header_lines = ends[at]
+        self._header_lines = ends[first_row if has_units else at]
+        if has_units:
+            place = f"{name}, line {self._header_lines}"
+            self.refusals = units.refusals(rows[first_row], names, body, place)
+            self.notes = [*self.notes, units.note(name, "line", self._header_lines)]
+        self._has_sums: bool | None = None  # whether a last row with no label adds up the rest
         self._sample = body
         line_bytes = len(text) / max(1, text.count("\n") or text.count("\r"))
         rows_a_block = limits.batch_rows(len(names))
@@ -76,17 +84,18 @@ class Delimited(Source):
         else:
             blocks = self.file.blocks(self._block_bytes, self.layout.delimiter, lines)
         for block in blocks:
-            piece = self._piece(block, lines.next, row)
+            line = lines.next
             notes = self.file.notes(block)
             data = self._without_header(block.data, lines)
-            totals = None
+            has_totals = False
             if block.last:
-                data, totals = self._without_totals(data)
+                data, has_totals = self._without_totals(data)
+            piece = self._piece(block, line, row)
             frame, starts, lines.next = parse_quickly(
                 data, self.layout, lines.next, request
             ) or parse_slowly(data, self.layout, lines.next)
-            if totals:
-                notes.append(header.totals_note(self.file.name, "line", lines.next))
+            if has_totals:
+                notes.append(totals.note(self.file.name, "line", lines.next))
             frame = _tidy(frame, data, request)
             yield Chunk(frame, Origin(self.file.name, row, starts), block.done, piece, notes)
             row += frame.height
@@ -114,10 +123,22 @@ class Delimited(Source):
         line = data[start:end].decode()
         if self._sample and line.count('"') % 2 == 0 and len(line) < csv.field_size_limit():
             row = next(csv.reader([line], delimiter=self.layout.delimiter), [])
-            if header.is_totals(row, self._sample[0]):
+            if totals.is_labelled(row, self._sample[0]) or self._is_sums(row):
                 return data[:start], True
         after = _LINE_BREAK.search(data, end)
         return data[: after.end()] if after else data, False
+
+    def _is_sums(self, row: list[str]) -> bool:
+        """Only a row that is shaped like one costs a second reading of the file."""
+        if self._has_sums is None:
+            self._has_sums = False
+            named = all(i in self.layout.names for i, cell in enumerate(row) if cell.strip())
+            if named and totals.is_bare(row, self._sample[:-1]):
+                rest = copy(self)
+                rest._has_sums = True
+                cells = [row[i] if i < len(row) else "" for i in self.layout.names]
+                self._has_sums = totals.adds_up(cells, (c.frame for c in rest.chunks(Request())))
+        return self._has_sums
 
 
 def _first_rows(

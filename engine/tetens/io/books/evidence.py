@@ -41,7 +41,10 @@ DECIMAL = Question(
 DATE_ORDER = Question(
     "date_order",
     ("dmy", "mdy"),
-    {"either": "could have the day or the month first"},
+    {
+        "either": "could have the day or the month first",
+        "short": "could have its year first, which needs four digits, or last",
+    },
     "orders of day and month",
 )
 
@@ -76,6 +79,19 @@ class Evidence:
         if self.given or self.proofs(column):
             return None
         return next((d for d in self.question.doubts if d in self.columns.get(column, {})), None)
+
+    def half_converted(self, column: str) -> InputError | None:
+        """A spreadsheet that expects the other order swaps the dates it can and leaves the rest."""
+        found = self.columns.get(column, {})
+        left = self.proofs(column) or {s: found[s] for s in found.keys() & {"short"}}
+        if "swappable" not in found or found.keys() & {"fixed", "either"} or not left:
+            return None
+        text, true = next(iter(left.values())), found["swappable"]
+        return true.error(
+            f"is a true date but '{text.text}' ({text.place}) is text, and no true date has a day "
+            "above 12, so a spreadsheet seems to have swapped their days and months; use the file "
+            "that it was made from or, if the true dates are right, make the others true dates too"
+        )
 
     def answer(self, column: str, *, expects_point: bool) -> str:
         """The option, else the column's own proof, else that of the columns beside it."""

@@ -29,6 +29,9 @@ class Files(Source):
         rows = [source.rows for source in sources.values()]
         self.rows = None if None in rows else sum(filter(None, rows))
         self.notes = [note for source in sources.values() for note in source.notes]
+        self.refusals = {}
+        for source in sources.values():
+            self.refusals = {**source.refusals, **self.refusals}
 
     def expects_point(self, numbers: Collection[str]) -> bool:
         return all(member.source.expects_point(numbers) for member in self._members)
@@ -81,19 +84,30 @@ class _Member(Source):
                     column = chunk.frame[name]
                 if not (name in request.numbers and column.dtype.is_numeric()):
                     with refusing_damage(self.name, f"part of this book, in column '{name}'"):
-                        column = column.cast(self.schema[name])
+                        column = _cast(column, self.schema[name])
                 columns.append(column)
             piece = chunk.piece and self._like(chunk.piece)
             yield replace(chunk, frame=pl.DataFrame(columns), piece=piece)
 
 
+def _cast(column: pl.Series, dtype: pl.DataType) -> pl.Series:
+    if _zone(column.dtype) and isinstance(dtype, pl.Datetime) and not dtype.time_zone:
+        column = column.dt.replace_time_zone(None)  # a cast would give the time in UTC
+    return column.cast(dtype)
+
+
+def _zone(dtype: pl.DataType) -> str | None:
+    return dtype.time_zone if isinstance(dtype, pl.Datetime) else None
+
+
 def _partition_keys(path: Path, root: Path, source: Source) -> dict[str, str | None]:
     """Columns that partitioned data keeps in its folders' names, as in product=term."""
+    own = {name.casefold() for name in source.schema}
     pairs = [unquote(part).split("=", 1) for part in path.parent.relative_to(root).parts]
     return {
         pair[0]: None if pair[1] == "__HIVE_DEFAULT_PARTITION__" else pair[1]
         for pair in pairs
-        if len(pair) == 2 and pair[0] not in source.schema
+        if len(pair) == 2 and pair[0].casefold() not in own
     }
 
 
@@ -124,8 +138,13 @@ def _wider(a: pl.DataType, b: pl.DataType) -> pl.DataType | None:
     texts = [isinstance(dtype, (pl.String, pl.Categorical, pl.Enum)) for dtype in (a, b)]
     if any(texts):
         return None if a.is_nested() or b.is_nested() else pl.String()
+    if {type(a), type(b)} <= {pl.Date, pl.Datetime}:
+        # Each keeps the date on its own clock. Nanoseconds would not reach the year 9999.
+        units = {dtype.time_unit if isinstance(dtype, pl.Datetime) else "us" for dtype in (a, b)}
+        unit = min(units, key=("us", "ms", "ns").index)
+        return pl.Datetime(unit, _zone(a) if _zone(a) == _zone(b) else None)
     # Polars would also join a date with a number, by counting its days.
-    if (a.is_numeric() and b.is_numeric()) or {type(a), type(b)} <= {pl.Date, pl.Datetime}:
+    if a.is_numeric() and b.is_numeric():
         empties = [pl.DataFrame(schema={"cell": dtype}) for dtype in (a, b)]
         try:
             return pl.concat(empties, how="vertical_relaxed").dtypes[0]

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import polars as pl
 
 from tetens.errors import InputError
-from tetens.io.books import limits
+from tetens.io.books import arrow_types, limits
 from tetens.io.books.batch import Origin
 from tetens.io.books.header import refuse_repeats
 from tetens.io.books.source import Chunk, Request, Source, refusing_damage
@@ -50,7 +52,7 @@ class Stream(Source):
         import pyarrow as pa
 
         self._reader = pa.RecordBatchReader.from_stream(stream)
-        self.schema = from_arrow(self._reader.schema.empty_table(), NAME).schema
+        self.schema = schema_of(self._reader.schema, NAME)
 
     def chunks(self, request: Request) -> Iterator[Chunk]:
         reader, self._reader = self._reader, None
@@ -100,9 +102,15 @@ def in_python(source: Any) -> Source:
 
 def from_arrow(table: Any, name: str) -> pl.DataFrame:
     refuse_repeats(table.schema.names, name)
-    frame = pl.from_arrow(table, rechunk=False)
+    frame = pl.from_arrow(arrow_types.fitted(table), rechunk=False)
     assert isinstance(frame, pl.DataFrame)
     return frame
+
+
+def schema_of(schema: Any, name: str) -> pl.Schema:
+    import pyarrow as pa
+
+    return from_arrow(pa.table([pa.nulls(0, f.type) for f in schema], schema.names), name).schema
 
 
 def gather(reader: Any, name: str) -> Iterator[pl.DataFrame]:
@@ -137,11 +145,23 @@ def _from_pandas(table: Any) -> pl.DataFrame:
     if named := [name for name in table.index.names if name and name not in table.columns]:
         table = table.reset_index(level=named)
     refuse_repeats([str(name) for name in table.columns], NAME)
-    columns = {}
-    for name, column in table.items():
-        try:
-            columns[str(name)] = pa.array(column, from_pandas=True)
-        except (pa.ArrowException, OverflowError):
-            # Mixed objects, as a spreadsheet leaves them.
-            columns[str(name)] = pa.array(column.astype("string"), from_pandas=True)
+    columns = {str(name): _from_series(column) for name, column in table.items()}
     return from_arrow(pa.table(columns), NAME)
+
+
+def _from_series(column: Any) -> Any:
+    """Mixed objects, as a spreadsheet leaves them, become text."""
+    import pyarrow as pa
+
+    with suppress(pa.ArrowException, OverflowError):
+        array = pa.array(column, from_pandas=True)
+        if column.dtype != object or not pa.types.is_temporal(array.type):
+            return array
+        # PyArrow goes by the first date: it takes 43831 for 1970, and moves the rest to its zone.
+        if len({_sort_of(cell) for cell in column.dropna()}) <= 1:
+            return array
+    return pa.array(column.astype("string"), from_pandas=True)
+
+
+def _sort_of(cell: object) -> object:
+    return str(cell.tzinfo) if isinstance(cell, datetime) else type(cell)

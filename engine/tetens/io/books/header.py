@@ -1,4 +1,4 @@
-"""The rows of a sheet or text file that are not policies: titles, the header and the totals."""
+"""The rows at the top of a sheet or text file: its titles and its header."""
 
 import re
 from collections import Counter
@@ -7,14 +7,8 @@ from collections.abc import Callable, Sequence
 from tetens.errors import InputError
 from tetens.io import limits as file_limits
 from tetens.io.books import limits
-from tetens.io.notation import looks_like_number
 from tetens.io.results.formulas import restore_text
 
-_TOTAL = re.compile(
-    r"(?:(?:grand|overall) )?(?:totals?|sum|summe|gesamt(?:summe)?|totaal|totale|totalt|somme|suma)"
-    r"(?: (?:général|general|all|policies))?\s*:?",
-    re.IGNORECASE,
-)
 _FIGURE = re.compile(r"[-+(]?\d[\d.,/ -]*[%)]?")
 
 
@@ -72,22 +66,6 @@ def long_cell(place: str) -> InputError:
     )
 
 
-def is_totals(row: Sequence[str], first: Sequence[str]) -> bool:
-    """Whether a last row is a label such as Total and figures, shaped unlike the `first` policy."""
-    filled = [index for index, cell in enumerate(row) if cell.strip()]
-    if not filled or not _TOTAL.fullmatch(row[filled[0]].strip()):
-        return False
-    if not all(looks_like_number(row[index]) for index in filled[1:]):
-        return False
-    # A policy could have the id TOTAL, but it would then be as full as any other.
-    label_among_figures = any(map(looks_like_number, first[filled[0] : filled[0] + 1]))
-    return label_among_figures or len(filled) < sum(bool(cell.strip()) for cell in first)
-
-
 def title_note(name: str, unit: str, first: int, last: int) -> str:
     span = f"{unit} {first}" if first == last else f"{unit}s {first} to {last}"
     return f"{name}: {span}, above the header, left out"
-
-
-def totals_note(name: str, unit: str, line: int) -> str:
-    return f"{name}: {unit} {line}, a row of totals, left out"

@@ -30,14 +30,15 @@ def open_book(
     try:
         if path.is_file():
             return Book(str(path), open_file(path, options, is_known), options, (path,))
-        files, root, others = paths.find_files(path)
+        files, root, notes = paths.find_files(path)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+        name = error.filename or path
+        raise InputError(f"{name}: cannot be read ({error.strerror}); check the path") from None
     # A part of JSON Lines with no rows has no bytes, and so no columns to compare.
     blank = [f for f in files if f.suffix.lower() in (".jsonl", ".ndjson") and not f.stat().st_size]
     filled = [file for file in files if file not in blank] or files
     sources = {file: open_file(file, options, is_known) for file in filled}
     book = Book(str(path), Files(sources, root), options, tuple(files))
-    book.notes += [f"{file}: left out, since its extension names no format" for file in others]
+    book.notes += notes
     book.notes += [f"{file}: left out, since it is empty" for file in blank]
     return book

@@ -18,6 +18,7 @@ class ReadOptions:
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     encoding: str | None = None
+    two_digit_years: str | None = None  # the hundred years that hold them, as in 1930-2029
 
     def __post_init__(self) -> None:
         for key, known in (("decimal", ("point", "comma")), ("date_order", ("dmy", "mdy"))):
@@ -32,6 +33,17 @@ class ReadOptions:
                     f"the encoding '{self.encoding}' is not known; "
                     "use a name such as utf-8, utf-16, cp1252 or cp1250"
                 ) from None
+        if self.two_digit_years is not None and self.first_year is None:
+            raise InputError(
+                f"two_digit_years cannot be '{self.two_digit_years}'; give the first and last of "
+                "a hundred years, such as 1930-2029"
+            )
+
+    @property
+    def first_year(self) -> int | None:
+        """The earliest year that two digits can mean, if that is stated."""
+        span = re.fullmatch(r"([12]\d{3}) ?[-–] ?(\d{4})", str(self.two_digit_years).strip())
+        return int(span[1]) if span and int(span[2]) - int(span[1]) == 99 else None
 
 
 def cure(key: str, *values: str) -> str:

@@ -1,20 +1,17 @@
-"""Loading a sheet so that no failed or uncalculated formula passes for an empty cell."""
+"""A sheet's cells as it shows them: errors are spelt out, and a merged cell fills its range."""
 
 from __future__ import annotations
 
-import re
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from tetens.errors import InputError
 from tetens.io.books.frames import from_arrow
-from tetens.io.limits import MB
+from tetens.io.marks import Marks
 
 if TYPE_CHECKING:
-    from zipfile import ZipFile
-
     from fastexcel import ExcelReader, ExcelSheet
 
 _ERRORS = {
@@ -25,10 +22,6 @@ _ERRORS = {
     "Num": "#NUM!",
     "Ref": "#REF!",
 }
-# A formula whose value is empty text has the type "str".
-_UNCALCULATED = re.compile(
-    rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f\b[^>]*+>(?:[^<]*+</f>)?(?:<v ?/>|<v></v>)?</c>'
-)
 
 
 def load(workbook: ExcelReader, sheet: str, dtype: Any) -> ExcelSheet:
@@ -36,52 +29,64 @@ def load(workbook: ExcelReader, sheet: str, dtype: Any) -> ExcelSheet:
     return workbook.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
 
 
-def load_text(workbook: ExcelReader, sheet: str) -> pl.DataFrame:
-    """Every cell as text, with errors spelt as Excel shows them."""
+def load_text(workbook: ExcelReader, sheet: str, marks: Marks) -> pl.DataFrame:
+    """Every cell as text. The first column is the leftmost that holds a value."""
     loaded = load(workbook, sheet, "string")
     if not loaded.width:
         return pl.DataFrame()
     cells, failures = loaded.to_arrow_with_errors()
     text = from_arrow(cells, sheet)
-    errors: dict[int, dict[int, str]] = {}
+    changes: dict[int, dict[int, str | None]] = defaultdict(dict)
     for failure in failures.errors if failures else ():
         row, column = failure.offset_position
         name = failure.detail.rpartition("(")[2].partition(")")[0]
-        errors.setdefault(column, {})[row] = _ERRORS.get(name, "#VALUE!")
+        changes[column][row] = _ERRORS.get(name, "#VALUE!")
+    shown: Mapping[tuple[int, int], str | None] = {
+        **marks.errors,
+        **{place: f"={formula}" for place, formula in marks.uncalculated.items()},
+    }
+    for (row, column), cell in shown.items():
+        if 0 <= column - marks.leftmost < text.width:
+            changes[column - marks.leftmost][row] = cell
+    # A formula with no value does not count towards the rows that are loaded.
+    text = padded(text, 1 + max((max(rows) for rows in changes.values()), default=0))
     return text.with_columns(
         text.to_series(column).scatter(list(rows), list(rows.values()))
-        for column, rows in errors.items()
+        for column, rows in changes.items()
     )
 
 
-def refuse_uncalculated(path: Path, sheet: str) -> None:
-    """Programs other than Excel can write a formula without its value."""
-    import zipfile
-
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as archive:
-        if (part := _part_of(archive, sheet)) is None:
-            return
-        with archive.open(part) as file:
-            tail = b""
-            while fresh := file.read(4 * MB):
-                xml, tail = tail + fresh, fresh[-10_000:]
-                if b"<f" in xml and (cell := _UNCALCULATED.search(xml)):
-                    raise InputError(
-                        f"{path}, sheet '{sheet}', cell {cell[1].decode()}: its formula has no "
-                        "value saved; open the workbook in Excel and save it again"
-                    )
+def padded(frame: pl.DataFrame, height: int) -> pl.DataFrame:
+    if frame.height >= height:
+        return frame
+    return pl.concat([frame, frame.clear(height - frame.height)], rechunk=True)
 
 
-def _part_of(archive: ZipFile, sheet: str) -> str | None:
-    from xml.etree.ElementTree import ParseError, fromstring
+class Merges:
+    """The empty cells, in these rows and columns, that lie under a merged cell."""
 
-    try:
-        sheets = fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        keys = [s.get(k) for s in sheets if s.get("name") == sheet for k in s.attrib if "}id" in k]
-        links = fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    except (KeyError, ParseError):
-        return None  # another kind of workbook
-    targets = [link.get("Target", "") for link in links if link.get("Id") in keys]
-    return next((n for n in archive.namelist() for t in targets if f"/{n}".endswith(t)), None)
+    def __init__(self, marks: Marks, text: pl.DataFrame, rows: range, columns: Collection[int]):
+        self.firsts: list[tuple[int, int]] = []  # of the merged cells that fill anything
+        self._moves: dict[tuple[int, int], dict[int, int]] = defaultdict(dict)
+        cells = text.get_columns()
+        for (top, left), (bottom, right) in marks.merged:
+            origin, end = left - marks.leftmost, min(right - marks.leftmost + 1, text.width)
+            if top not in rows or origin not in columns or not cells[origin][top]:
+                continue
+            under = [
+                (row, column)
+                for column in range(origin, end)
+                if column in columns
+                for row in range(top, min(bottom + 1, rows.stop))
+                if not cells[column][row]
+            ]
+            for row, column in under:
+                self._moves[column, origin][row] = top
+            self.firsts += [(top, left)] * bool(under)
+
+    def fill(self, frame: pl.DataFrame) -> pl.DataFrame:
+        columns = frame.get_columns()
+        for (column, origin), rows in self._moves.items():
+            values = frame.to_series(origin).gather(list(rows.values()))
+            columns[column] = columns[column].clone().scatter(list(rows), values)
+        return pl.DataFrame(columns)

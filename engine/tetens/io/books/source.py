@@ -24,6 +24,7 @@ class Request:
     numbers: Collection[str] = ()
     labels: Collection[str] = ()
     point: bool = False  # whether 1.250 may be taken as it stands
+    dates: Collection[str] = ()
 
 
 @dataclass
@@ -39,6 +40,7 @@ class Source(ABC):
     schema: Mapping[str, pl.DataType]
     rows: int | None = None
     notes: Sequence[str] = ()
+    refusals: Mapping[str, str] = {}  # why a column cannot be used, though it may be passed on
 
     @abstractmethod
     def chunks(self, request: Request) -> Iterator[Chunk]: ...

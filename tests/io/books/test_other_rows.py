@@ -43,6 +43,8 @@ def read(request, tmp_path, monkeypatch):
     "units",
     [
         ["", "", "years", "GBP", ""],
+        ["", "", "-", "-", "-"],
+        ["--", "-------", "---", "---", "----"],
         ["text", "code", "(yrs)", "[£]", "€ p.a."],
         ["-", "-", "age last birthday", "-", "dd/mm/yyyy"],
         ["", "", "Jahre", "in EUR", "£000"],
@@ -56,6 +58,13 @@ def test_row_of_units(read, units):
 def test_unit_that_changes_the_values(read, unit):
     with pytest.raises(InputError, match=f"(line|row) 2, column 'sum': the unit '{unit}' would"):
         read(["", "", "years", unit, ""], *POLICIES)
+
+
+def test_unit_that_the_header_or_the_cells_repeat(tmp_path):
+    path = tmp_path / "b.csv"
+    path.write_text("id,duration_months,rate\n,months,%\na,30,4%\n", encoding="utf-8")
+    (batch,) = open_book(path).batches({"duration_months": "number", "rate": "rate"})
+    assert batch.frame.rows() == [("a", 30, 0.04)]
 
 
 @pytest.mark.parametrize(

@@ -146,6 +146,15 @@ def test_merged_cells():
     assert notes[-1] == "each merged cell, such as C4, is read in every cell that it covers"
 
 
+@pytest.mark.parametrize(
+    "cell", ['t="str"><f>""</f><v></v>', 't="inlineStr"><is><t></t></is>', 't="inlineStr"><is/>']
+)
+def test_empty_text_at_the_left_does_not_move_a_merged_cell(cell):
+    path = save([["id", "product", "x"], [1], [2]], lambda s: s.merge_range("C2:C3", "term"))
+    rewrite(path, ('<c r="B1"', f'<c r="A1" {cell}</c><c r="B1"'))
+    assert read(path)[0] == [(1, "term", None), (2, "term", None)]
+
+
 def test_policy_under_a_merged_label_is_not_a_row_of_sums():
     rows = [["product", "sum"], ["term", 1], [None, 2], [None, 3]]
     found, _ = read(save(rows, lambda sheet: sheet.merge_range("B3:B4", "term")))

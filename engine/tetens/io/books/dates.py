@@ -50,7 +50,7 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 _DAYS_TO_1904 = 1462
 _YEARS_AHEAD = 10
 # How a spreadsheet's own dates reach us, when their column also holds text.
-_MIDNIGHT = r"^\d{4}-\d\d-\d\d 00:00:00$"
+_TRUE_DATE = r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d$"
 
 
 def read_iso(text: pl.Series) -> pl.Series | None:
@@ -66,7 +66,7 @@ def clues(text: pl.Series, first_year: int | None) -> dict[str, int]:
     """The first cell of each sort that `_readings` tells apart, and of each sort of true date."""
     days = _days(text)
     found: dict[str, int] = {}
-    true = set(days.filter(text.str.contains(_MIDNIGHT)).unique())
+    true = set(days.filter(text.str.contains(_TRUE_DATE)).unique())
     for cell in days.drop_nulls().unique(maintain_order=True):
         day, _, clue = _readings(cell, first_year)
         sorts = [clue] if clue else []

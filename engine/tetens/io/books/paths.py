@@ -20,6 +20,7 @@ _LOGGED = {
 
 def find_files(path: Path) -> tuple[list[Path], Path, list[str]]:
     """The files of a folder or pattern in order, the folder above their keys, and notes."""
+    pattern: Sequence[str]
     if path.is_dir():
         root, pattern = path, ("**", "*")
     elif glob.has_magic(str(path)):

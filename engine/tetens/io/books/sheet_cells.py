@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -34,18 +34,17 @@ def load_text(workbook: ExcelReader, sheet: str, marks: Marks) -> pl.DataFrame:
     loaded = load(workbook, sheet, "string")
     if not loaded.width:
         return pl.DataFrame()
+    # Whether empty text counts as a value is for fastexcel to say, which its later versions do.
+    marks.leftmost = getattr(loaded.selected_columns[0], "absolute_index", marks.leftmost)
     cells, failures = loaded.to_arrow_with_errors()
     text = from_arrow(cells, sheet)
-    changes: dict[int, dict[int, str | None]] = defaultdict(dict)
+    changes: dict[int, dict[int, str]] = defaultdict(dict)
     for failure in failures.errors if failures else ():
         row, column = failure.offset_position
         name = failure.detail.rpartition("(")[2].partition(")")[0]
         changes[column][row] = _ERRORS.get(name, "#VALUE!")
-    shown: Mapping[tuple[int, int], str | None] = {
-        **marks.errors,
-        **{place: f"={formula}" for place, formula in marks.uncalculated.items()},
-    }
-    for (row, column), cell in shown.items():
+    formulas = {place: f"={formula}" for place, formula in marks.uncalculated.items()}
+    for (row, column), cell in (marks.errors | formulas).items():
         if 0 <= column - marks.leftmost < text.width:
             changes[column - marks.leftmost][row] = cell
     # A formula with no value does not count towards the rows that are loaded.

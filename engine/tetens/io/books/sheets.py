@@ -145,10 +145,9 @@ def _uncalculated(
 
 def _unseen(name: str, marks: Marks, merges: Merges, kept: pl.Series) -> Iterator[str]:
     """Notes on what is read, though the sheet does not show it in each row."""
-    hidden = kept.filter(kept.is_in(marks.hidden)) if marks.hidden else ()
+    hidden = kept.filter(kept.is_in(marks.hidden))
     if len(hidden):
-        rows = "1 hidden or filtered row is" if len(hidden) == 1 else None
-        rows = rows or f"{len(hidden):,} hidden or filtered rows are"
+        rows = f"{len(hidden):,} hidden or filtered {'row is' if len(hidden) == 1 else 'rows are'}"
         yield f"{name}: {rows} read like the rest, starting at {_UNIT} {hidden[0] + 1}"
     if merges.firsts:
         first = address(min(merges.firsts))

@@ -24,7 +24,7 @@ _UNIT = re.compile(
 )
 _SCALE = re.compile(rf"(?<![^\W\d_])(?:{_SCALING}){_EDGE}(?![-/.]\w)", re.IGNORECASE)
 _FIGURE = re.compile(r"\d[\d.,/ :-]*|\d\d?[- ]?\w{3,9}[- ]?\d+")
-_NO_UNIT = ("", "-", "–", "—")
+_DASHES = "-–—"  # they stand for no unit, or rule the header off
 
 
 def is_units(row: Sequence[str], policies: Sequence[Sequence[str]]) -> bool:
@@ -32,10 +32,12 @@ def is_units(row: Sequence[str], policies: Sequence[Sequence[str]]) -> bool:
     cells = [cell.strip() for cell in row]
     if any(_is_figure(cell) and not _is_unit(cell) for cell in cells):
         return False
+    if not "".join(cells).strip(_DASHES):
+        return True
     above = [
         cell
         for index, cell in enumerate(cells)
-        if cell not in _NO_UNIT and any(map(_is_figure, _column(policies, index)))
+        if cell.strip(_DASHES) and any(map(_is_figure, _column(policies, index)))
     ]
     return bool(above) and all(map(_is_unit, above))
 

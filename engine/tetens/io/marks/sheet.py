@@ -32,10 +32,11 @@ class Marks:
 
     def refuse_stray(self, name: str) -> None:
         """A sheet is loaded as one rectangle, however little of it is filled."""
-        rows, columns = self.lowest[0] + 1, self.rightmost[1] - self.leftmost + 1
+        lowest = max((self.lowest, *self.uncalculated))
+        rows, columns = lowest[0] + 1, self.rightmost[1] - self.leftmost + 1
         most = max(limits.SPARSE_SHEET_CELLS, limits.SHEET_CELLS_PER_VALUE * self.filled)
         if rows * columns > min(most, limits.SHEET_CELLS):
-            far = " and ".join(dict.fromkeys(map(address, (self.lowest, self.rightmost))))
+            far = " and ".join(dict.fromkeys(map(address, (lowest, self.rightmost))))
             raise InputError(
                 f"{name}: its {self.filled:,} values reach as far as {far}, and the "
                 f"{rows * columns:,} cells between are too many to load; delete any stray cell "

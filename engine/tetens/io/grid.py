@@ -9,16 +9,17 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from tetens.errors import InputError
-from tetens.io import extents, limits, text, workbook
+from tetens.io import limits, text, workbook
 from tetens.io.cells import is_numeric, shorten
+from tetens.io.marks import Marks, address
 from tetens.io.spaced import split_spaced
 
 if TYPE_CHECKING:
     import polars as pl
-    from fastexcel import ExcelReader, ExcelSheet
+    from fastexcel import ExcelSheet
 
 UNCALCULATED = "#UNCALCULATED"
 _ARROW_SUFFIXES = (".parquet", ".pq", ".arrow", ".ipc", ".feather")
@@ -47,7 +48,7 @@ class Grid:
 
     def line(self, row: Row) -> str:
         if self.turned:
-            return f"column {extents.reference(0, self.first_column + row.number)[:-1]}"
+            return f"column {address((0, self.first_column + row.number))[:-1]}"
         return f"row {row.number}"
 
     def place(self, row: Row, index: int, header: str) -> str:
@@ -63,9 +64,7 @@ class Grid:
             for row, index in cells
         }
         rows, columns = zip(*places, strict=True)
-        corners = [
-            extents.reference(end(rows), self.first_column + end(columns)) for end in (min, max)
-        ]
+        corners = [address((end(rows) - 1, self.first_column + end(columns))) for end in (min, max)]
         whole = (max(rows) - min(rows) + 1) * (max(columns) - min(columns) + 1)
         return f"{len(places):,} cells of " * (len(places) < whole) + ":".join(
             dict.fromkeys(corners)
@@ -146,65 +145,78 @@ def _frame_grid(frame: pl.DataFrame, name: str) -> Grid:
 
 
 def _workbook_grid(path: Path, sheet: str | None, usual_sheet: str) -> Grid:
-    with workbook.open_workbook(
-        path, max_bytes=limits.TABLE_WORKBOOK_BYTES, max_cells=None
-    ) as book:
+    with workbook.open_marked(path, max_bytes=limits.TABLE_WORKBOOK_BYTES) as (book, marks_of):
         names = book.sheet_names
+
+        def load(sheet: str, dtype: Literal["string", "float"]) -> ExcelSheet:
+            _check_reach(marks_of(sheet), f"{path}, sheet {sheet}")
+            loaded = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
+            _check_cells(loaded.height * loaded.width, f"{path}, sheet {sheet}")
+            return loaded
+
         if sheet is None:
             sheet = next((x for x in names if re.fullmatch(usual_sheet, x)), None)
         if sheet is None:
-            used = [x for x in names if len(names) == 1 or _has_rates(book, path, x)]
+            used = [x for x in names if len(names) == 1 or _has_rates(load(x, "string"))]
             if len(used) > 1:
                 raise InputError(
                     f"{path}: the workbook has numbers on several sheets ({', '.join(used)}); "
                     f'choose one, as in sheet = "{used[0]}"'
                 )
             sheet = (used or names)[0]
-        return _sheet_grid(book, path, workbook.find_sheet(path, names, sheet))
+        sheet = workbook.find_sheet(path, names, sheet)
+        # Read as text a number is rounded to nine places, so its digits come from a second reading.
+        rows, first = _sheet_rows(load(sheet, "string"), load(sheet, "float"), marks_of(sheet))
+    name = f"{path}, sheet {sheet}"
+    grid = Grid(name, _rows(sorted(rows.items()), name), sheet=sheet, first_column=first)
+    # Text that was pasted into a sheet has each line in one cell.
+    if all(len(row.cells) == 1 for row in grid.rows[1:]) and (
+        split := split_spaced([" ".join(row.cells) for row in grid.rows])
+    ):
+        numbered = zip((row.number for row in grid.rows), split, strict=True)
+        return Grid(name, _rows(numbered, name), " ", sheet)
+    return grid
 
 
-def _load(book: ExcelReader, path: Path, sheet: str) -> tuple[ExcelSheet, extents.Survey]:
-    survey = extents.survey(path, sheet, limits.TABLE_SHEET_CELLS)
-    words = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
-    _check_cells(words.height * words.width, survey.name)
-    return words, survey
+def _check_reach(marks: Marks, name: str) -> None:
+    if (marks.lowest[0] + 1) * (marks.rightmost[1] - marks.leftmost + 1) > limits.TABLE_CELLS:
+        far = " and ".join(dict.fromkeys(map(address, (marks.lowest, marks.rightmost))))
+        raise InputError(
+            f"{name}: the sheet reaches cell {far}, past the limit of {limits.TABLE_CELLS:,} "
+            "cells; clear any stray cell far from the table"
+        )
 
 
-def _has_rates(book: ExcelReader, path: Path, sheet: str) -> bool:
+def _has_rates(words: ExcelSheet) -> bool:
     """Whether a row has two numbers, as every table has and a sheet of notes has not."""
     return any(
         sum(is_numeric(_trim(cell)) for cell in row if cell) > 1
-        for row in _load(book, path, sheet)[0].to_polars().iter_rows()
+        for row in words.to_polars().iter_rows()
     )
 
 
-def _sheet_grid(book: ExcelReader, path: Path, sheet: str) -> Grid:
-    words, survey = _load(book, path, sheet)
-    # Read as text a number is rounded to nine places, so its digits come from a second reading.
-    numbers = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float")
-    cells = {
-        number: [_spelt(*pair) for pair in zip(texts, values, strict=True)]
-        for number, (texts, values) in enumerate(
-            zip(words.to_polars().iter_rows(), numbers.to_polars().iter_rows(), strict=True), 1
-        )
+def _sheet_rows(
+    words: ExcelSheet, numbers: ExcelSheet, marks: Marks
+) -> tuple[dict[int, list[str]], int]:
+    """The filled rows by their numbers, and the sheet's column in which they start."""
+    pairs = zip(words.to_polars().iter_rows(), numbers.to_polars().iter_rows(), strict=True)
+    rows = {
+        number: [_spelt(*cell) for cell in zip(texts, values, strict=True)]
+        for number, (texts, values) in enumerate(pairs, 1)
         if any(texts)
     }
-    first = survey.first_column or 0
+    first = marks.leftmost
     if words.width:
         first = getattr(words.selected_columns[0], "absolute_index", first)
-    for number, column in survey.uncalculated:
+    for (at, column), cell in (
+        marks.errors | dict.fromkeys(marks.uncalculated, UNCALCULATED)
+    ).items():
         if column >= first:
-            row = cells.setdefault(number, [])
+            row = rows.setdefault(at + 1, [])
             row += [""] * (column - first + 1 - len(row))
-            row[column - first] = UNCALCULATED
-    rows = _rows(sorted(cells.items()), survey.name)
-    # Text that was pasted into a sheet has each line in one cell.
-    if all(len(row.cells) == 1 for row in rows[1:]) and (
-        split := split_spaced([" ".join(row.cells) for row in rows])
-    ):
-        numbered = zip((row.number for row in rows), split, strict=True)
-        return Grid(survey.name, _rows(numbered, survey.name), " ", sheet)
-    return Grid(survey.name, rows, sheet=sheet, first_column=first)
+            # An error counts as empty, though .ods may save it as 0.
+            row[column - first] = cell if cell == UNCALCULATED else ""
+    return rows, first
 
 
 def _spelt(word: str | None, number: float | None) -> str:

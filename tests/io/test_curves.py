@@ -83,3 +83,8 @@ def test_the_layout_of_eiopa(tmp_path):
     assert by_year(path, column="euro", sheet="RFR_spot_with_VA") == ("spot", (0.03, 0.025))
     with pytest.raises(InputError, match='column = "Euro"'):
         read_curve(path)
+
+
+def test_a_sheet_of_eiopa_s_that_was_not_calculated(read):
+    with pytest.raises(InputError, match="row 1: no country is named"):
+        read("Main menu\nCoupon_freq\nVA\n1,0.01,0.01\n2,0.01,0.01\n")

@@ -110,7 +110,8 @@ class Columns:
             )
         if (address := self.address(found[0])) is None:
             raise InputError(
-                f"{name}: several columns are headed '{self.each[found[0]].header}'; rename one"
+                f"{name}: several columns are headed '{self.each[found[0]].header}'; rename one "
+                "if they differ in kind, or join them in one column if they are parts of a table"
             )
         raise InputError(
             f"{name}: it is not clear which column holds the rates ({self.listing(found)}); "

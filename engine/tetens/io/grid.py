@@ -33,6 +33,11 @@ class Row:
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
 
+    @property
+    def start(self) -> int:
+        """Its first filled column."""
+        return next((k for k, text in enumerate(self.cells) if text), 0)
+
 
 @dataclass(frozen=True)
 class Grid:

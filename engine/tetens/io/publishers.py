@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from tetens.errors import InputError
 from tetens.io.grid import Grid, Row
 from tetens.io.labels import whole_number
 
@@ -36,9 +37,15 @@ def recognise(grid: Grid) -> Published:
 
 def _eiopa(grid: Grid, at: int, row: Row) -> Published | None:
     """A curve's name and parameters stand between each country and its rates."""
-    if "Coupon_freq" not in row.cells or at < 2:
+    if "Coupon_freq" not in row.cells or at < 1:
         return None
-    index, countries = row.cells.index("Coupon_freq"), grid.rows[at - 2]
+    index, countries = row.cells.index("Coupon_freq"), grid.rows[max(at - 2, 0)]
+    if not any(countries.cells[index + 1 :]):
+        # The sheets of shocks are formulas, and can be published with stale values.
+        raise InputError(
+            f"{grid.name}, row {countries.number}: no country is named, as this sheet's formulas "
+            "were not calculated; open the workbook in Excel, recalculate it and save it"
+        )
     header = replace(countries, cells=(*[""] * index, "year", *countries.cells[index + 1 :]))
     body = [x for x in grid.rows[at:] if whole_number(x.cell(index)) is not None]
     return Published(replace(grid, rows=(header, *body)), "EIOPA", "spot")

@@ -68,7 +68,7 @@ def test_kernels_are_cached_in_the_first_folder_that_can_be_written(tmp_path):
     (tmp_path / "file").touch()
     places = {"NUMBA_CACHE_DIR": tmp_path / "file" / "below", "XDG_CACHE_HOME": tmp_path / "cache"}
     script = (
-        "import numpy; from tetens.kernels.laws import yearly_hazards as f;"
+        "import numpy; from tetens.kernels.assumptions.laws import yearly_hazards as f;"
         "out = numpy.empty(1); f(numpy.array([[0, 0.25, 0, 9, 0.0]]), out);"
         "print(out[0], sum(f.stats.cache_hits.values()))"
     )

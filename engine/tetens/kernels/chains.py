@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, routine
-from tetens.kernels.lanes import LANES
+from tetens.kernels.assumptions.survival import Life, life_on, path_of
 from tetens.kernels.layout import SAME, Array, Assumptions, Model, record
 from tetens.kernels.legs import OPEN_LEG, open_legs
-from tetens.kernels.machine import int64, pointer
 from tetens.kernels.policy import LEAST_MULTIPLE, Policy
-from tetens.kernels.survival import Life, life_on, path_of
+from tetens.kernels.runtime.compile import inline, routine
+from tetens.kernels.runtime.lanes import LANES
+from tetens.kernels.runtime.machine import int64, pointer
 
 MOST_STATES = 16
 RESERVE_YEARS = 2 * at.LONGEST + 2

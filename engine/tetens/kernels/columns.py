@@ -8,9 +8,9 @@ issue age has a run of rows of its own, and a row stands just before its anniver
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, kernel
+from tetens.kernels.assumptions.survival import life_on
 from tetens.kernels.layout import Array, Assumptions, Model
-from tetens.kernels.survival import life_on
+from tetens.kernels.runtime.compile import inline, kernel
 from tetens.kernels.year import Year, even_year, scaled, year_of
 
 # Means; Dₓ = vˣ lₓ and 1 / Dₓ; the mean of p within the year; and covariances.

@@ -4,12 +4,12 @@ import numpy as np
 
 from tetens.kernels import layout as at
 from tetens.kernels.chains import open_chain, present_state, read_others
-from tetens.kernels.compile import inline, kernel
 from tetens.kernels.kolmogorov import go_forward
 from tetens.kernels.layout import Array, Model
-from tetens.kernels.load import load
 from tetens.kernels.policy import Policy, read_policy, stressed
-from tetens.kernels.references import refer
+from tetens.kernels.rows.load import load
+from tetens.kernels.runtime.compile import inline, kernel
+from tetens.kernels.runtime.references import refer
 from tetens.kernels.states import Solver, pays_reserve, price
 from tetens.kernels.trace import Trace
 from tetens.kernels.walk import Span

@@ -11,10 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, kernel, routine
+from tetens.kernels.assumptions.interest import force_in
+from tetens.kernels.assumptions.survival import Life, is_negligible, life_of, year_rates
 from tetens.kernels.general import price, project
-from tetens.kernels.interest import force_in
-from tetens.kernels.lanes import (
+from tetens.kernels.layout import FREQUENCIES, ROWS, SAME, Array, Assumptions, Model
+from tetens.kernels.policy import (
+    Policy,
+    amount_at,
+    is_regular,
+    is_whole,
+    lapse_rate,
+    maturity_of,
+    read_policy,
+)
+from tetens.kernels.rows.load import load
+from tetens.kernels.runtime.compile import inline, kernel, routine
+from tetens.kernels.runtime.lanes import (
     LANES,
     Lanes,
     Mask,
@@ -28,20 +40,8 @@ from tetens.kernels.lanes import (
     where,
     write,
 )
-from tetens.kernels.layout import FREQUENCIES, ROWS, SAME, Array, Assumptions, Model
-from tetens.kernels.load import load
-from tetens.kernels.machine import pointer
-from tetens.kernels.policy import (
-    Policy,
-    amount_at,
-    is_regular,
-    is_whole,
-    lapse_rate,
-    maturity_of,
-    read_policy,
-)
+from tetens.kernels.runtime.machine import pointer
 from tetens.kernels.smooth import is_due
-from tetens.kernels.survival import Life, is_negligible, life_of, year_rates
 from tetens.kernels.trace import Trace
 from tetens.kernels.walk import Scratch, Span
 from tetens.kernels.year import is_even, timings_of

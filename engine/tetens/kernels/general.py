@@ -3,10 +3,9 @@
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, kernel, routine
+from tetens.kernels.assumptions.survival import Life, fault_at, life_of, shocked
 from tetens.kernels.layout import ROWS, SAME, Array, Job, Model
 from tetens.kernels.legs import open_legs
-from tetens.kernels.load import load
 from tetens.kernels.policy import (
     NOTHING,
     Policy,
@@ -16,8 +15,9 @@ from tetens.kernels.policy import (
     settle,
     stressed,
 )
-from tetens.kernels.store import store
-from tetens.kernels.survival import Life, fault_at, life_of, shocked
+from tetens.kernels.rows.load import load
+from tetens.kernels.rows.store import store
+from tetens.kernels.runtime.compile import inline, kernel, routine
 from tetens.kernels.trace import Trace
 from tetens.kernels.walk import Scratch, Span, Walk, walk
 

@@ -4,15 +4,15 @@ import numpy as np
 
 from tetens.kernels import layout as at
 from tetens.kernels import spans
+from tetens.kernels.assumptions.interest import discount, is_date, next_date
+from tetens.kernels.assumptions.survival import is_negligible
 from tetens.kernels.chains import Work, table_fault
-from tetens.kernels.compile import inline, routine
-from tetens.kernels.interest import discount, is_date, next_date
-from tetens.kernels.lanes import Lanes, apart, every, read, write
 from tetens.kernels.layout import FREQUENCIES, SAME, Array, Assumptions
 from tetens.kernels.legs import fastest_growth, sooner
 from tetens.kernels.policy import Policy
+from tetens.kernels.runtime.compile import inline, routine
+from tetens.kernels.runtime.lanes import Lanes, apart, every, read, write
 from tetens.kernels.spans import RULES, WHOLE
-from tetens.kernels.survival import is_negligible
 from tetens.kernels.trace import BENEFITS, EXPENSES, IN_FORCE, PREMIUMS, Trace, record, record_more
 from tetens.kernels.walk import Span, guarantee_value
 

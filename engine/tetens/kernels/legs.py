@@ -5,10 +5,17 @@ import math
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, routine
-from tetens.kernels.interest import certain, discount, force_in, is_date, next_date, ramp
+from tetens.kernels.assumptions.interest import (
+    certain,
+    discount,
+    force_in,
+    is_date,
+    next_date,
+    ramp,
+)
 from tetens.kernels.layout import FREQUENCIES, SAME, Array, Assumptions
 from tetens.kernels.policy import Policy, amount_at, leg_date
+from tetens.kernels.runtime.compile import inline, routine
 
 # A leg as it stands for one policy. `due` is false for a leg that the contract's end cuts out.
 # `level` is the part of its pattern that is constant between knots, and `paid` the premiums so

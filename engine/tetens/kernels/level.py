@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tetens.kernels import layout as at
+from tetens.kernels.assumptions.survival import life_on
 from tetens.kernels.columns import YEAR_WIDTH
-from tetens.kernels.compile import inline, routine
-from tetens.kernels.lanes import (
+from tetens.kernels.layout import NEAR, SAME, Array, Costs, Model
+from tetens.kernels.runtime.compile import inline, routine
+from tetens.kernels.runtime.lanes import (
     LANES,
     Lanes,
     Mask,
@@ -28,9 +30,7 @@ from tetens.kernels.lanes import (
     where,
     write,
 )
-from tetens.kernels.layout import NEAR, SAME, Array, Costs, Model
-from tetens.kernels.machine import int64, pointer
-from tetens.kernels.survival import life_on
+from tetens.kernels.runtime.machine import int64, pointer
 from tetens.kernels.year import MOST_DEAD, exact_year, polynomial
 
 

@@ -8,8 +8,23 @@ import numpy as np
 
 from tetens.kernels import layout as at
 from tetens.kernels.columns import PER_D, PP, WIDTH, B, U
-from tetens.kernels.compile import inline, kernel
-from tetens.kernels.lanes import (
+from tetens.kernels.layout import ROWS, Array, Assumptions, Job, Model
+from tetens.kernels.level import (
+    Amounts,
+    Directory,
+    Later,
+    Tables,
+    amounts_of,
+    four_of,
+    one_of,
+    prepare,
+    price,
+    settle,
+)
+from tetens.kernels.rows.load import load, load_soon
+from tetens.kernels.rows.store import store
+from tetens.kernels.runtime.compile import inline, kernel
+from tetens.kernels.runtime.lanes import (
     LANES,
     Lanes,
     Mask,
@@ -25,22 +40,7 @@ from tetens.kernels.lanes import (
     where,
     write,
 )
-from tetens.kernels.layout import ROWS, Array, Assumptions, Job, Model
-from tetens.kernels.level import (
-    Amounts,
-    Directory,
-    Later,
-    Tables,
-    amounts_of,
-    four_of,
-    one_of,
-    prepare,
-    price,
-    settle,
-)
-from tetens.kernels.load import load, load_soon
-from tetens.kernels.machine import int64, prefetch
-from tetens.kernels.store import store
+from tetens.kernels.runtime.machine import int64, prefetch
 
 _CACHED_AGES = 1000  # columns longer than this, as for select tables, fall out of the cache
 _BYTES = 8 * WIDTH  # in a row of the columns

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, kernel, routine
 from tetens.kernels.layout import NEAR, SAME, Array, Assumptions, Model
-from tetens.kernels.load import load
+from tetens.kernels.rows.load import load
+from tetens.kernels.runtime.compile import inline, kernel, routine
 
 LEAST_MULTIPLE = 1e-290  # never quite 0, so that a rate of 1 stays 1
 

@@ -3,11 +3,18 @@
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import kernel, routine
-from tetens.kernels.interest import discount
+from tetens.kernels.assumptions.interest import discount
+from tetens.kernels.assumptions.survival import (
+    Life,
+    fault_at,
+    life_of,
+    next_change,
+    piece_at,
+    survive,
+)
 from tetens.kernels.layout import SAME, Array, Assumptions, Model
 from tetens.kernels.policy import Policy
-from tetens.kernels.survival import Life, fault_at, life_of, next_change, piece_at, survive
+from tetens.kernels.runtime.compile import kernel, routine
 from tetens.kernels.trace import Trace
 from tetens.kernels.walk import Scratch, Span, guarantee_value
 

@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
-from tetens.kernels.compile import inline, kernel, routine
-from tetens.kernels.interest import force_in
+from tetens.kernels.assumptions.interest import force_in
+from tetens.kernels.assumptions.survival import life_of, year_rates
 from tetens.kernels.layout import ROWS, Array, Model
-from tetens.kernels.load import load
-from tetens.kernels.machine import pointer
 from tetens.kernels.policy import (
     Policy,
     amount_at,
@@ -18,9 +16,11 @@ from tetens.kernels.policy import (
     maturity_of,
     read_policy,
 )
-from tetens.kernels.references import refer
+from tetens.kernels.rows.load import load
+from tetens.kernels.runtime.compile import inline, kernel, routine
+from tetens.kernels.runtime.machine import pointer
+from tetens.kernels.runtime.references import refer
 from tetens.kernels.signature import DISCOUNT, Test, group_of, test_policy
-from tetens.kernels.survival import life_of, year_rates
 from tetens.kernels.trace import IN_FORCE, PV_BENEFITS, PV_EXPENSES, PV_PREMIUMS, PV_SURE, SURE
 from tetens.kernels.year import even_year, exact_year, is_even, timings_of
 

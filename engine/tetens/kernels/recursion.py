@@ -9,11 +9,17 @@ import math
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, kernel, routine
-from tetens.kernels.interest import force_in
+from tetens.kernels.assumptions.interest import force_in
+from tetens.kernels.assumptions.survival import (
+    Life,
+    fault_at,
+    is_negligible,
+    is_unbounded,
+    life_of,
+    shocked,
+    year_rates,
+)
 from tetens.kernels.layout import ROWS, Array, Assumptions, Job, Model
-from tetens.kernels.load import load
-from tetens.kernels.machine import int64, pointer
 from tetens.kernels.policy import (
     NOTHING,
     Policy,
@@ -31,17 +37,11 @@ from tetens.kernels.policy import (
     settle,
     stressed,
 )
+from tetens.kernels.rows.load import load
+from tetens.kernels.rows.store import store
+from tetens.kernels.runtime.compile import inline, kernel, routine
+from tetens.kernels.runtime.machine import int64, pointer
 from tetens.kernels.steps import Evens, Run, after_lapses, even_at, find_evens, level_years, step
-from tetens.kernels.store import store
-from tetens.kernels.survival import (
-    Life,
-    fault_at,
-    is_negligible,
-    is_unbounded,
-    life_of,
-    shocked,
-    year_rates,
-)
 from tetens.kernels.year import (
     MOST_DEAD,
     MOST_YEARS,

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, kernel, routine
-from tetens.kernels.lanes import LANES, every, read, write
 from tetens.kernels.layout import SAME, Array
 from tetens.kernels.policy import Policy
+from tetens.kernels.runtime.compile import inline, kernel, routine
+from tetens.kernels.runtime.lanes import LANES, every, read, write
 from tetens.kernels.trace import IN_FORCE, PV_BENEFITS, PV_EXPENSES, PV_PREMIUMS, PV_SURE, SURE
 
 MOST_YEARS = 5000

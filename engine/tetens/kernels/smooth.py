@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, routine
-from tetens.kernels.lanes import (
+from tetens.kernels.assumptions.survival import Life, next_change, piece_at
+from tetens.kernels.layout import FREQUENCIES, SAME, TERM_WIDTH
+from tetens.kernels.runtime.compile import inline, routine
+from tetens.kernels.runtime.lanes import (
     LANES,
     Lanes,
     Mask,
@@ -25,9 +27,7 @@ from tetens.kernels.lanes import (
     total,
     where,
 )
-from tetens.kernels.layout import FREQUENCIES, SAME, TERM_WIDTH
-from tetens.kernels.machine import pointer
-from tetens.kernels.survival import Life, next_change, piece_at
+from tetens.kernels.runtime.machine import pointer
 
 _GAUSS = np.polynomial.legendre.leggauss(4)
 _NODES, _WEIGHTS = tuple((_GAUSS[0] + 1).astype(float) / 2), tuple(_GAUSS[1])

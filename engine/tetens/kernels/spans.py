@@ -9,11 +9,10 @@ import math
 import numpy as np
 
 from tetens.kernels import layout as at
+from tetens.kernels.assumptions.interest import discount, force_in, is_date, next_date
+from tetens.kernels.assumptions.laws import law_hazard
+from tetens.kernels.assumptions.survival import next_change, piece_at, year_rates
 from tetens.kernels.chains import CONSTANT, RESERVE_YEARS, Work, life_of_move
-from tetens.kernels.compile import inline, routine
-from tetens.kernels.interest import discount, force_in, is_date, next_date
-from tetens.kernels.lanes import LANES, Lanes, apart, every, places, read, where, write
-from tetens.kernels.laws import law_hazard
 from tetens.kernels.layout import FREQUENCIES, SAME, Array, Assumptions
 from tetens.kernels.legs import (
     annuity_due,
@@ -27,7 +26,8 @@ from tetens.kernels.legs import (
     start_cell,
 )
 from tetens.kernels.policy import Policy, amount_at
-from tetens.kernels.survival import next_change, piece_at, year_rates
+from tetens.kernels.runtime.compile import inline, routine
+from tetens.kernels.runtime.lanes import LANES, Lanes, apart, every, places, read, where, write
 
 # Benefits, the number of claims, renewals of 1, and for a premium of 1: the net outgo, the premium,
 # its commission, refunds, and those refunds that are paid at once. The loss is in the first four.

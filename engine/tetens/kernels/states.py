@@ -11,6 +11,7 @@ import numpy as np
 
 from tetens.kernels import layout as at
 from tetens.kernels import spans
+from tetens.kernels.assumptions.interest import discount
 from tetens.kernels.chains import (
     MOST_STATES,
     RESERVE_YEARS,
@@ -24,10 +25,23 @@ from tetens.kernels.chains import (
     present_state,
     read_others,
 )
-from tetens.kernels.compile import inline, kernel, routine
-from tetens.kernels.interest import discount
 from tetens.kernels.kolmogorov import go_forward
-from tetens.kernels.lanes import (
+from tetens.kernels.layout import ROWS, SAME, Array, Assumptions, Job, Model
+from tetens.kernels.legs import open_legs
+from tetens.kernels.policy import (
+    NOTHING,
+    Policy,
+    Values,
+    is_in_force,
+    premiums,
+    read_policy,
+    settle,
+    stressed,
+)
+from tetens.kernels.rows.load import load
+from tetens.kernels.rows.store import store
+from tetens.kernels.runtime.compile import inline, kernel, routine
+from tetens.kernels.runtime.lanes import (
     LANES,
     Lanes,
     any_of,
@@ -41,23 +55,9 @@ from tetens.kernels.lanes import (
     where,
     write,
 )
-from tetens.kernels.layout import ROWS, SAME, Array, Assumptions, Job, Model
-from tetens.kernels.legs import open_legs
-from tetens.kernels.load import load
-from tetens.kernels.machine import int64, pointer, prefetch, put
-from tetens.kernels.policy import (
-    NOTHING,
-    Policy,
-    Values,
-    is_in_force,
-    premiums,
-    read_policy,
-    settle,
-    stressed,
-)
-from tetens.kernels.references import refer
+from tetens.kernels.runtime.machine import int64, pointer, prefetch, put
+from tetens.kernels.runtime.references import refer
 from tetens.kernels.spans import unit
-from tetens.kernels.store import store
 from tetens.kernels.thiele import WIDTH, go_back, start_at_end
 from tetens.kernels.trace import Trace
 from tetens.kernels.walk import Span, guarantee_value

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetens.kernels.compile import inline
-from tetens.kernels.lanes import (
+from tetens.kernels.layout import Array
+from tetens.kernels.runtime.compile import inline
+from tetens.kernels.runtime.lanes import (
     LANES,
     apart,
     every,
@@ -18,8 +19,7 @@ from tetens.kernels.lanes import (
     where,
     write,
 )
-from tetens.kernels.layout import Array
-from tetens.kernels.machine import int64, pointer
+from tetens.kernels.runtime.machine import int64, pointer
 from tetens.kernels.year import Polynomials, Year, cell_of, even_year
 
 _POWER = 7 * LANES  # floats for each power of the later years' polynomials

@@ -4,8 +4,12 @@ No column can be shared, so each row sweeps its own later years, eight at a time
 """
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, kernel
-from tetens.kernels.lanes import (
+from tetens.kernels.layout import ROWS, Array, Job, Model
+from tetens.kernels.level import Later, Tables, amounts_of, four_of, prepare, price, settle
+from tetens.kernels.rows.load import load
+from tetens.kernels.rows.store import store
+from tetens.kernels.runtime.compile import inline, kernel
+from tetens.kernels.runtime.lanes import (
     LANES,
     four_at,
     greatest,
@@ -16,12 +20,8 @@ from tetens.kernels.lanes import (
     where,
     write,
 )
-from tetens.kernels.layout import ROWS, Array, Job, Model
-from tetens.kernels.level import Later, Tables, amounts_of, four_of, prepare, price, settle
-from tetens.kernels.load import load
-from tetens.kernels.machine import int64
+from tetens.kernels.runtime.machine import int64
 from tetens.kernels.steps import Run, fitted_evens, level_years
-from tetens.kernels.store import store
 from tetens.kernels.year import Polynomials
 
 # Result fields that hold each row's weights until it is settled.

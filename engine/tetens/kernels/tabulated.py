@@ -10,8 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, kernel, routine
-from tetens.kernels.lanes import (
+from tetens.kernels.layout import ROWS, Array, Job
+from tetens.kernels.rows.load import MARK_ODD, SKIP_PLAIN, is_plain, load
+from tetens.kernels.rows.store import account_for, store
+from tetens.kernels.runtime.compile import inline, kernel, routine
+from tetens.kernels.runtime.lanes import (
     LANES,
     Lanes,
     Mask,
@@ -26,10 +29,7 @@ from tetens.kernels.lanes import (
     where,
     write,
 )
-from tetens.kernels.layout import ROWS, Array, Job
-from tetens.kernels.load import MARK_ODD, SKIP_PLAIN, is_plain, load
-from tetens.kernels.machine import int64, prefetch
-from tetens.kernels.store import account_for, store
+from tetens.kernels.runtime.machine import int64, prefetch
 
 LONGEST_TERM = 64
 LIFELONG = LONGEST_TERM + 1

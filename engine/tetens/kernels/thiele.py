@@ -12,13 +12,13 @@ import numpy as np
 
 from tetens.kernels import layout as at
 from tetens.kernels import spans
+from tetens.kernels.assumptions.interest import discount
 from tetens.kernels.chains import RESERVE_YEARS, Work
-from tetens.kernels.compile import inline, routine
-from tetens.kernels.interest import discount
-from tetens.kernels.lanes import LANES, Lanes, apart, every, pairs, read, write
 from tetens.kernels.layout import SAME, Array, Assumptions
-from tetens.kernels.machine import int64
 from tetens.kernels.policy import Policy
+from tetens.kernels.runtime.compile import inline, routine
+from tetens.kernels.runtime.lanes import LANES, Lanes, apart, every, pairs, read, write
+from tetens.kernels.runtime.machine import int64
 from tetens.kernels.spans import BENEFIT, PREMIUM, REFUND, RULES, WHOLE, unit
 from tetens.kernels.trace import Trace
 from tetens.kernels.walk import Span, guarantee_value

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetens.kernels.compile import inline, routine
 from tetens.kernels.layout import SAME, Array
+from tetens.kernels.runtime.compile import inline, routine
 
 PREMIUMS, BENEFITS, EXPENSES, PV_PREMIUMS, PV_BENEFITS, PV_EXPENSES = range(6)
 ACCOUNTS = 6

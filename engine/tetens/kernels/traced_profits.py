@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from tetens.kernels.compile import inline, kernel, routine
+from tetens.kernels.assumptions.interest import discount
 from tetens.kernels.courses import start_course
 from tetens.kernels.general import prepare, project
-from tetens.kernels.interest import discount
 from tetens.kernels.kolmogorov import go_forward
 from tetens.kernels.layout import SAME, Array, Model
-from tetens.kernels.load import load
 from tetens.kernels.policy import Policy, read_policy
-from tetens.kernels.references import refer
+from tetens.kernels.rows.load import load
+from tetens.kernels.runtime.compile import inline, kernel, routine
+from tetens.kernels.runtime.references import refer
 from tetens.kernels.signature import (
     COURSE_WIDTH,
     DISCOUNT,

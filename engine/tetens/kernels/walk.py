@@ -11,8 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, routine
-from tetens.kernels.interest import discount, force_in, is_date, next_date
+from tetens.kernels.assumptions.interest import discount, force_in, is_date, next_date
+from tetens.kernels.assumptions.survival import (
+    GAUSS,
+    Life,
+    deaths_within,
+    gentle_span,
+    is_negligible,
+    is_unbounded,
+    next_change,
+    piece_at,
+    survive,
+)
 from tetens.kernels.layout import FREQUENCIES, SAME, Array, Assumptions
 from tetens.kernels.legs import (
     OPEN_LEG,
@@ -30,17 +40,7 @@ from tetens.kernels.legs import (
     start_cell,
 )
 from tetens.kernels.policy import NOTHING, Policy, Values, amount_at, lapse_rate
-from tetens.kernels.survival import (
-    GAUSS,
-    Life,
-    deaths_within,
-    gentle_span,
-    is_negligible,
-    is_unbounded,
-    next_change,
-    piece_at,
-    survive,
-)
+from tetens.kernels.runtime.compile import inline, routine
 from tetens.kernels.trace import (
     BENEFITS,
     EXPENSES,

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, kernel, routine
-from tetens.kernels.interest import certain, is_date, next_date
-from tetens.kernels.lanes import LANES, Lanes, apart, read
+from tetens.kernels.assumptions.interest import certain, is_date, next_date
+from tetens.kernels.assumptions.survival import Life, deaths_within, next_change
 from tetens.kernels.layout import FREQUENCIES, SAME, Array
 from tetens.kernels.policy import Policy, is_whole
+from tetens.kernels.runtime.compile import inline, kernel, routine
+from tetens.kernels.runtime.lanes import LANES, Lanes, apart, read
 from tetens.kernels.smooth import decay_of, smooth_year
-from tetens.kernels.survival import Life, deaths_within, next_change
 
 # A timing is a claim frequency, a stream frequency and whether the stream is in arrears.
 TIMINGS = 50

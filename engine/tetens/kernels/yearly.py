@@ -9,8 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, kernel
-from tetens.kernels.lanes import (
+from tetens.kernels.layout import ROWS, Array, Job, Model
+from tetens.kernels.level import amounts_of, four_of, one_of, price, read_contracts, write_results
+from tetens.kernels.rows.load import load
+from tetens.kernels.rows.store import store
+from tetens.kernels.runtime.compile import inline, kernel
+from tetens.kernels.runtime.lanes import (
     LANES,
     Lanes,
     Mask,
@@ -25,11 +29,7 @@ from tetens.kernels.lanes import (
     where,
     write,
 )
-from tetens.kernels.layout import ROWS, Array, Job, Model
-from tetens.kernels.level import amounts_of, four_of, one_of, price, read_contracts, write_results
-from tetens.kernels.load import load
-from tetens.kernels.machine import int64, pointer
-from tetens.kernels.store import store
+from tetens.kernels.runtime.machine import int64, pointer
 
 OLDEST = 105  # at the valuation, so that the columns can stop where few of that age are left
 YEARS = 1700  # in the columns: more than any law has ages

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from tetens.errors import InputError
+from tetens.kernels.distribution.losses import find_covariances
 from tetens.kernels.layout import NEAR
-from tetens.kernels.losses import find_covariances
 from tetens.portfolio.held import GROUP, LIFE, ROW, Held
 from tetens.portfolio.lives import ByStatesError, Lives
 from tetens.portfolio.warnings import rows_text

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from tetens.kernels.dates import months_between
+from tetens.kernels.rows.dates import months_between
 
 
 @cache

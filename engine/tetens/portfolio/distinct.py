@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from tetens.kernels.coding import MOST_CODES, SLOTS, TEXT, number_values
+from tetens.kernels.rows.coding import MOST_CODES, SLOTS, TEXT, number_values
 from tetens.portfolio.buffers import Buffers
 
 _WIDTHS: dict[object, int] = {

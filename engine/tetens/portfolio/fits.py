@@ -4,8 +4,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from tetens.kernels import year
-from tetens.kernels.lanes import LANES
 from tetens.kernels.layout import Assumptions
+from tetens.kernels.runtime.lanes import LANES
 from tetens.portfolio.memory import aligned, new_nodes
 
 

@@ -11,7 +11,7 @@ from tetens.errors import InputError
 from tetens.io.books import Batch
 from tetens.kernels import flows, trace
 from tetens.kernels import layout as at
-from tetens.kernels.lanes import LANES
+from tetens.kernels.runtime.lanes import LANES
 from tetens.kernels.walk import Scratch, new_scratch
 from tetens.portfolio.batches import Valued, new_block, total_on_threads
 from tetens.portfolio.cells import Cells

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from tetens.errors import InputError
-from tetens.kernels import losses
+from tetens.kernels.distribution import losses
 from tetens.kernels.layout import Costs
 from tetens.kernels.trace import PIECE_WIDTH, no_trace
 from tetens.kernels.walk import new_scratch

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.lanes import LANES
+from tetens.kernels.runtime.lanes import LANES
 
 _HUGE_PAGE = 2 << 20
 _FEW_ROWS = 1 << 14

@@ -10,8 +10,8 @@ from tetens.basis.laws import Law
 from tetens.basis.mortality import Improvement, Mortality
 from tetens.io.rates import RateTable
 from tetens.kernels import layout as at
-from tetens.kernels.lanes import LANES
-from tetens.kernels.laws import yearly_hazards
+from tetens.kernels.assumptions.laws import yearly_hazards
+from tetens.kernels.runtime.lanes import LANES
 
 SHAPES = {
     "udd": at.UDD,

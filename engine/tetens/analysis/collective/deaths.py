@@ -13,7 +13,7 @@ from tetens.analysis.collective.compound import poisson_exponent, poisson_grid, 
 from tetens.analysis.risk.convolution import total_loss
 from tetens.analysis.risk.distribution import Distribution
 from tetens.errors import InputError
-from tetens.kernels.losses import list_losses
+from tetens.kernels.distribution.losses import list_losses
 from tetens.portfolio.held import Held
 from tetens.portfolio.lives import Lives
 from tetens.portfolio.passes import Passes

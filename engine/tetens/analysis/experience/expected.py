@@ -10,7 +10,7 @@ from tetens.basis.basis import Basis
 from tetens.errors import InputError
 from tetens.io.books import Batch, open_book
 from tetens.kernels import layout as at
-from tetens.kernels.experience import expect
+from tetens.kernels.studies.experience import expect
 from tetens.portfolio import naming
 from tetens.portfolio.batches import cells_of
 from tetens.portfolio.engine import engine_for

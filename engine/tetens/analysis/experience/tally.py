@@ -12,8 +12,8 @@ from tetens.analysis.experience.census import Census, status_key
 from tetens.analysis.experience.expected import Expected
 from tetens.analysis.experience.records import Records
 from tetens.errors import InputError, suggest
-from tetens.kernels.experience import expose
 from tetens.kernels.layout import OLDEST
+from tetens.kernels.studies.experience import expose
 from tetens.portfolio.naming import count_warnings, unread
 
 SUMS = ("exposure", "exposure_amount", "expected", "expected_amount")

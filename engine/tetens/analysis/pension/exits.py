@@ -15,7 +15,7 @@ from tetens.basis.mortality import Mortality
 from tetens.basis.pension_tables import OLDEST, ServiceTable
 from tetens.basis.pensions import Plan
 from tetens.kernels import layout
-from tetens.kernels import pensions as at
+from tetens.kernels.studies import pensions as at
 from tetens.portfolio.batches import value_batch
 from tetens.portfolio.engine import engine_for
 

@@ -14,7 +14,7 @@ from tetens.basis.pension_tables import OLDEST
 from tetens.basis.pensions import Plan
 from tetens.errors import InputError
 from tetens.io.rates import RateTable
-from tetens.kernels import pensions as at
+from tetens.kernels.studies import pensions as at
 from tetens.portfolio.threads import in_parallel
 
 _INPUTS = ("service", "salary", "accrued_pension", "account", "count")

@@ -18,8 +18,8 @@ from scipy.optimize import brentq
 from tetens.analysis.policy.course import Course
 from tetens.analysis.rows import Rows
 from tetens.errors import InputError
+from tetens.kernels.assumptions.survival import GAUSS
 from tetens.kernels.layout import NEAR, SAME
-from tetens.kernels.survival import GAUSS
 from tetens.kernels.trace import ALIVE, CHANCE, LENGTH, LOSSES, NODES, START
 
 _TO_POWERS = np.linalg.inv(np.vander(2 * GAUSS[0] - 1, increasing=True)).T

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from tetens.analysis.risk.distribution import Distribution, Grid, tail_reach
-from tetens.kernels import losses
-from tetens.kernels import spectrum as at
-from tetens.kernels.lanes import LANES
+from tetens.kernels.distribution import losses
+from tetens.kernels.distribution import spectrum as at
+from tetens.kernels.runtime.lanes import LANES
 from tetens.portfolio.held import Held
 from tetens.portfolio.lives import Lives
 

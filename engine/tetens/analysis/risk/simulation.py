@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from tetens.kernels.draws import GUIDES, MOST_DRAWN, draw_lives
+from tetens.kernels.distribution.draws import GUIDES, MOST_DRAWN, draw_lives
 from tetens.portfolio.held import ROW, Held
 from tetens.portfolio.lives import Lives
 

@@ -3,9 +3,16 @@
 import math
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import kernel
+from tetens.kernels.assumptions.survival import (
+    fault_at,
+    life_on,
+    next_change,
+    path_of,
+    piece_at,
+    survive,
+)
 from tetens.kernels.layout import SAME, Array, Model
-from tetens.kernels.survival import fault_at, life_on, next_change, path_of, piece_at, survive
+from tetens.kernels.runtime.compile import kernel
 
 # Rows of `spells`, which has a column for each record. Times are in years on the study's scale.
 GROUP, ENTRY, EXIT, COUNT, AMOUNT = range(5)

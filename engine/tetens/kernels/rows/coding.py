@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tetens.kernels.compile import inline, kernel
 from tetens.kernels.layout import Array
-from tetens.kernels.load import is_valid
-from tetens.kernels.machine import int64, pointer, word_at
+from tetens.kernels.rows.load import is_valid
+from tetens.kernels.runtime.compile import inline, kernel
+from tetens.kernels.runtime.machine import int64, pointer, word_at
 
 MOST_CODES = 255
 SLOTS = 1024

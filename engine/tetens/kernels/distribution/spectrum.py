@@ -7,10 +7,10 @@ In a large book only the lowest few last, and there a life's cumulants give its 
 import math
 from typing import NamedTuple
 
-from tetens.kernels.compile import inline, kernel, routine
-from tetens.kernels.lanes import LANES, Lanes, any_of, every, read, write
+from tetens.kernels.distribution.losses import NO_ROOM, Lives, find_outcomes, policy_of
 from tetens.kernels.layout import Array, Model
-from tetens.kernels.losses import NO_ROOM, Lives, find_outcomes, policy_of
+from tetens.kernels.runtime.compile import inline, kernel, routine
+from tetens.kernels.runtime.lanes import LANES, Lanes, any_of, every, read, write
 
 NEGLIGIBLE = 1e-10
 ORDER = 20

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, kernel, routine
 from tetens.kernels.layout import SAME, TERM_WIDTH, Array
-from tetens.kernels.machine import int64, pointer
+from tetens.kernels.runtime.compile import inline, kernel, routine
+from tetens.kernels.runtime.machine import int64, pointer
 
 
 @routine

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from tetens.kernels.compile import inline, kernel
+from tetens.kernels.assumptions.survival import GAUSS
+from tetens.kernels.distribution.losses import NO_ROOM, Lives, find_pieces, loss_at, policy_of
 from tetens.kernels.layout import Array, Model
-from tetens.kernels.losses import NO_ROOM, Lives, find_pieces, loss_at, policy_of
-from tetens.kernels.survival import GAUSS
+from tetens.kernels.runtime.compile import inline, kernel
 from tetens.kernels.trace import ALIVE, CHANCE, NODES
 
 GUIDES = 256

@@ -2,19 +2,6 @@
 
 import numpy as np
 
-from tetens.kernels.compile import inline, routine
-from tetens.kernels.lanes import (
-    LANES,
-    Mask,
-    any_of,
-    every,
-    greatest,
-    read,
-    read_bytes,
-    read_integers,
-    where,
-    write,
-)
 from tetens.kernels.layout import (
     AGE,
     BAD_CELL,
@@ -41,7 +28,20 @@ from tetens.kernels.layout import (
     Array,
     Job,
 )
-from tetens.kernels.machine import int64, pointer, prefetch, word_at
+from tetens.kernels.runtime.compile import inline, routine
+from tetens.kernels.runtime.lanes import (
+    LANES,
+    Mask,
+    any_of,
+    every,
+    greatest,
+    read,
+    read_bytes,
+    read_integers,
+    where,
+    write,
+)
+from tetens.kernels.runtime.machine import int64, pointer, prefetch, word_at
 
 # Options: mark the rows that are not for the unit tables; leave out columns that are read in place.
 MARK_ODD, SKIP_PLAIN = 1, 2

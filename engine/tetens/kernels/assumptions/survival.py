@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels.compile import inline, routine
-from tetens.kernels.laws import law_hazard, next_break
+from tetens.kernels.assumptions.laws import law_hazard, next_break
 from tetens.kernels.layout import SAME, Array, Model
-from tetens.kernels.machine import int64, pointer
 from tetens.kernels.policy import Policy
+from tetens.kernels.runtime.compile import inline, routine
+from tetens.kernels.runtime.machine import int64, pointer
 
 Tables = Any  # a Model, or another tuple with the same fields for mortality
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from tetens.kernels.compile import inline, routine
 from tetens.kernels.layout import SAME, Assumptions
+from tetens.kernels.runtime.compile import inline, routine
 
 
 @inline

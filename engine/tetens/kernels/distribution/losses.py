@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetens.kernels.compile import inline, kernel, routine
+from tetens.kernels.assumptions.survival import GAUSS
 from tetens.kernels.general import prepare, project
 from tetens.kernels.layout import COUNT, ON_DEATH, ON_PREMIUM, Array, Model
-from tetens.kernels.load import load
 from tetens.kernels.policy import Policy, read_policy, with_rates
-from tetens.kernels.survival import GAUSS
+from tetens.kernels.rows.load import load
+from tetens.kernels.runtime.compile import inline, kernel, routine
 from tetens.kernels.trace import (
     ALIVE,
     CHANCE,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tetens.kernels.compile import inline, kernel
 from tetens.kernels.layout import Array
-from tetens.kernels.machine import int64
+from tetens.kernels.runtime.compile import inline, kernel
+from tetens.kernels.runtime.machine import int64
 
 
 @inline

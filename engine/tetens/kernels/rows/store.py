@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from tetens.kernels.compile import inline, routine
-from tetens.kernels.lanes import LANES, any_of, every, greatest, read, total, where, write
 from tetens.kernels.layout import (
     ANNUITY_YEARS,
     ASSURED,
@@ -32,7 +30,9 @@ from tetens.kernels.layout import (
     Array,
     Job,
 )
-from tetens.kernels.machine import int64, pointer
+from tetens.kernels.runtime.compile import inline, routine
+from tetens.kernels.runtime.lanes import LANES, any_of, every, greatest, read, total, where, write
+from tetens.kernels.runtime.machine import int64, pointer
 
 
 @inline

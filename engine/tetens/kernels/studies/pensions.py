@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from tetens.kernels.compile import inline, kernel
 from tetens.kernels.layout import SAME, Array
+from tetens.kernels.runtime.compile import inline, kernel
 
 # An exit: its time; the EPV today of a pension of 1 a year (paid always, and only if vested), of a
 # lump sum of one salary and of health cover; then, over last year's salary, the final average and

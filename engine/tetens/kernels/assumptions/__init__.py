@@ -1,0 +1,1 @@
+"""Survival, interest and other rates, for a step of time."""

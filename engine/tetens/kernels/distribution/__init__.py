@@ -1,0 +1,1 @@
+"""The distribution of the loss: outcomes, cumulants and draws."""

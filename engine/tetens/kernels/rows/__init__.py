@@ -1,0 +1,1 @@
+"""From Arrow buffers to blocks of typed rows, and back to result columns."""

@@ -1,0 +1,1 @@
+"""Experience studies and pension plans."""

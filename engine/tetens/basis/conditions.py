@@ -2,9 +2,12 @@
 
 import math
 import unicodedata
-from collections.abc import Mapping, Sequence
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any
 
 from tetens.io.settings import Section, is_number, plain
 
@@ -19,15 +22,6 @@ class Condition:
     texts: tuple[str, ...]
     ranges: tuple[tuple[float, float], ...]
 
-    def fits(self, value: object) -> bool:
-        if any(self.key(value) == self.key(text) for text in self.texts):
-            return True
-        try:
-            number = float(value)  # type: ignore[arg-type]
-        except (TypeError, ValueError):
-            return False
-        return any(low <= number <= high for low, high in self.ranges)
-
     @property
     def is_span(self) -> bool:
         """Whether it has a true range and no text, and so can judge only numbers."""
@@ -39,7 +33,7 @@ class Condition:
             value = f"{float(value):.15g}"
         key = "" if value is None else "".join(str(value).casefold().split())
         key = unicodedata.normalize("NFC", key)
-        return _SEXES.get(key, key) if plain(self.column) in ("sex", "gender") else key
+        return _SEXES[key] if key in _SEXES and plain(self.column) in ("sex", "gender") else key
 
     def __str__(self) -> str:
         spans = [f"{a:g}" if a == b else f"{a:g} to {b:g}" for a, b in self.ranges]
@@ -71,18 +65,95 @@ def _condition(section: Section, column: str) -> Condition:
     return Condition(column, tuple(texts), tuple(ranges))
 
 
+def spanned(conditions: Iterable[tuple[str, Condition]]) -> set[str]:
+    """The names that are compared with ranges and with no text. They hold numbers."""
+    pairs = list(conditions)
+    return {name for name, c in pairs if c.is_span} - {name for name, c in pairs if any(c.texts)}
+
+
+def as_number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+class ColumnIndex:
+    """The entries that each value of one column fits, found without trying them in turn.
+
+    A set of entries is an integer, with bit k for entry k.
+    """
+
+    def __init__(self, conditions: Mapping[int, Condition], entries: int) -> None:
+        self._key = next(iter(conditions.values())).key
+        self.silent = (1 << entries) - 1  # those that do not ask about this column
+        self._texts: dict[str, int] = defaultdict(int)
+        self.quoted: dict[float, int] = defaultdict(int)  # texts that spell a number
+        changes: dict[float, int] = defaultdict(int)
+        for number, condition in conditions.items():
+            self.silent ^= (bit := 1 << number)
+            for text in condition.texts:
+                self._texts[self._key(text)] |= bit
+                if not math.isnan(as_number(text)):
+                    self.quoted[float(text)] |= bit
+            for edge in _edges(condition.ranges):
+                changes[edge] ^= bit
+        self.edges, self._bands = sorted(changes), [0]
+        for edge in self.edges:
+            self._bands.append(self._bands[-1] ^ changes.pop(edge))
+
+    def fitting(self, value: object) -> int:
+        number = as_number(value)
+        found = self.silent | self._texts.get(self._key(value), 0)
+        # A stored number has lost its spelling, so 1.0 fits "01" and "1.0" too.
+        found |= self.quoted.get(number, 0) if isinstance(value, float) else 0
+        return found if math.isnan(number) else found | self.ranging(number)
+
+    def ranging(self, number: float) -> int:
+        return self._bands[bisect_right(self.edges, number)]
+
+
+def _edges(ranges: Iterable[tuple[float, float]]) -> Iterator[float]:
+    """The numbers at which some ranges, which may overlap, start and stop fitting."""
+    reach = None
+    for low, high in sorted(ranges):
+        if reach is None or low > reach:
+            yield from (low,) if reach is None else (math.nextafter(reach, math.inf), low)
+        reach = high if reach is None else max(reach, high)
+    if reach is not None and reach < math.inf:
+        yield math.nextafter(reach, math.inf)
+
+
+def index_columns(whens: Sequence[When]) -> dict[str, ColumnIndex]:
+    columns: dict[str, dict[int, Condition]] = defaultdict(dict)
+    for number, when in enumerate(whens):
+        for condition in when:
+            columns[condition.column][number] = condition
+    return {name: ColumnIndex(conditions, len(whens)) for name, conditions in columns.items()}
+
+
 def check_reachable(entries: Sequence[Section], whens: Sequence[When]) -> None:
+    indexes = index_columns(whens)
     for number, (entry, when) in enumerate(zip(entries, whens, strict=True)):
-        if any(_covers(earlier, when) for earlier in whens[:number]):
-            raise entry.error(
-                "can never be used, as an earlier entry fits all its rows (in any case and "
-                "spacing); put the narrower entry first"
-            )
+        own, earlier = {c.column: c for c in when}, (1 << number) - 1
+        for name, index in indexes.items():
+            if name not in own:
+                earlier &= index.silent
+                continue
+            for text in own[name].texts:
+                earlier &= index.fitting(text)
+            for low, high in own[name].ranges:
+                earlier &= index.silent | index.ranging(low) & index.ranging(high)
+        # These fit both ends of each range, but may have a gap between.
+        while earlier:
+            last = earlier.bit_length() - 1
+            if all(_spans(c, own[c.column]) for c in whens[last]):
+                raise entry.error(
+                    "can never be used, as an earlier entry fits all its rows (in any case and "
+                    "spacing); put the narrower entry first"
+                )
+            earlier ^= 1 << last
 
 
-def _covers(earlier: When, later: When) -> bool:
-    def within(a: Condition, b: Condition) -> bool:
-        ranges = all(any(lo <= x and y <= hi for lo, hi in a.ranges) for x, y in b.ranges)
-        return a.column == b.column and ranges and all(a.fits(text) for text in b.texts)
-
-    return all(any(within(a, b) for b in later) for a in earlier)
+def _spans(outer: Condition, inner: Condition) -> bool:
+    return all(any(lo <= x and y <= hi for lo, hi in outer.ranges) for x, y in inner.ranges)

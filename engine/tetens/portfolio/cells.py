@@ -3,15 +3,15 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from tetens.basis.conditions import Condition, When
+from tetens.basis.conditions import When
 from tetens.errors import InputError
 from tetens.kernels import layout as at
 from tetens.portfolio.buffers import Buffers
+from tetens.portfolio.choosing import choose, labelled, or_default
 from tetens.portfolio.dates import age_on, years_between
 from tetens.portfolio.distinct import distinct
 from tetens.portfolio.reading import SECOND, Reading
@@ -208,75 +208,22 @@ class Cells:
         )
 
     def _labels(self, name: str) -> tuple[np.ndarray, list[float]]:
-        codes, (labels,) = _labelled([self.series[name]])
+        codes, (labels,) = labelled([self.series[name]])
         return codes, [self.reading.code(name, label) for label in labels]
 
     def choose(self, whens: Sequence[When], life: str = "") -> tuple[np.ndarray, list[float]]:
         """Codes for the rows, and for each code the first of the `whens` that fits, or −∞."""
         reading = self.reading
         whens = [tuple(map(reading.spelt_condition, when)) for when in whens]
-        conditions = [c for when in whens for c in when]
-        names = {c.column: reading.when[life + c.column] for c in conditions}
-        codes, labels = _labelled(
-            [
-                self._banded(name, [c for c in conditions if c.column == column])
-                for column, name in names.items()
-            ]
+        names = {c.column: reading.when[life + c.column] for when in whens for c in when}
+        return choose(
+            whens,
+            {column: self.filled(name) for column, name in names.items()},
+            {column for column, name in names.items() if name in reading.spanned},
+            lambda column, value: self._spellings(names[column], value),
         )
-        chosen = []
-        for values in zip(*labels, strict=True):
-            row = {n: self._spellings(names[n], v) for n, v in zip(names, values, strict=True)}
-            if any(names[n] in reading.spanned and not _is_number(row[n][0]) for n in names):
-                chosen.append(-math.inf)  # a range cannot judge it, so it fits no table
-                continue
-            fitting = (
-                number
-                for number, when in enumerate(whens)
-                if all(any(map(c.fits, row[c.column])) for c in when)
-            )
-            chosen.append(next(fitting, -math.inf))
-        return codes, chosen
 
     def _spellings(self, name: str, value: object) -> list[object]:
         if name in self.reading.codes and (code := self.reading.code(name, value)) >= 0:
             return [value, self.reading.labels(name)[int(code)]]
-        blank = isinstance(value, str) and not value.strip()
-        return [self.reading.defaults.get(name) if blank else value]
-
-    def _banded(self, name: str, conditions: Sequence[Condition]) -> pl.Series:
-        """A `when` column, with the numbers between two of its bounds made one."""
-        series = self.filled(name)
-        bounds = sorted(
-            {x for c in conditions for span in c.ranges for x in span if math.isfinite(x)}
-        )
-        if not bounds or any(text for c in conditions for text in c.texts):
-            return series
-        if series.dtype == pl.Float32:
-            series = series.cast(pl.String).cast(pl.Float64)  # 0.1 as it was written
-        if not series.dtype.is_numeric():
-            return series
-        numbers = series.cast(pl.Float64)
-        edges = np.array([x for b in bounds for x in (b, np.nextafter(b, np.inf))])
-        standing_for = np.array([-np.inf, *edges, np.nan])
-        places = np.searchsorted(np.append(edges, np.nan), numbers.to_numpy(), side="right")
-        banded = pl.Series(standing_for[places])
-        return banded.set(series.is_null(), None) if series.null_count() else banded
-
-
-def _is_number(value: Any) -> bool:
-    try:
-        return value is None or not math.isnan(float(value))
-    except (TypeError, ValueError):
-        return False
-
-
-def _labelled(columns: list[pl.Series]) -> tuple[np.ndarray, list[list[Any]]]:
-    """Codes for the rows, and each column's value for each code."""
-    dtype = columns[0].dtype
-    if len(columns) == 1 and isinstance(dtype, pl.Enum) and len(dtype.categories) < 255:
-        labels, codes = dtype.categories.to_list(), columns[0].to_physical()
-        if codes.null_count():
-            codes, labels = codes.fill_null(len(labels)), [*labels, None]
-        return codes.to_numpy(), [labels]
-    numbers, firsts = distinct(columns)
-    return numbers, [column.gather(firsts).to_list() for column in columns]
+        return [or_default(value, self.reading.defaults.get(name))]

@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 import numpy as np
 import polars as pl
 
-from tetens.basis.conditions import Condition
+from tetens.basis.conditions import ColumnIndex, Condition
 from tetens.io.books import Batch
 from tetens.io.settings import plain
 from tetens.kernels import layout as at
@@ -249,11 +249,11 @@ def _unnamed(
 ) -> Doubts:
     column = batch.frame[reading.used[name]]
     codes, firsts = distinct([column])
-    found = Doubts()
+    found, index = Doubts(), ColumnIndex(dict(enumerate(conditions)), len(conditions))
     for code, value in enumerate(column.gather(firsts[:_MOST_LABELS])):
         if value is None or not str(value).strip():
             value = reading.defaults.get(name, "")
-        if not any(condition.fits(value) for condition in conditions):
+        if not index.fitting(value):
             found["when", name, str(value)] += _count((codes == code) & sound)
     return +found
 

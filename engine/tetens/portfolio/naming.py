@@ -1,4 +1,4 @@
-"""Telling which of a book's columns are ours."""
+"""What a header means: our names, their usual other names, and those that only look alike."""
 
 import re
 import unicodedata
@@ -12,6 +12,15 @@ from tetens.portfolio.schema import COLUMNS, RESULTS
 
 _OURS = {plain(name): name for name in COLUMNS}
 _ALIASES = {plain(alias): c.name for c in COLUMNS.values() for alias in c.aliases.split()}
+_OF_LIVES = {
+    "hire_date": "date_of_hire hire_dt",
+    "salary": "annual_salary",
+    "service": "service_years years_of_service",
+    "exit_date": "date_of_exit exit_dt",
+    "status": "policy_status",
+}
+# Our name for each of the others, in a book, a member file or a census.
+ALIASES = _ALIASES | {plain(x): name for name, others in _OF_LIVES.items() for x in others.split()}
 _OTHER_NAMES = {
     "sex": "gender",
     "gender": "sex",
@@ -29,7 +38,7 @@ _HINTS = {
     "premium_frequency": "frequency freq mode",
     "premium_term": "prem+term premium+term pay+term premium+years paying",
     "premium": "premium prem",
-    "count": "count lives policies",
+    "count": "count lives policies pols npols headcount contracts pol+if pol+cnt policy+cnt",
     "deferral": "deferral deferred deferment defer",
     "guarantee": "guarantee guaranteed",
     "benefit_growth": "growth escalation indexation",
@@ -44,8 +53,10 @@ _HINTS = {
 _MONTHS = {"month", "months", "monthly", "mth", "mths", "mthly", "mo"}
 _YEARS = {"year", "years", "yr", "yrs"}
 _INSTALMENTS = {"modal", "instalment", "installment", "quarterly", "weekly", "pm"}
-_MANY = {"count", "headcount", "lives", "members", "employees", "policies", "records", "weight"}
+_MANY = {"count", "headcount", "lives", "members", "employees", "records", "weight"}
+_MANY |= {"policies", "pols", "npols", "contracts", "cnt"}
 _COUNTING = {"no", "num", "nbr", "number", "n", "of", "head", "member", "policy", "life", "total"}
+_COUNTING |= {"pol", "if", "inforce", "init"}
 _STATUS = "a row that has lapsed or been claimed is valued like any other; leave such rows out"
 _CURRENCY = "amounts are added as they stand; if currencies differ, group by it with --by"
 # Columns that we do not read, though their owner may expect it.
@@ -83,54 +94,21 @@ def find(name: str, headers: Sequence[str], book: str) -> str | None:
     for wanted in (key(name), _OTHER_NAMES.get(key(name))):
         found = [header for header in headers if wanted and key(header) == wanted]
         if len(found) > 1:
-            raise InputError(
-                f"{book}: the columns {_listed(found)} could each be {name}; "
-                f'choose one with --column {name}="{found[0]}"'
-            )
+            raise rivalry(book, name, found, found[0])
         if found:
             return found[0]
     return None
 
 
-def match_columns(
-    headers: Sequence[str], stated: Mapping[str, str], fixed: Iterable[str], book: str
-) -> dict[str, str]:
-    """Our names with their headers: as `stated`, else by name, else by a usual other name.
-
-    A column that is `fixed` by a default is not taken from a header with another name, unless
-    that leaves no doubt. Stating an empty header leaves one of ours unread.
-    """
-    sources: dict[str, str] = {}
-    for ours, theirs in stated.items():
-        if not isinstance(theirs, str):
-            raise InputError(f"--column: {ours} = {theirs!r} is not text; give a column's name")
-        if theirs and (header := find(theirs, headers, book)):
-            sources[ours] = header
-        elif theirs:
-            raise InputError(
-                f"{book}: has no column '{theirs}' for {ours}; {suggest(theirs, headers)}"
-            )
-    free = unread(headers, sources)
-    for name in COLUMNS:
-        if name not in stated and (header := find(name, free, book)):
-            sources[name] = header
-    taken = {*stated, *sources}
-    for header in free:
-        name = _ALIASES.get(key(header), "")
-        # A plan code is often finer than a product, so --set product wins over it.
-        if not name or name in taken or (name == "product" and name in fixed):
-            continue
-        if name in sources and name != "policy_id":
-            raise InputError(
-                f"{book}: the columns {_listed([sources[name], header])} could each be {name}; "
-                f'choose one with --column {name}="{header}"'
-            )
-        sources.setdefault(name, header)
-    return sources
+def rivalry(book: str, name: str, headers: Sequence[str], example: str) -> InputError:
+    return InputError(
+        f"{book}: the columns {_listed(headers)} could each be {name}; "
+        f'choose one with --column {name}="{example}"'
+    )
 
 
 def rivals(headers: Sequence[str]) -> dict[str, list[str]]:
-    """Our columns for which `match_columns` would ask, each with the headers that could be it."""
+    """Our columns for which a `Matcher` would ask, each with the headers that could be it."""
     found = {}
     for name in COLUMNS:
         same = [header for header in headers if key(header) == key(name)]
@@ -141,7 +119,8 @@ def rivals(headers: Sequence[str]) -> dict[str, list[str]]:
 
 
 def unread(headers: Sequence[str], sources: Mapping[str, str]) -> list[str]:
-    return [header for header in headers if header not in sources.values()]
+    read = set(sources.values())
+    return [header for header in headers if header not in read]
 
 
 def columns_read(
@@ -165,6 +144,12 @@ def look_alikes(unused: Iterable[str], read: Iterable[str]) -> dict[str, str]:
     taken |= _DURATIONS if _DURATIONS & taken else set()
     found = {h: next((n for n in _resembled(h) if n not in taken), "") for h in unused}
     return {header: name for header, name in found.items() if name}
+
+
+def is_about(header: str, name: str) -> bool:
+    """Whether a header has the words of a name, or is spelt nearly as it is."""
+    near = SequenceMatcher(None, key(header), key(name)).ratio() >= 0.85
+    return near or set() < _words(name) <= _words(header)
 
 
 def unused_warnings(unused: Sequence[str], read: Iterable[str]) -> list[str]:

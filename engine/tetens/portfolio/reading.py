@@ -12,13 +12,14 @@ import numpy as np
 
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Basis, Resolved
-from tetens.basis.conditions import Condition
+from tetens.basis.conditions import Condition, spanned
 from tetens.basis.models import Dependence
 from tetens.errors import InputError, suggest
 from tetens.io.books import Book, Kind
 from tetens.kernels import layout as at
 from tetens.portfolio import naming
 from tetens.portfolio.codes import code_of, labels_of, own_key, read_codes
+from tetens.portfolio.matching import Matcher, match_policies
 from tetens.portfolio.schema import COLUMNS, EMPTY, REQUIRED
 
 SECOND = "second_"  # before the name of a column that chooses a table
@@ -47,11 +48,13 @@ class Reading:
         self._others = {
             naming.key(name): name for name in (*by, *sorted(self._conditions), *seconds)
         }
-        stated = self._named(basis._columns, "[columns]") | self._named(columns, "--column")
-        given = self._named(basis._defaults, "[defaults]") | self._named(defaults, "--set")
+        matcher = Matcher(book.name, book.columns, (*COLUMNS, *self._others.values()))
+        stated = matcher.named(basis._columns, "[columns]") | matcher.named(columns, "--column")
+        given = matcher.named(basis._defaults, "[defaults]") | matcher.named(defaults, "--set")
         if "life_id" in given:
             raise InputError("a default life_id would make many rows one life; leave it out")
-        self.sources = naming.match_columns(book.columns, stated, given, book.name)
+        match_policies(matcher, stated, given)
+        self.sources = matcher.sources
         ours = self.basis.valuation.models or self.has_second(given) or "state" in stated
         if not ours and (header := self.sources.pop("state", None)):
             # It is then most often a place, but its cells are watched for a state of ours.
@@ -59,7 +62,7 @@ class Reading:
         self.codes = read_codes(self.basis, basis._codes)
         self.defaults = {name: self._read_default(name, value) for name, value in given.items()}
         self._check_dates()
-        self._check_required()
+        self._check_required(matcher)
         self.by = {name: self._locate(name, "--by") for name in by}
         self.when = {name: self._locate(name, "the basis's `when`") for name in self._conditions}
         self._check_when(of_lives)
@@ -114,19 +117,6 @@ class Reading:
             if word.isdigit() and any(low <= int(word) <= high for low, high in spans):
                 texts.append(labels[int(code)])
         return dataclasses.replace(condition, texts=tuple(dict.fromkeys(texts)))
-
-    def _named(self, given: Mapping[str, Any], where: str) -> dict[str, Any]:
-        if not isinstance(given, Mapping):
-            raise InputError(f"{where}: got {given!r:.80}; give a dict by our columns' names")
-        named = {}
-        for name, value in given.items():
-            ours = naming.is_our_name(name)
-            other = None if ours else self._others.get(naming.key(name))
-            theirs = name in self._headers and not (ours or other)
-            if theirs and isinstance(value, str) and naming.is_our_name(value):
-                raise InputError(f'{where}: our name comes first; write {value}="{name}"')
-            named[other or naming.our_name(name, where)] = value
-        return named
 
     def labels(self, name: str) -> list[str]:
         return labels_of(self.basis, name)
@@ -214,26 +204,15 @@ class Reading:
                 '"last_birthday", "nearest_birthday" or "exact", to match its tables'
             )
 
-    def _check_required(self) -> None:
+    def _check_required(self, matcher: Matcher) -> None:
         missing = [n for n, c in COLUMNS.items() if c.default == REQUIRED and not self.has(n)]
         missing = [n for n in missing if not (n == "issue_age" and self.ages_from_dates)]
         if missing:
-            name, example = (
-                missing[0],
+            raise matcher.lacks(
+                missing,
                 {"product": "term", "issue_age": "40"}.get(missing[0], "1000"),
-            )
-            dates = ", give both birth_date and issue_date" if name == "issue_age" else ""
-            unused = naming.unread(self._headers, self.sources)
-            wanted = {*missing, *(("birth_date", "issue_date") if "issue_age" in missing else ())}
-            hints = "".join(
-                f"'{header}' looks like {ours}. "
-                for header, ours in naming.look_alikes(unused, self.sources).items()
-                if ours in wanted
-            )
-            raise InputError(
-                f"{self.book}: has no column for {' or '.join(missing)}; name one with --column "
-                f"{name}=THEIRS{dates}, or give all rows one value with --set {name}={example}. "
-                f"{hints}Its columns are: {', '.join(self._headers[:40])}"
+                ", give both birth_date and issue_date" * (missing[0] == "issue_age"),
+                ("birth_date", "issue_date") if "issue_age" in missing else (),
             )
 
     def _check_when(self, of_lives: set[str]) -> None:
@@ -304,14 +283,13 @@ class Reading:
             for name, header in self.used.items()
         }
 
-    @property
+    @cached_property
     def spanned(self) -> set[str]:
         """The columns that `when` compares with ranges and with no text. They hold numbers."""
-        pairs = [
-            (c, self.when.get(x + c.column)) for c in self.basis.conditions for x in ("", SECOND)
-        ]
-        worded = {name for c, name in pairs if any(c.texts)}
-        return {name for c, name in pairs if name and c.is_span} - worded - set(self.codes)
+        pairs = (
+            (self.when.get(x + c.column), c) for c in self.basis.conditions for x in ("", SECOND)
+        )
+        return spanned((name, c) for name, c in pairs if name) - set(self.codes)
 
     @cached_property
     def block(self) -> np.ndarray:

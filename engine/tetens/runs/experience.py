@@ -14,11 +14,12 @@ from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError, suggest
 from tetens.io.results import TABLE_SUFFIXES
 from tetens.io.results.tables import reporting, write_frame
+from tetens.portfolio.matching import one_of
 from tetens.report.html.experience import experience_html
 from tetens.runs.book import say_warnings
 from tetens.runs.files import File, reserve
 from tetens.runs.forks import fork_safe
-from tetens.runs.opening import as_list, one_of, open_input
+from tetens.runs.opening import as_list, open_input
 
 _SCALES = ("age", "policy_year")
 _FRAMES = {

@@ -53,12 +53,6 @@ def open_input(
     )
 
 
-def one_of(names: Iterable[str]) -> Callable[[str], bool]:
-    """Whether a header is one of these, however it is spelt."""
-    keys = set(map(naming.key, names))
-    return lambda header: naming.key(header) in keys
-
-
 def as_list(given: Any) -> list:
     """An argument that may be None, one value or several."""
     if given is None:

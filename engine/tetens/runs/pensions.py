@@ -19,13 +19,14 @@ from tetens.io.results.sheets import is_workbook
 from tetens.io.results.tables import write_frame
 from tetens.portfolio.clashes import clash_warnings, make_room, renamed_inputs
 from tetens.portfolio.faults import CORRECT, Faults
+from tetens.portfolio.matching import one_of
 from tetens.portfolio.threads import default_threads
 from tetens.portfolio.warnings import rows_text
 from tetens.report.workbook import write_pension_summary
 from tetens.runs.book import say_warnings
 from tetens.runs.files import File, read_results, reserve
 from tetens.runs.forks import fork_safe
-from tetens.runs.opening import how_many, one_of, open_input
+from tetens.runs.opening import how_many, open_input
 
 
 @fork_safe

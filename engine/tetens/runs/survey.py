@@ -12,6 +12,7 @@ from tetens.errors import InputError
 from tetens.io.books import Book, Kind, ReadOptions, open_book
 from tetens.io.books.options import asked_for
 from tetens.portfolio import naming
+from tetens.portfolio.matching import Matcher, match_policies
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import COLUMNS
 
@@ -91,7 +92,9 @@ def _match(found: Survey, stated: Mapping[str, str]) -> None:
     settled = {*stated, *({"product"} & found.defaults.keys())}
     found.rivals = {n: hs for n, hs in naming.rivals(free).items() if n not in settled}
     unread = dict.fromkeys(found.rivals, "")
-    found.sources = naming.match_columns(headers, unread | dict(stated), found.defaults, name)
+    matcher = Matcher(name, headers, COLUMNS)
+    match_policies(matcher, unread | dict(stated), found.defaults)
+    found.sources = matcher.sources
     if "sex" not in stated and (header := naming.find("sex", headers, name)):
         found.sources["sex"] = header
     if found.has("second_age") or found.has("second_birth_date"):

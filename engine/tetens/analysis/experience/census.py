@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from tetens.basis.basis import Basis
-from tetens.basis.conditions import Condition
-from tetens.errors import InputError, suggest
+from tetens.basis.conditions import Condition, spanned
+from tetens.errors import InputError
 from tetens.io.books import Book, Kind
 from tetens.portfolio import naming
+from tetens.portfolio.matching import Matcher
 
 RATINGS = {"age_rating": 0.0, "mortality_multiple": 1.0, "extra_force": 0.0}
 KINDS: dict[str, Kind] = {
@@ -21,7 +22,7 @@ KINDS: dict[str, Kind] = {
     "mortality_multiple": "rate",
     "extra_force": "rate",
 }
-_ALIASES = {"amount": ("sum_assured",), "birth_date": ("date_of_birth", "dob")}
+_OTHER_NAMES = {"amount": ("sum_assured",), "birth_date": ("date_of_birth", "dob")}
 FIRST_DATE, LAST_DATE = datetime.date(1850, 1, 1), datetime.date(2200, 1, 1)
 _EMPTY = ("", "na", "n/a", "null")
 _DEATH = r"dea[dt]|died|dec[eé]|dth|mort|claim|tod|^(d|1|y|yes|t|true)$"
@@ -73,20 +74,24 @@ class Census:
         self.book, self.study, self.basis = book, study, basis
         entries = basis._resolved.valuation.mortality if basis else ()
         conditions = [c for entry in entries for c in entry.when]
-        self._spelling = {naming.key(n): n for n in (*by, *(c.column for c in conditions), *KINDS)}
+        # Our own spelling of a name comes first, and then the basis's.
+        names = (*KINDS, *reversed([*by, *(c.column for c in conditions)]))
+        self.matcher = matcher = Matcher(book.name, book.columns, names, "a census's columns")
         self.when = list(dict.fromkeys(self.spelt(c.column) for c in conditions))
         if "duration" in map(naming.key, self.when):
             raise InputError("the basis chooses its table by duration; use a select table instead")
         # The basis's [columns] may have been written for a book with other headers.
-        usual = basis._columns.items() if basis else ()
-        found = {
+        usual = {
             name: header
-            for name, header in usual
+            for name, header in (basis._columns if basis else {}).items()
             if not (header and naming.is_ours(name)) or naming.find(header, book.columns, book.name)
         }
-        stated = self._named(found, columns, "--column")
+        stated = self._named(usual, columns, "--column")
         self.defaults = self._named(basis._defaults if basis else {}, defaults, "--set")
-        self.sources = self._match(stated)
+        matcher.state(stated)
+        matcher.by_name(KINDS, _OTHER_NAMES)
+        matcher.by_name((n for n in matcher.names.values() if n not in KINDS), share=True)
+        self.sources = matcher.sources
         self.counted = self.has("count") or "count" in stated
         self.has_states = self.has("to_state")
         self.dated = not (self.has("entry_age") or self.has("exit_age"))
@@ -97,14 +102,13 @@ class Census:
         idle |= {"status"} if self.has_states else {"state"}
         idle |= set() if self.dated else {n for n, kind in KINDS.items() if kind == "date"}
         self.sources = {n: h for n, h in self.sources.items() if n in needed or n not in idle}
-        worded = {self.spelt(c.column) for c in conditions if any(c.texts)}
-        spanned = {self.spelt(c.column) for c in conditions if c.is_span} - worded
+        numbers = spanned((self.spelt(c.column), c) for c in conditions)
         self.kinds: dict[str, Kind] = {
-            n: KINDS.get(n, "number" if n in spanned else "text") for n in self._spelling.values()
+            n: KINDS.get(n, "number" if n in numbers else "text") for n in matcher.names.values()
         }
 
     def spelt(self, name: str) -> str:
-        return self._spelling[naming.key(name)]
+        return self.matcher.spelt(name)
 
     def has(self, name: str) -> bool:
         return name in self.sources or name in self.defaults
@@ -119,46 +123,36 @@ class Census:
         return (self.basis and self.basis._resolved.age_basis) or "exact"
 
     def _named(self, usual: Mapping[str, Any], given: Mapping[str, Any], flag: str) -> dict:
-        for name in given:
-            if naming.key(name) not in self._spelling:
-                cure = suggest(name, self._spelling.values())
-                raise InputError(f"{flag}: '{name}' is not a column of a census; {cure}")
-        pairs = (*usual.items(), *given.items())
-        return {self.spelt(n): x for n, x in pairs if naming.key(n) in self._spelling}
+        known = {name: x for name, x in usual.items() if self.matcher.knows(name)}
+        return self.matcher.named(known, flag) | self.matcher.named(given, flag)
 
-    def _match(self, stated: Mapping[str, str]) -> dict[str, str]:
-        headers, book, sources = self.book.columns, self.book.name, {}
-        for name in self._spelling.values():
-            free = [h for h in headers if name in stated or name not in KINDS]
-            free = free or [h for h in headers if h not in stated.values()]
-            wanted = [stated[name]] if name in stated else [name, *_ALIASES.get(name, ())]
-            found = [h for x in wanted if x and (h := naming.find(x, free, book))]
-            if found:
-                sources[name] = found[0]
-            elif theirs := stated.get(name):
-                cure = suggest(theirs, headers)
-                raise InputError(f"{book}: has no column '{theirs}' for {name}; {cure}")
-        return sources
+    def _need(self, *names: str) -> None:
+        """One of these, under its own name or else a usual other one."""
+        # Here entry is into the study, which may be long after issue.
+        late = ["age_at_entry"] * (self.has("entry_date") or not self.dated)
+        for name in names:
+            if not any(map(self.has, names)):
+                self.matcher.by_alias([name], avoid=(*KINDS, "date_of_entry", *late))
+        if not any(map(self.has, names)):
+            raise self.matcher.lacks(names)
 
     def _check(self) -> None:
-        study, aged = self.study, self.has("issue_age")
-        needed = [self.marker, *self.by, *self.when]
+        study = self.study
+        self._need(self.marker)
         if self.dated:
-            born, issued = self.has("birth_date"), self.has("issue_date")
-            needed = [n for n in needed if n != "issue_age" or not (born and issued)]
-            needed += ["exit_date"] + ["issue_age"] * (not born)
-            by_birthday = born and self.age_basis == "exact" and study.scale == "age"
-            needed += [] if by_birthday and self.has("entry_date") else ["issue_date"]
+            self._need("exit_date")
+            self._need("issue_age", "birth_date")
+            exact = self.has("birth_date") and self.age_basis == "exact"
+            if not (exact and study.scale != "policy_year" and self.has("entry_date")):
+                self._need("issue_date")
         else:
-            needed += ["entry_age", "exit_age"] + ["issue_age"] * (study.scale != "age")
-        for name in needed:
-            if not self.has(name):
-                other = " or birth_date" * (name == "issue_age" and self.dated)
-                raise InputError(
-                    f"{self.book.name}: has no column for {name}{other}; name one with --column "
-                    f"{name}=THEIRS. Its columns are: {', '.join(self.book.columns[:40])}"
-                )
-        self.knows_issue = aged or (self.dated and self.has("issue_date"))
+            for name in ("entry_age", "exit_age", *["issue_age"] * (study.scale != "age")):
+                self._need(name)
+        derived = self.dated and self.has("birth_date") and self.has("issue_date")
+        for name in (*self.by, *self.when):
+            if not (name == "issue_age" and derived):
+                self._need(name)
+        self.knows_issue = self.has("issue_age") or (self.dated and self.has("issue_date"))
         if self.dated and not study.end:
             raise InputError("the study needs its last day; give one, as in --end 2025-12-31")
         if not self.dated and (study.start or study.end):

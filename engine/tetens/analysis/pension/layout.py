@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tetens.basis.basis import Basis
+from tetens.basis.conditions import spanned
 from tetens.basis.pensions import Plan
-from tetens.errors import InputError, suggest
+from tetens.errors import InputError
 from tetens.io.books import Book, Kind
 from tetens.portfolio import naming
+from tetens.portfolio.matching import Matcher
 from tetens.portfolio.schema import COLUMNS
 
 _AMOUNT = (0, 1e15, "an amount of 0 or more")
@@ -48,13 +50,29 @@ class Layout:
             "count": True,
         }
         self.numbers = [name for name in NUMBERS if needed[name]]
-        others = [name for name in (*(c.column for c in conditions), *by)]
+        others = list(dict.fromkeys([*(c.column for c in conditions), *by]))
         dates = [date for name, date in DATES.items() if needed[name]]
         names = list(dict.fromkeys([*self.numbers, *dates, *others]))
-        stated = _named(basis._columns, columns, names, "--column")
-        self._given = _named(basis._defaults, defaults, names, "--set")
+        matcher = Matcher(book.name, book.columns, names, "the columns that this plan reads")
+        # A basis may also serve policies, so its settings for their columns are passed over.
+        usual_columns, usual_defaults = (
+            {name: x for name, x in usual.items() if matcher.knows(name) or name not in COLUMNS}
+            for usual in (basis._columns, basis._defaults)
+        )
+        stated = matcher.named(usual_columns, "[columns]") | matcher.named(columns, "--column")
+        self._given = matcher.named(usual_defaults, "[defaults]") | matcher.named(defaults, "--set")
         self.defaults = {"count": 1.0} | self._given
-        self.sources = {n: h for n in names if (h := self._header(n, stated.get(n)))}
+        matcher.state(stated)
+        matcher.by_name(names, _OTHER_NAMES, share=True)
+        self.sources = matcher.sources
+        for name in (*self.numbers, *others):
+            if not self._has(name):
+                matcher.by_alias([name])
+            if not self._has(name) and name in DATES:
+                matcher.by_alias([DATES[name]])
+            if not self._has(name):
+                raise matcher.lacks([name, DATES[name]] if name in DATES else [name], "VALUE")
+        self.sources = {name: self.sources[name] for name in names if name in self.sources}
         self._counted = "count" in {*self.sources, *stated, *self._given}
         for name, date in DATES.items():
             if stated.get(date) and name not in stated:
@@ -66,18 +84,9 @@ class Layout:
                     f"{book.name}: {name} comes from {self.sources[date]}, so the basis needs a "
                     "first line such as valuation_date = 2026-12-31"
                 )
-        for name in (*self.numbers, *others):
-            if not (name in self.sources or name in self.defaults or self.is_dated(name)):
-                date = f" or {DATES[name]}" if name in DATES else ""
-                raise InputError(
-                    f"{book.name}: has no column for {name}{date}; name one with --column "
-                    f"{name}=THEIRS, or give all rows one value with --set {name}=VALUE. "
-                    f"Its columns are: {', '.join(book.columns[:40])}"
-                )
         for name, value in self.defaults.items():
             self.defaults[name] = _default(name, value)
-        worded = {c.column for c in conditions if any(c.texts)}
-        self.spanned = {c.column for c in conditions if c.is_span} - worded
+        self.spanned = spanned((c.column, c) for c in conditions)
         self.kinds: dict[str, Kind] = {h: self._kind(n) for n, h in self.sources.items()}
         self.kinds |= {self.sources[n]: "number" for n in self.numbers if n in self.sources}
 
@@ -86,18 +95,8 @@ class Layout:
             return "date"
         return "number" if name in self.spanned else "text"
 
-    def _header(self, name: str, stated: object) -> str | None:
-        book = self.book
-        if stated is None:
-            spellings = (name, *_OTHER_NAMES.get(name, ()))
-            return next(
-                (h for n in spellings if (h := naming.find(n, book.columns, book.name))), None
-            )
-        header = naming.find(str(stated), book.columns, book.name)
-        if stated and not header:
-            cure = suggest(stated, book.columns)
-            raise InputError(f"{book.name}: has no column '{stated}' for {name}; {cure}")
-        return header
+    def _has(self, name: str) -> bool:
+        return name in self.sources or name in self.defaults or self.is_dated(name)
 
     def is_dated(self, name: str) -> bool:
         """Whether a column comes from a date."""
@@ -123,18 +122,6 @@ class Layout:
 
     def describe(self) -> list[tuple[str, str]]:
         return naming.columns_read(self.book.columns, self.sources, self._given)
-
-
-def _named(
-    usual: Mapping[str, Any], given: Mapping[str, Any], names: Sequence[str], flag: str
-) -> dict[str, Any]:
-    """A basis may also serve policies, so its settings for their columns are passed over."""
-    ours = {naming.key(name): name for name in reversed(names)}
-    usual = {n: x for n, x in usual.items() if naming.key(n) in ours or n not in COLUMNS}
-    for name in (*usual, *given):
-        if naming.key(name) not in ours:
-            raise InputError(f"{flag}: this plan reads no column '{name}'; {suggest(name, names)}")
-    return {ours[naming.key(name)]: value for name, value in {**usual, **given}.items()}
 
 
 def _default(name: str, value: Any) -> Any:

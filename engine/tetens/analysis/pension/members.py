@@ -11,8 +11,8 @@ from tetens.analysis.pension.layout import DATES, NUMBERS, Layout
 from tetens.basis.conditions import When
 from tetens.errors import InputError
 from tetens.io.books import Batch
+from tetens.portfolio.choosing import choose, or_default
 from tetens.portfolio.dates import age_on, years_between
-from tetens.portfolio.distinct import distinct
 from tetens.portfolio.faults import Faults
 
 _YOUNGEST_HIRE, _SHOWN = 10, 5
@@ -85,27 +85,19 @@ class Members:
 
     def choose(self, whens: Sequence[When], what: str) -> np.ndarray:
         """For each row, the first of the `whens` that fits."""
-        chosen = np.full(self.rows, -1)
-        names = tuple(dict.fromkeys(c.column for when in whens for c in when))
-        columns = {name: self.column(name) for name in names}
-        for name in self.layout.spanned.intersection(names):
-            if (unread := self.batch.unread.get(self.layout.sources.get(name, ""))) is not None:
+        layout, names = self.layout, tuple(dict.fromkeys(c.column for w in whens for c in w))
+        if not names:
+            return np.zeros(self.rows, int)
+        for name in layout.spanned.intersection(names):
+            if (unread := self.batch.unread.get(layout.sources.get(name, ""))) is not None:
                 self.blame(unread.is_not_null().to_numpy(), (name,), "must be a number")
-        labelled = {n: distinct([s]) for n, s in columns.items() if not s.dtype.is_float()}
-        for number, when in reversed(list(enumerate(whens))):
-            fits = np.ones(self.rows, bool)
-            for c in when:
-                series = columns[c.column]
-                if c.column in labelled:
-                    codes, firsts = labelled[c.column]
-                    fits &= np.array([c.fits(x) for x in series.gather(firsts)], bool)[codes]
-                    continue
-                x, inside = series.to_numpy(), series.is_null().to_numpy() & c.fits(None)
-                texts = pl.Series(c.texts, dtype=pl.String).cast(pl.Float64, strict=False)
-                for low, high in (*c.ranges, *((y, y) for y in texts.drop_nulls())):
-                    inside |= (x >= low) & (x <= high)
-                fits &= inside
-            chosen = np.where(fits, number, chosen)
+        codes, entries = choose(
+            whens,
+            {name: self.column(name) for name in names},
+            layout.spanned,
+            lambda name, value: [or_default(value, layout.defaults.get(name))],
+        )
+        chosen = np.maximum(entries, -1).astype(int)[codes]
         self.blame(
             chosen < 0, names, f"the row fits no entry of {what}; add one, or widen a `when`"
         )

@@ -335,3 +335,69 @@ def test_a_basis_written_for_a_book_with_other_headers():
     )
     study = tetens.experience(aged([60.0], [62.0], ["d"], count=[3]), basis, event="d")
     assert study.summary["expected"].item() == approx(3 * 2 * 0.1)
+
+
+def test_every_other_word_for_death_is_pointed_out():
+    said = warnings_of(["Death", "Died", "Deceased", "DTH", "Declined", "Lapse"], "Death")
+    assert all(f'--event "{word}"' in said for word in ("Died", "Deceased", "DTH"))
+    assert "Declined" not in said and "Lapse" not in said
+    assert not warnings_of(["Death", "Died", "Deceased"], ["Death", "Died", "Deceased"])
+    assert not warnings_of(["Death", "Died", "Lapse"], "Lapse")
+
+
+def leaving(status, **options):
+    rows = [
+        (date(2020, 3, 15), 40, date(2021, 3, 15), status),
+        (date(2020, 6, 1), 35, date(2021, 6, 2), status),
+        (date(2020, 9, 10), 50, date(2021, 2, 10), status),
+        (date(2020, 1, 1), 45, None, "in force"),
+        *options.pop("more", ()),
+    ]
+    census = pl.DataFrame(rows, ["issue_date", "issue_age", "exit_date", "status"], orient="row")
+    usual = {"end": "2022-12-31", "scale": "policy_year"}
+    return tetens.experience(census, event=status, **usual | options)
+
+
+@pytest.mark.parametrize("status", ["lapse", "Surrendered", "W"])
+def test_a_lapse_on_an_anniversary_ends_the_year_before(status):
+    rates = leaving(status).rates
+    assert rates["actual"].to_list() == [2, 1, 0]
+    assert rates["actuarial_exposure"].to_list() == approx([4, 2, 1])
+    assert leaving(status, scale="age").rates.filter(age=40)["exposure", "actual"].row(0) == (1, 1)
+    # Studies that adjoin count it once, with the year that it ends.
+    before, after = leaving(status, end="2021-03-14"), leaving(status, start="2021-03-15")
+    assert (before.summary["actual"].item(), after.summary["actual"].item()) == (2, 1)
+
+
+def test_other_events_on_an_anniversary_start_the_next_year():
+    more = [(date(2020, 2, 29), 30, date(2021, 2, 28), x) for x in ("death", "code 7")]
+    died, other = leaving("death", more=more[:1]), leaving("code 7", more=more[1:])
+    assert died.rates["actual"].to_list() == other.rates["actual"].to_list() == [1, 3, 0]
+    assert "anniversaries" not in " ".join(died.warnings)
+    assert "2 of the events fall on policy anniversaries" in other.warnings[0]
+
+
+def test_calendar_years():
+    census = pl.DataFrame(
+        {
+            "issue_date": [date(2017, 7, 1), date(2019, 4, 1), date(2019, 1, 1)],
+            "exit_date": [date(2020, 12, 31), date(2021, 1, 1), None],
+            "status": ["death", "death", "in force"],
+        }
+    ).with_columns(issue_age=60)
+    basis = tetens.Basis(interest=0, mortality={"law": "makeham", **LAW})
+    options = {"event": "death", "start": "2019-01-01", "end": "2021-06-30"}
+    study = tetens.experience(census, basis, scale="calendar_year", **options)
+    day, (a, b, c) = 1 / 12 / 31, LAW.values()
+    ages = [
+        [(61.5, 62.5), (60, 60.75), (60, 61)],
+        [(62.5, 63.5), (60.75, 61.75), (61, 62)],
+        [(61.75, 61.75 + day), (62, 62.5)],
+    ]
+    hazards = [sum(a * (y - x) + b * (c**y - c**x) / math.log(c) for x, y in xs) for xs in ages]
+    assert study.rates["calendar_year", "actual"].rows() == [(2019, 0), (2020, 1), (2021, 1)]
+    assert study.rates["exposure"].to_list() == approx([2.75, 3, 0.5 + day])
+    assert study.rates["expected"].to_list() == approx(hazards, rel=1e-8)
+    assert study.survival["time"].to_list() == approx([2021, 2021 + day], abs=1e-9)
+    with pytest.raises(tetens.InputError, match="fall in no calendar year"):
+        tetens.experience(aged([60], [61], ["d"]), event="d", scale="calendar_year")

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 import polars as pl
 import pytest
-from scipy import stats
-from scipy.special import expit, logit
+from scipy import optimize, stats
+from scipy.special import expit, kl_div, logit
 
 import tetens
 from tetens.basis.projection import read_trend
@@ -297,3 +297,79 @@ def test_bad_scenarios(tmp_path):
     ):
         with pytest.raises(tetens.InputError, match=message):
             tetens.Basis(**DATE, mortality=mortality, scenarios=scenarios)
+
+
+@MODELS
+@pytest.mark.parametrize("link", ["logit", "log"])
+def test_a_general_optimiser_finds_the_same_fit(model, link):
+    """SciPy's distributions and least squares on their deviance, from a start of no merit."""
+    data = simulated(model)
+    fit = tetens.project_mortality(data, model=model, link=link, trim_cohorts=3)
+    born = YEARS - AGES[:, None]
+    used = (born >= born.min() + 3) & (born <= born.max() - 3)
+    d, years = (data[name].to_numpy().reshape(30, 20)[used] for name in ("deaths", "exposure"))
+
+    def unpacked(x):
+        if model == "cbd":
+            return {"k1": x[:20], "k2": x[20:]}
+        b, k = x[30:59], x[59:]
+        return {"a": x[:30], "b": np.append(b, 1 - b.sum()), "k": np.append(k, -k.sum())}
+
+    def means(x):
+        predictor = eta(unpacked(x))[used]
+        return 1e5 * expit(predictor) if link == "logit" else years * np.exp(predictor)
+
+    def residuals(x):
+        lived = kl_div(1e5 - d, 1e5 - means(x)) if link == "logit" else 0
+        return np.sign(d - means(x)) * np.sqrt(2 * np.abs(kl_div(d, means(x)) + lived))
+
+    flat = [*[-3] * 20, *[0] * 20] if model == "cbd" else [*[-3] * 30, *[1 / 30] * 29, *range(19)]
+    best = optimize.least_squares(
+        residuals, flat, "3-point", x_scale="jac", ftol=1e-14, xtol=1e-14, gtol=None
+    ).x
+    if link == "logit":
+        likelihood = stats.binom.logpmf(d, 100_000, means(best) / 1e5).sum()
+    else:
+        likelihood = stats.poisson.logpmf(d, means(best)).sum()
+    assert fit.aic == pytest.approx(2 * len(best) - 2 * likelihood, abs=1e-4)
+    for name, values in unpacked(best).items():
+        assert fit.parameters[name] == pytest.approx(values, abs=1e-5)
+
+
+@pytest.mark.parametrize(("exposure", "words"), [(0.33, "all died"), (0, "left out")])
+def test_the_only_life_of_an_age_may_die_early_in_the_year(exposure, words):
+    lives = np.geomspace(1e6, 5, 30)[:, None]
+    rates = expit(eta(TRUE["lee_carter"]))
+    deaths, years = lives * rates, lives * (1 - rates / 2)
+    deaths[-1, 3], years[-1, 3] = 1, exposure
+    fit = tetens.project_mortality(long(deaths, years))
+    assert fit.table["qx"][0] == pytest.approx(rates[0, -1], rel=1e-3)
+    assert any(words in line and "age 89 in 2004" in line for line in fit.warnings)
+
+
+@MODELS
+@pytest.mark.parametrize("link", ["logit", "log"])
+def test_an_observed_jump_off_keeps_the_improvement(model, link):
+    data, options = simulated(model), {"model": model, "link": link}
+    usual = tetens.project_mortality(data, **options)
+    fit = tetens.project_mortality(data, jump_off="observed", **options)
+    d, years = data.filter(year=2020)["deaths", "exposure"].to_numpy().T
+    seen = d / 100_000 if link == "logit" else 1 - np.exp(-d / years)
+    assert fit.table["qx"][:30].to_numpy() == pytest.approx(seen, rel=1e-12)
+    assert fit.table[30:].equals(usual.table[30:]) and fit.improvement.equals(usual.improvement)
+    assert fit.rates().filter(year=2019).equals(usual.rates().filter(year=2019))
+    paths = {"x": {"projection": fit, "paths": 2}}
+    basis = tetens.Basis(**DATE, mortality=fit.mortality, scenarios=paths)
+    found = tetens.risk(pl.DataFrame({"issue_age": [70]}), basis, defaults=ANNUITY).scenarios
+    direct = [annuity(cohort(fit.rates(path), 70))[0] for path in range(3)]
+    assert found["loss_mean"].to_list() == pytest.approx(direct, rel=1e-11)
+
+
+def test_an_age_with_no_deaths_jumps_off_from_its_fitted_rate(tmp_path, capsys):
+    data, file, table = simulated(), tmp_path / "d.csv", tmp_path / "t.csv"
+    data[39, "deaths"] = None
+    data.write_csv(file)
+    assert main(["project", str(file), "--jump-off", "observed", "--table", str(table)]) == 0
+    assert "start from their fitted rates: 61" in capsys.readouterr().err
+    rates = [data["deaths"][19] / 1e5, tetens.project_mortality(data).table["qx"][1]]
+    assert pl.read_csv(table)["qx"][:2].to_list() == pytest.approx(rates, rel=1e-12)

@@ -86,7 +86,7 @@ def test_a_census_s_age_at_entry_is_not_taken_for_that_at_an_earlier_issue():
         tetens.experience(late, event="death", end="2020-12-31")
 
 
-@pytest.mark.parametrize("header", ["pols_if_init", "NoPols", "POL_CNT", "contracts"])
+@pytest.mark.parametrize("header", ["pols_if_init", "NPOLS", "POL_CNT", "contracts"])
 def test_a_model_point_s_count_is_pointed_out(header):
     book = pl.DataFrame([ROW | {header: 120}])
     census = tetens.experience(book, event="death", end="2020-12-31")

@@ -16,7 +16,8 @@ _FLAGS: dict[str, tuple[dict, str]] = {
     "end": ({"metavar": "DATE"}, "the study's last day, as 2025-12-31; needed with dates"),
     "basis": (_FILE, "find actual over expected on this basis's mortality"),
     "by": ({"metavar": "COLUMN", "action": "append"}, "group the results; may be repeated"),
-    "scale": ({"choices": ("age", "policy_year")}, "what the rates are by (default: age)"),
+    "scale": ({"choices": ("age", "policy_year", "calendar_year")},
+              "what the rates are by (default: age)"),
     "fit": ({"choices": ("gompertz", "makeham")}, "fit this law to each group"),
     "confidence": ({"metavar": "P", "type": options.fraction},
                    "the intervals' level (default: 0.95)"),
@@ -35,9 +36,9 @@ def add(commands: options.Commands) -> None:
         "experience",
         help="find rates, actual over expected and a fitted table from a census",
         description="Find exposure, crude rates, actual over expected, survival curves and fitted "
-        "laws from a census of entries and exits.",
+        "laws from a census of entries and exits, or from deaths and exposures by age.",
     )
-    options.add_input(parser, "census", "the entries and exits")
+    options.add_input(parser, "census", "the entries and exits, or the deaths and exposures")
     for name, (settings, words) in _FLAGS.items():
         parser.add_argument(f"--{name}", help=words, **settings)
     options.add_reading(parser)

@@ -8,7 +8,7 @@ from tetens.cli import options
 from tetens.cli.console import tell
 from tetens.cli.valuing import quietly
 
-_KEYWORDS = ("model", "link", "ages", "years", "sex", "trim_cohorts", "sheet")
+_KEYWORDS = ("model", "link", "ages", "years", "sex", "trim_cohorts", "jump_off", "sheet")
 _EXAMPLE = "exposure=person_years"
 _FILES = {
     "table": "write the base table, for the last fitted year",
@@ -34,6 +34,8 @@ def add(commands: options.Commands) -> None:
     add("--sex", help="the sex to fit, if the file has more than one")
     trim = "leave out the N earliest and N latest years of birth"
     add("--trim-cohorts", type=whole, default=0, metavar="N", help=trim)
+    start = "start from the last year's fitted (the default) or observed rates"
+    add("--jump-off", default="fitted", metavar="RATES", help=start)
     options.add_column_and_sheet(add, _EXAMPLE)
     for name, purpose in _FILES.items():
         add(f"--{name}", metavar="FILE", type=file, help=purpose)

@@ -130,11 +130,12 @@ def read_observed(
             )
     d = _values([deaths[key] for key in keys], first.grid.delimiter)
     e = _values([exposure[key] for key in keys], second.grid.delimiter)
-    for k in np.flatnonzero((d > 0) & (e == 0))[:1]:
+    # At the oldest ages, the few hours that one or two lived may be rounded to no exposure.
+    for k in np.flatnonzero((d > 2) & (e == 0))[:1]:
         raise exposure[keys[k]].error(
             f"is no exposure, yet there are {d[k]:g} deaths; correct it, or narrow the ages"
         )
-    known, shape = ~np.isnan(d + e), (len(own_ages), len(own_years))
+    known, shape = ~np.isnan(d + e) & (e > 0), (len(own_ages), len(own_years))
     d, e = (np.where(known, x, 0.0).reshape(shape) for x in (d, e))
     return Observed(name, own_ages, own_years, d, e, initial is not None, deaths)
 

@@ -65,11 +65,9 @@ def labelled(columns: list[pl.Series]) -> tuple[np.ndarray, list[list[Any]]]:
 
 def _banded(series: pl.Series, index: ColumnIndex) -> pl.Series:
     """The column with the numbers between two of its bounds made one."""
-    if not index.edges or index.quoted:
-        return series
     if series.dtype == pl.Float32:
         series = series.cast(pl.String).cast(pl.Float64)  # 0.1 as it was written
-    if not series.dtype.is_numeric():
+    if not index.edges or index.quoted or not series.dtype.is_numeric():
         return series
     standing_for = np.array([-np.inf, *index.edges, np.nan])
     places = np.searchsorted(standing_for[1:], series.cast(pl.Float64).to_numpy(), side="right")

@@ -2,6 +2,8 @@
 
 import polars as pl
 
+from tetens.analysis.experience.census_tally import CensusTally
+from tetens.analysis.experience.grouped import Grouped
 from tetens.analysis.experience.result import Experience
 from tetens.portfolio.naming import columns_read
 from tetens.report.grid import facts, grid, number
@@ -26,17 +28,28 @@ Table = tuple[str, list[list[str]], int]  # a title, the rows under their headin
 def about(result: Experience) -> list[tuple[str, str]]:
     census, study = result._census, result._census.study
     idle = result.records - result.records_exposed
-    statuses = sorted(result._tally.statuses.items())
-    lines = [
-        ("Census", census.book.name),
-        ("Records", f"{result.records:,}, of which {idle:,} have no exposure in the study"),
-        ("Statuses", ", ".join(f"{x or 'empty'} {n:,}" for x, n in statuses[:30])),
-        ("Event", ", ".join(study.events) or "any move"),
-    ]
-    if census.dated:
+    records = f"{result.records:,}, of which {idle:,} have no exposure in the study"
+    if isinstance(tally := result._tally, CensusTally):
+        statuses = sorted(tally.statuses.items())
+        lines = [
+            ("Census", census.book.name),
+            ("Records", records),
+            ("Statuses", ", ".join(f"{x or 'empty'} {n:,}" for x, n in statuses[:30])),
+            ("Event", ", ".join(study.events) or "any move"),
+        ]
+    else:
+        initial = isinstance(census, Grouped) and census.exposure == "initial_exposure"
+        lines = [
+            ("Grouped data", census.book.name),
+            ("Rows", records),
+            ("Exposure", "initial, less half the deaths" if initial else "central, in years lived"),
+        ]
+        if study.start or study.end:
+            lines.append(("Period", f"{study.start or 'the first'} to {study.end or 'the last'}"))
+    if isinstance(tally, CensusTally) and census.dated:
         ages = f"from birth_date, {census.age_basis.replace('_', ' ')}"
         lines.append(("Period", f"{study.start or 'entry'} to {study.end}, both days included"))
-        lines.append(("Outside it", f"{result._tally.outside:,} records' events, not counted"))
+        lines.append(("Outside it", f"{tally.outside:,} records' events, not counted"))
         lines.append(("Ages", ages if census.has("birth_date") else "issue_age plus time in force"))
     lines += columns_read(census.book.columns, census.sources, census.defaults)
     if census.basis:

@@ -6,10 +6,12 @@ from contextlib import ExitStack
 from numbers import Real
 from typing import Any
 
-from tetens.analysis.experience.census import KINDS, Census, Study, as_date, status_key
+from tetens.analysis.experience.census import KINDS, SCALES, Census, Study, as_date, status_key
+from tetens.analysis.experience.census_tally import CensusTally
 from tetens.analysis.experience.fits import LAWS
+from tetens.analysis.experience.grouped import GROUPED_COLUMNS, Grouped, is_grouped
+from tetens.analysis.experience.grouped_tally import GroupedTally
 from tetens.analysis.experience.result import RESERVED, Experience
-from tetens.analysis.experience.tally import Tally
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError, suggest
 from tetens.io.results import TABLE_SUFFIXES
@@ -21,7 +23,6 @@ from tetens.runs.files import File, reserve
 from tetens.runs.forks import fork_safe
 from tetens.runs.opening import as_list, open_input
 
-_SCALES = ("age", "policy_year")
 _FRAMES = {
     "out": "rates",
     "summary": "summary",
@@ -59,6 +60,9 @@ def experience(
 ) -> Experience:
     """Exposure and rates from a census, over the days from `start` to `end`, both included.
 
+    In place of a census it takes rows of `age`, `deaths` and `exposure`. `scale` is "age",
+    "policy_year" or "calendar_year".
+
     `event` is the status that counts, or a list of them. With a `basis`, the events are set
     against those that its mortality expects. `fit` is "gompertz" or "makeham". `out` writes the
     rates, `table` a table for a basis, and `report` a page with charts.
@@ -66,7 +70,7 @@ def experience(
     study = _study(event, start, end, scale)
     names = as_list(by)
     for name in names:
-        if not isinstance(name, str) or name in RESERVED:
+        if not isinstance(name, str) or name in (*RESERVED, scale):
             raise InputError(
                 f"--by {name!r} cannot name a group; give a column that no result is named after, "
                 "or read it under another name, as in --by band --column band=age"
@@ -74,12 +78,19 @@ def experience(
     if fit is not None and fit not in LAWS:
         raise InputError(f"fit cannot be '{fit}'; {suggest(fit, LAWS)}")
     if (fit or table) and scale != "age":
-        raise InputError("a law or a table is by age; leave out --scale policy_year")
+        raise InputError(f"a law or a table is by age; leave out --scale {scale}")
     if not isinstance(confidence, Real) or not 0 < confidence < 1:
         raise InputError(f"confidence is {confidence!r}; give a fraction, such as 0.95")
     on = None if basis is None else as_basis(basis)
-    book = open_input(census, on, columns, defaults, input, one_of(KINDS))
-    reading = Census(book, study, on, names, columns or {}, defaults or {})
+    book = open_input(census, on, columns, defaults, input, one_of((*KINDS, *GROUPED_COLUMNS)))
+    given = [*book.columns, *(columns or {}), *(defaults or {})]
+    given += [
+        n for n, header in (on._columns if on else {}).items() if one_of(book.columns)(header)
+    ]
+    grouped = is_grouped(map(str, given))
+    reading = (Grouped if grouped else Census)(
+        book, study, on, names, columns or {}, defaults or {}
+    )
     if transitions and not reading.has_states:
         raise InputError(f"{book.name}: transitions need the columns state and to_state; add them")
     if on and reading.has_states and not study.events:
@@ -87,7 +98,8 @@ def experience(
     targets = {"out": out, "summary": summary, "survival": survival, "transitions": transitions}
     with ExitStack() as stack:
         paths = reserve(stack, book, on, targets | {"table": table, "report": report}, _SUFFIXES)
-        result = Experience(Tally(reading), fit, float(confidence))
+        tally = GroupedTally(reading) if isinstance(reading, Grouped) else CensusTally(reading)
+        result = Experience(tally, fit, float(confidence))
         for option, name in _FRAMES.items():
             if option in paths:
                 write_frame(paths[option], getattr(result, name))
@@ -106,8 +118,8 @@ def experience(
 
 
 def _study(event: object, start: object, end: object, scale: str) -> Study:
-    if scale not in _SCALES:
-        raise InputError(f"scale cannot be '{scale}'; {suggest(scale, _SCALES)}")
+    if scale not in SCALES:
+        raise InputError(f"scale cannot be '{scale}'; {suggest(scale, SCALES)}")
     first, last = (
         None if x is None else as_date(n, x) for n, x in (("start", start), ("end", end))
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from tetens.analysis.projection.result import MortalityProjection, project
+from tetens.analysis.projection.result import JUMP_OFFS, MortalityProjection, project
 from tetens.basis.projection import LINKS, MODELS
 from tetens.errors import InputError
 from tetens.io.projection_data import read_observed
@@ -33,6 +33,7 @@ def project_mortality(
     years: Sequence[int] | None = None,
     sex: str | None = None,
     trim_cohorts: int = 0,
+    jump_off: str = "fitted",
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
     table: File | None = None,
@@ -46,12 +47,16 @@ def project_mortality(
     link: `logit` for binomial deaths, or `log` for Poisson.
     ages, years: the first and the last to fit.
     trim_cohorts: leave out this many years of birth at each end.
+    jump_off: start from the last year's `fitted` rates, or its `observed` ones.
     table, improvement, projection: write the base table, the improvement scale and the model,
         for the basis's keys of those names.
     """
     keywords = {"model": model, "link": link, "trim_cohorts": trim_cohorts, "columns": columns}
-    given = Section(keywords | {"sex": sex, "sheet": sheet}, "the projection", Path())
+    given = Section(
+        keywords | {"sex": sex, "sheet": sheet, "jump_off": jump_off}, "the projection", Path()
+    )
     model, link = given.choice("model", MODELS), given.choice("link", LINKS)
+    jump_off = given.choice("jump_off", JUMP_OFFS)
     trim, headers = given.whole("trim_cohorts", low=0, high=200), given.inside("columns")
     first, second = _source(data), None if exposures is None else _source(exposures)
     with Outputs(x for x in (first, second) if isinstance(x, Path)) as outputs:
@@ -69,7 +74,7 @@ def project_mortality(
             columns={key: headers.text(key) for key in headers.values},
             sheet=given.text("sheet", None),
         )
-        result = project(seen, model, link, trim)
+        result = project(seen, model, link, trim, jump_off)
         if table_at:
             write_batches(table_at, [result.table])
         if scale_at:

@@ -1,11 +1,11 @@
 """A study, and which of its census's columns are ours."""
 
 import datetime
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from tetens.analysis.experience.statuses import may_be_death
 from tetens.basis.basis import Basis
 from tetens.basis.conditions import Condition, spanned
 from tetens.errors import InputError
@@ -25,12 +25,13 @@ KINDS: dict[str, Kind] = {
 _OTHER_NAMES = {"amount": ("sum_assured",), "birth_date": ("date_of_birth", "dob")}
 FIRST_DATE, LAST_DATE = datetime.date(1850, 1, 1), datetime.date(2200, 1, 1)
 _EMPTY = ("", "na", "n/a", "null")
-_DEATH = r"dea[dt]|died|dec[eé]|dth|mort|claim|tod|^(d|1|y|yes|t|true)$"
+# What each scale calls the year that starts at time 0.
+SCALES = {"age": 0, "policy_year": 1, "calendar_year": FIRST_DATE.year}
 
 
 @dataclass(frozen=True)
 class Study:
-    """What is observed: the days from `start` to `end`, on a `scale` of age or policy year."""
+    """What is observed: the days from `start` to `end`, on one of the `SCALES`."""
 
     start: datetime.date | None
     end: datetime.date | None
@@ -40,7 +41,7 @@ class Study:
     @property
     def is_of_deaths(self) -> bool:
         """As far as the events' names tell."""
-        return all(re.search(_DEATH, status_key(event)) for event in self.events)
+        return all(may_be_death(status_key(event)) for event in self.events)
 
 
 def as_date(name: str, given: object) -> datetime.date:
@@ -62,6 +63,10 @@ def status_key(value: object) -> str:
 class Census:
     """`sources` maps our names, and those in `by` and the basis's `when`, to the headers."""
 
+    noun = "census"
+    own_kinds: Mapping[str, Kind] = KINDS
+    other_names: Mapping[str, Sequence[str]] = _OTHER_NAMES
+
     def __init__(
         self,
         book: Book,
@@ -75,8 +80,8 @@ class Census:
         entries = basis._resolved.valuation.mortality if basis else ()
         conditions = [c for entry in entries for c in entry.when]
         # Our own spelling of a name comes first, and then the basis's.
-        names = (*KINDS, *reversed([*by, *(c.column for c in conditions)]))
-        self.matcher = matcher = Matcher(book.name, book.columns, names, "a census's columns")
+        names = (*self.own_kinds, *reversed([*by, *(c.column for c in conditions)]))
+        self.matcher = matcher = Matcher(book.name, book.columns, names, f"a {self.noun}'s columns")
         self.when = list(dict.fromkeys(self.spelt(c.column) for c in conditions))
         if "duration" in map(naming.key, self.when):
             raise InputError("the basis chooses its table by duration; use a select table instead")
@@ -89,12 +94,11 @@ class Census:
         stated = self._named(usual, columns, "--column")
         self.defaults = self._named(basis._defaults if basis else {}, defaults, "--set")
         matcher.state(stated)
-        matcher.by_name(KINDS, _OTHER_NAMES)
-        matcher.by_name((n for n in matcher.names.values() if n not in KINDS), share=True)
+        matcher.by_name(self.own_kinds, self.other_names)
+        matcher.by_name((n for n in matcher.names.values() if n not in self.own_kinds), share=True)
         self.sources = matcher.sources
         self.counted = self.has("count") or "count" in stated
         self.has_states = self.has("to_state")
-        self.dated = not (self.has("entry_age") or self.has("exit_age"))
         self.by = list(dict.fromkeys([*map(self.spelt, by), *["state"] * self.has_states]))
         self._check()
         needed = {*self.by, *self.when}
@@ -104,7 +108,8 @@ class Census:
         self.sources = {n: h for n, h in self.sources.items() if n in needed or n not in idle}
         numbers = spanned((self.spelt(c.column), c) for c in conditions)
         self.kinds: dict[str, Kind] = {
-            n: KINDS.get(n, "number" if n in numbers else "text") for n in matcher.names.values()
+            n: self.own_kinds.get(n, "number" if n in numbers else "text")
+            for n in matcher.names.values()
         }
 
     def spelt(self, name: str) -> str:
@@ -122,6 +127,15 @@ class Census:
     def age_basis(self) -> str:
         return (self.basis and self.basis._resolved.age_basis) or "exact"
 
+    def check_expected(self, improves: bool, selects: bool) -> None:
+        """That the file has what the basis's rates depend on."""
+        book = self.book.name
+        if improves and not self.dated:
+            raise InputError(f"{book}: the basis improves by calendar year; give dates, not ages")
+        if selects and not self.knows_issue:
+            name = "issue_date" if self.dated else "issue_age"
+            raise InputError(f"{book}: the basis's rates depend on the age at issue; give {name}")
+
     def _named(self, usual: Mapping[str, Any], given: Mapping[str, Any], flag: str) -> dict:
         known = {name: x for name, x in usual.items() if self.matcher.knows(name)}
         return self.matcher.named(known, flag) | self.matcher.named(given, flag)
@@ -132,12 +146,18 @@ class Census:
         late = ["age_at_entry"] * (self.has("entry_date") or not self.dated)
         for name in names:
             if not any(map(self.has, names)):
-                self.matcher.by_alias([name], avoid=(*KINDS, "date_of_entry", *late))
+                self.matcher.by_alias([name], avoid=(*self.own_kinds, "date_of_entry", *late))
         if not any(map(self.has, names)):
             raise self.matcher.lacks(names)
 
     def _check(self) -> None:
         study = self.study
+        self.dated: bool = not (self.has("entry_age") or self.has("exit_age"))
+        if study.scale == "calendar_year" and not self.dated:
+            raise InputError(
+                f"{self.book.name}: has entry and exit ages, which fall in no calendar year; use "
+                "its dates with --column entry_age= --column exit_age=, or choose another --scale"
+            )
         self._need(self.marker)
         if self.dated:
             self._need("exit_date")

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from tetens.analysis.experience.census import Census
-from tetens.analysis.experience.records import Records
+from tetens.analysis.experience.rows import Rows
 from tetens.analysis.keywords import variant
 from tetens.basis.basis import Basis
 from tetens.errors import InputError
@@ -25,15 +25,10 @@ class Expected:
         self._model = engine_for(basis._resolved).model
         self._memo = np.full((8191, 4), np.nan)
         self._improves = any(entry.improvement for entry in self._entries)
-        book = census.book.name
-        if self._improves and not census.dated:
-            raise InputError(f"{book}: the basis improves by calendar year; give dates, not ages")
         selects = self._model.mortalities["selects"][: len(self._entries)].any()
-        if (selects or "issue_age" in census.when) and not census.knows_issue:
-            name = "issue_date" if census.dated else "issue_age"
-            raise InputError(f"{book}: the basis's rates depend on the age at issue; give {name}")
+        census.check_expected(self._improves, selects or "issue_age" in census.when)
 
-    def add(self, records: Records, spells: np.ndarray, out: np.ndarray) -> None:
+    def add(self, records: Rows, spells: np.ndarray, out: np.ndarray) -> None:
         """Add ∫ μ dt over each spell, by count and by amount, to out[group, year]."""
         rating, date = (
             records.number("age_rating", -100, 100, 0.0),
@@ -44,7 +39,7 @@ class Expected:
             self._choose(records),
             age,
             records.age_at(date) + rating if date and self._improves else age,
-            rating if self._census.study.scale == "age" else age,
+            records.first_age + rating,
             records.number("mortality_multiple", 0, 1000, 1.0),
             records.number("extra_force", 0, 1000, 0.0),
         ]
@@ -59,18 +54,17 @@ class Expected:
             at.NO_COHORT: f"is not improved for a life aged {lives[2][row]:g} on {date}",
             at.PAST_TABLE: f"has no life left at age {reached:g}",
         }.get(fault, f"has no rate at age {reached:g}")
-        names = ("birth_date", "issue_age") if self._census.dated else ("exit_age",)
-        cell = records.cell(row, next(filter(self._census.has, names)))
+        cell = records.cell(row, records.age_column)
         raise InputError(
             f"{cell} is outside {table}, which {problem}; correct the row or the table"
         )
 
-    def _choose(self, records: Records) -> np.ndarray:
+    def _choose(self, records: Rows) -> np.ndarray:
         """Each record's entry of mortality, chosen as it would be for a policy."""
         census = self._census
         if not census.when or not records.rows:
             return np.zeros(records.rows)
-        given = {n: records.column(n) for n in census.when} | {"issue_age": records.issue_age}
+        given = {n: records.values_of(n) for n in census.when} | {"issue_age": records.issue_age}
         taken = set(map(naming.key, given))
         # A book must have these, though they choose no table.
         others = {"product": "term", "sum_assured": 1.0}

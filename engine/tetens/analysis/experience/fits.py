@@ -1,4 +1,4 @@
-"""Gompertz's and Makeham's laws, fitted by maximum likelihood to exact ages with late entry."""
+"""Gompertz's and Makeham's laws, by maximum likelihood, from exact ages or grouped deaths."""
 
 import numpy as np
 
@@ -14,16 +14,29 @@ class _Likelihood:
         self.centre = float(np.average(ages, weights=events))
         self.u, self.left = ages - self.centre, -net
         self.at, self.deaths = self.u[events > 0], events[events > 0]
-        self.exposure = float(self.left @ self.u)
+        self.exposure = self._integrals(0.0, 0.0)[0]
+
+    def _integrals(self, alpha: float, beta: float) -> tuple[float, float, float]:
+        """∫ uᵏ exp(α + βu) du over all spells, for k = 0, 1 and 2, by parts."""
+        if not beta:
+            return float(self.left @ self.u), np.nan, np.nan
+        grown = self.left * np.exp(alpha + beta * self.u)
+        i0 = grown.sum() / beta
+        i1 = (grown @ self.u - i0) / beta
+        return i0, i1, (grown @ self.u**2 - 2 * i1) / beta
+
+    def start(self, beta: float) -> float:
+        """The α of the best Gompertz law with this slope."""
+        return np.log(self.deaths.sum() / self._integrals(0.0, beta)[0])
+
+    def spread(self, beta: float) -> tuple[float, float]:
+        """ln of what is fitted over the force at a point, and its slope in β."""
+        return 0.0, 0.0
 
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """ℓ, its gradient and the observed information, at (a, α, β)."""
         a, alpha, beta = x
-        grown = self.left * np.exp(alpha + beta * self.u)
-        # ∫ uᵏ exp(α + βu) du over all spells, by parts.
-        i0 = grown.sum() / beta
-        i1 = (grown @ self.u - i0) / beta
-        i2 = (grown @ self.u**2 - 2 * i1) / beta
+        i0, i1, i2 = self._integrals(alpha, beta)
         rising = np.exp(alpha + beta * self.at)
         force = a + rising
         slopes = np.array([np.ones_like(force), rising, rising * self.at]) / force
@@ -58,17 +71,30 @@ class _Likelihood:
         return None
 
 
-def fit_law(law: str, ages: np.ndarray, net: np.ndarray, events: np.ndarray) -> dict[str, float]:
+class _Grouped(_Likelihood):
+    """Poisson deaths, with μ the mean force over each year of age, at whose middle u is."""
+
+    def _integrals(self, alpha: float, beta: float) -> tuple[float, float, float]:
+        grown = -self.left * np.exp(alpha + beta * self.u)
+        return grown.sum(), grown @ self.u, grown @ self.u**2
+
+    def spread(self, beta: float) -> tuple[float, float]:
+        return np.log(np.sinh(beta / 2) / (beta / 2)), 0.5 / np.tanh(beta / 2) - 1 / beta
+
+
+def fit_law(
+    law: str, ages: np.ndarray, net: np.ndarray, events: np.ndarray, grouped: bool
+) -> dict[str, float]:
     """μₓ = a + b cˣ with a ≥ 0 and c > 1, or nothing if the likelihood has no such maximum.
 
-    At each age, `net` is those entering less those leaving. Standard errors come from the inverse
-    of the observed information, and for b and c by the delta method.
+    At each age, `net` is those entering less those leaving, or if `grouped` the exposure. Standard
+    errors come from the inverse of the observed information, and for b and c by the delta method.
     """
     if np.count_nonzero(events) < 2:
         return {}
-    of, free = _Likelihood(ages, net, events), slice(1, 3)
+    of, free = (_Grouped if grouped else _Likelihood)(ages, net, events), slice(1, 3)
     with np.errstate(all="ignore"):
-        level = np.log(events.sum() * 0.09 / (of.left @ np.exp(0.09 * of.u)))
+        level = of.start(0.09)
         x = of.climb(np.array([0.0, level, 0.09]), free)
         if law == "makeham" and (x is None or of(x)[1][0] > 0):
             free, crude = slice(0, 3), events.sum() / of.exposure
@@ -79,8 +105,9 @@ def fit_law(law: str, ages: np.ndarray, net: np.ndarray, events: np.ndarray) -> 
         value, _, information = of(x)
     covariance = np.zeros((3, 3))
     covariance[free, free] = np.linalg.inv(information[free, free])
-    a, b, c = max(x[0], 0.0), np.exp(x[1] - x[2] * of.centre), np.exp(x[2])
-    change = np.array([[1, 0, 0], [0, b, -b * of.centre], [0, 0, c]])
+    spread, slope = of.spread(x[2])
+    a, b, c = max(x[0], 0.0), np.exp(x[1] - x[2] * of.centre - spread), np.exp(x[2])
+    change = np.array([[1, 0, 0], [0, b, -b * (of.centre + slope)], [0, 0, c]])
     errors = np.sqrt(np.diag(change @ covariance @ change.T))
     aic = 2 * (2 + (law == "makeham")) - 2 * value
     found = (a, b, c, errors[0] or np.nan, *errors[1:], value, aic)

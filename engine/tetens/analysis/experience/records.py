@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -10,33 +9,22 @@ import polars as pl
 from tetens.analysis.experience.census import (
     FIRST_DATE,
     LAST_DATE,
-    RATINGS,
     Census,
-    as_date,
     status_key,
 )
-from tetens.errors import InputError
+from tetens.analysis.experience.rows import Rows
+from tetens.analysis.experience.statuses import is_lapse, may_be_death
 from tetens.io.books import Batch
-from tetens.io.cells import shorten
 from tetens.kernels.layout import OLDEST
 from tetens.portfolio.dates import age_on, years_between
 
 _EPOCH = datetime.date(1970, 1, 1)
 _PLACES = 11  # times that differ only by rounding must tie
-_SHOWN = 5
 
 
-class Records:
-    """Rows of a batch, checked. A spell is (entry, exit], in years on the study's scale."""
-
-    entry: np.ndarray
-    exit: np.ndarray
-
+class Records(Rows):
     def __init__(self, census: Census, batch: Batch, first: int, most: int) -> None:
-        self.census, self._batch, self._first = census, batch, first
-        self._frame = batch.frame.slice(first, most)
-        self._unread = {header: x.slice(first, most) for header, x in batch.unread.items()}
-        self.rows = self._frame.height
+        super().__init__(census, batch, first, most)
         self.count = self.number("count", 0, 1e12, 1.0)
         self.amount = self.number("amount", 0, 1e18, 0.0)
         marks = self.column(census.marker).cast(pl.String).fill_null("")
@@ -47,6 +35,8 @@ class Records:
         named = np.array([key in events for key in keys], bool)[self.codes]
         self.open = np.zeros(self.rows, bool)  # has no exit date
         self.ended = ~self.open  # left within the study
+        self.on_anniversary = np.zeros(self.rows, bool)  # an event not known as a death or lapse
+        self._keys = keys
         (self._from_dates if census.dated else self._from_ages)(marked, named)
         self.entry, self.exit = self.entry.round(_PLACES), self.exit.round(_PLACES)
         self.moved = self.ended & (marked if census.has_states else named)
@@ -57,63 +47,6 @@ class Records:
         if not census.dated:
             problem = "equals entry_age, so the event has no time at risk; give a later age"
             self.refuse(self.moved & (self.exit == self.entry), "exit_age", problem)
-
-    def refuse(self, bad: np.ndarray, name: str, problem: str) -> None:
-        if bad.any():
-            rows = np.flatnonzero(bad)
-            lines = [f"{self.cell(row, name)} {problem}" for row in rows[:_SHOWN]]
-            raise InputError("\n".join(lines + ["and more rows like these"] * (len(rows) > _SHOWN)))
-
-    def place(self, row: int) -> str:
-        return self._batch.place(self._first + row)
-
-    def cell(self, row: int, name: str) -> str:
-        header, row = self.census.sources.get(name, name), int(row)
-        value = self._unread[header][row] if header in self._unread else None
-        value = self._given(name)[row] if value is None else value
-        shown = "the empty cell" if value in (None, "") else f"'{shorten(str(value))}'"
-        return f"{self.place(row)}, column '{header}': {shown}"
-
-    def _given(self, name: str) -> pl.Series:
-        header = self.census.sources.get(name)
-        return self._frame[header] if header else pl.Series([None]).new_from_index(0, self.rows)
-
-    def column(self, name: str) -> pl.Series:
-        """As text, numbers or dates, with the default in its empty cells."""
-        series, kind = self._given(name), self.census.kinds[name]
-        header, default = self.census.sources.get(name), self.census.defaults.get(name)
-        needs = {"date": "a date", "text": "text"}.get(kind, "a number")
-        if header in self._unread:
-            unread = self._unread[str(header)].is_not_null().to_numpy()
-            self.refuse(unread, name, f"is not {needs}; correct it")
-        dtype = series.dtype
-        fits = dtype in (pl.Date, pl.Datetime) if kind == "date" else dtype.is_numeric()
-        if kind == "text":
-            fits = not dtype.is_nested() and dtype != pl.Object
-        if not fits and dtype != pl.Null:
-            book = self.census.book.name
-            raise InputError(f"{book}: column '{header}' holds {dtype}; each cell needs {needs}")
-        if kind == "date":
-            series = series.dt.date() if dtype == pl.Datetime else series.cast(pl.Date)
-            default = default and as_date(f"the default {name}", default)
-        elif kind == "text":
-            series, default = _text(series), None if default is None else str(default)
-        else:
-            series = series.cast(pl.Float64)
-            try:
-                default = None if default is None else float(default)
-            except (TypeError, ValueError):
-                raise InputError(f"the default {name} is '{default}'; give a number") from None
-        return (series if default is None else series.fill_null(default)).alias(name)
-
-    def number(self, name: str, low: float, high: float, absent: float = np.nan) -> np.ndarray:
-        if not self.census.has(name):
-            return np.full(self.rows, absent)
-        series = self.column(name)
-        values = (series.fill_null(absent) if name in RATINGS else series).to_numpy()
-        problem = f"cannot be used as {name}; give a number from {low:g} to {high:g}"
-        self.refuse(~((values >= low) & (values <= high)), name, problem)
-        return values
 
     def _days(self, name: str, required: bool = True) -> np.ndarray:
         """Days from 1970, or NaN."""
@@ -135,6 +68,7 @@ class Records:
         self._check_marked(marked)
         origin = 0.0 if self.census.study.scale == "age" else self.issue_age
         self.entry, self.exit = entry - origin, last - origin
+        self.first_age, self.age_column = np.zeros(self.rows) + origin, "exit_age"
 
     def _from_dates(self, marked: np.ndarray, named: np.ndarray) -> None:
         census, study = self.census, self.census.study
@@ -152,6 +86,8 @@ class Records:
             "exit_date",
             f"leaves the {census.marker}'s event without a date; give the day on which it happened",
         )
+        if census.has("issue_date"):
+            left = left - self._lapsed_on_anniversary(left, named & (left > first))
         start, end = _day(study.start or FIRST_DATE), _day(study.end or LAST_DATE)
         self.latest = max(first.max(initial=0), np.nanmax(left, initial=0, where=left <= end))
         self.ended = (left >= start) & (left <= end)
@@ -169,16 +105,32 @@ class Records:
             self._born = born if census.age_basis == "exact" else None
         else:
             self.issue_age = self.number("issue_age", 0, OLDEST)
+        self.age_column = "birth_date" if census.has("birth_date") else "issue_age"
         if study.scale == "age":
             self.entry, self.exit = self._age_on(first), self._age_on(last)
-        else:
+            self.first_age = np.zeros(self.rows)
+        elif study.scale == "policy_year":
             self.entry, self.exit = _years(self._issue, first), _years(self._issue, last)
-        oldest = self.exit + (0.0 if study.scale == "age" else self.issue_age)
+            self.first_age = self.issue_age
+        else:
+            origin = np.full(self.rows, _day(FIRST_DATE))
+            self.entry, self.exit = (_years(origin, x).round(_PLACES) for x in (first, last))
+            self.first_age = self._age_on(first) - self.entry
         self.refuse(
-            (last > first) & ~(oldest <= OLDEST),
-            "birth_date" if census.has("birth_date") else "issue_age",
+            (last > first) & ~(self.exit + self.first_age <= OLDEST),
+            self.age_column,
             f"makes the life older than {OLDEST:g} in the study; correct it, or give its exit_date",
         )
+
+    def _lapsed_on_anniversary(self, left: np.ndarray, events: np.ndarray) -> np.ndarray:
+        """Such a lapse ends the policy year before, as in a valuation, so its day is not lived."""
+        deaths = [may_be_death(key) and not is_lapse(key) for key in self._keys]
+        rows = np.flatnonzero(events & ~np.array(deaths, bool)[self.codes])
+        found = np.zeros(self.rows, bool)
+        found[rows] = _years(self._issue[rows], left[rows]) % 1 == 0
+        lapses = np.array([is_lapse(key) for key in self._keys], bool)[self.codes]
+        self.on_anniversary = found & ~lapses
+        return found & lapses
 
     def _age_on(self, days: np.ndarray) -> np.ndarray:
         if self._born is not None:
@@ -187,6 +139,11 @@ class Records:
 
     def age_at(self, date: datetime.date) -> np.ndarray:
         return self._age_on(np.full(self.rows, _day(date)))
+
+    def values_of(self, name: str) -> pl.Series:
+        born = self.census.dated and self.census.has("birth_date")
+        derived = name == "issue_age" and born
+        return pl.Series(name, self.issue_age) if derived else super().values_of(name)
 
     def _check_marked(self, marked: np.ndarray) -> None:
         if not self.census.has_states:
@@ -201,25 +158,6 @@ class Records:
             self.refuse(own & (not key), "state", "names no state; give the record's state")
             same = np.array([key == other for other in keys], bool)[self.codes]
             self.refuse(own & same, "to_state", "is also its state; empty it if there was no move")
-
-    @cached_property
-    def observed(self) -> np.ndarray:
-        return (self.exit > self.entry) & (self.count > 0)
-
-    def groups(self) -> pl.DataFrame:
-        born = self.census.dated and self.census.has("birth_date")
-        return pl.DataFrame(
-            _text(pl.Series(n, self.issue_age) if n == "issue_age" and born else self.column(n))
-            for n in self.census.by
-        )
-
-
-def _text(series: pl.Series) -> pl.Series:
-    """Trimmed, and null where blank. A code of 1.0 is 1."""
-    text = series.cast(pl.String)
-    text = text.str.strip_suffix(".0") if series.dtype.is_float() else text.str.strip_chars()
-    blank = text == ""
-    return text.set(blank, None) if blank.any() else text
 
 
 def _day(date: datetime.date) -> int:

@@ -6,6 +6,8 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
+from tetens.analysis.experience.census import SCALES
+from tetens.analysis.experience.census_tally import CensusTally
 from tetens.analysis.experience.fits import FIT_COLUMNS, fit_law
 from tetens.analysis.experience.tally import SUMS, Tally
 from tetens.analysis.policy.lifetimes import Chances, Lifetimes
@@ -53,7 +55,7 @@ class Experience:
 
     @cached_property
     def rates(self) -> pl.DataFrame:
-        """By age or policy year: μ = d / E, q = 1 − exp(−μ), and d over the actuarial exposure."""
+        """For each year: μ = d / E, q = 1 − exp(−μ), and d over the actuarial exposure."""
         cells, actual = self._cells, pl.col("actual")
         cells = self._measure(
             cells.with_columns(actuarial_exposure=pl.col("exposure") + pl.col("_rest"))
@@ -88,6 +90,11 @@ class Experience:
     @cached_property
     def survival(self) -> pl.DataFrame:
         """At each event: Ŝ = Π (1 − d/r) with Greenwood's variance, and Ĥ = Σ d/r with Klein's."""
+        if not isinstance(self._tally, CensusTally):
+            raise InputError(
+                f"{self._census.book.name}: has grouped deaths, and a survival curve needs the "
+                "time of each; give a census, or leave out --survival"
+            )
         r, d, net = pl.col("at_risk"), pl.col("actual"), pl.col("net")
         z = NormalDist().inv_cdf(0.5 + self._confidence / 2)
         s, hazard, greenwood = pl.col("kaplan_meier"), pl.col("cumulative_hazard"), pl.col("_sum")
@@ -111,6 +118,8 @@ class Experience:
             nelson_aalen=(-hazard).exp(),
             nelson_aalen_variance=(-2 * hazard).exp() * pl.col("cumulative_hazard_variance"),
         )
+        if self._scale == "calendar_year":
+            curve = curve.with_columns(pl.col("time") + SCALES[self._scale])
         return self._labelled(curve.fill_nan(None))
 
     @cached_property
@@ -121,7 +130,7 @@ class Experience:
     @cached_property
     def transitions(self) -> pl.DataFrame | None:
         """For each year, μⁱʲ = moves from i to j over the time in i. None without states."""
-        if not self._census.has_states:
+        if not (isinstance(self._tally, CensusTally) and self._census.has_states):
             return None
         moves = self._tally.moves.total()
         seen = moves.join(self._groups, "_group").select("state", "to_state").unique()
@@ -137,7 +146,7 @@ class Experience:
     def table(self) -> pl.DataFrame:
         """Rates by age for a basis: `qx`, or a column for each group. Fitted, if a law was."""
         if self._scale != "age":
-            raise InputError("a table is by age; leave out --scale policy_year")
+            raise InputError(f"a table is by age; leave out --scale {self._scale}")
         crude = self._cells.select(
             "_group", "_year", qx=1 - (-pl.col("actual") / pl.col("exposure")).exp()
         )
@@ -177,7 +186,8 @@ class Experience:
     def _fit(self, law: str) -> pl.DataFrame:
         rows = []
         for (group,), steps in self._steps.group_by("_group", maintain_order=True):
-            found = fit_law(law, *(steps[name].to_numpy() for name in ("time", "net", "events")))
+            ages, net, events = (steps[name].to_numpy() for name in ("time", "net", "events"))
+            found = fit_law(law, ages, net, events, not isinstance(self._tally, CensusTally))
             rows.append({"_group": group, "law": law, **found})
             if not found:
                 self.warnings.append(f"{self._no_fit(group)}; it may have too few events")
@@ -243,6 +253,6 @@ class Experience:
         order = [x for n in self._by for x in (pl.col(n).cast(pl.Float64, strict=False), pl.col(n))]
         frame = self._groups.join(frame, "_group").sort(*order, "_group", *inner, nulls_last=True)
         if "_year" in inner:
-            frame = frame.with_columns(pl.col("_year") + int(self._scale != "age"))
+            frame = frame.with_columns(pl.col("_year") + SCALES[self._scale])
             frame = frame.rename({"_year": self._scale})
         return frame.drop("_group", "_squares", "_rest", strict=False)

@@ -10,6 +10,7 @@ from tetens.errors import InputError
 from tetens.io.projection_data import Observed
 
 _MOST_ROUNDS = 2000
+FEW_DEATHS = 25  # more would hardly pass twice the years lived by chance
 _SETTLED = 1e-11  # the largest change in η over a round
 
 
@@ -23,6 +24,7 @@ class Likelihood:
     link: str
     deaths: np.ndarray
     exposure: np.ndarray
+    all_died: np.ndarray  # the cells whose exposure was raised to their deaths
 
     def log(self, eta: np.ndarray) -> float:
         used = self.exposure > 0
@@ -52,8 +54,9 @@ def likelihood_of(seen: Observed, link: str, trim_cohorts: int) -> Likelihood:
     deaths, given = seen.deaths * used, seen.exposure * used
     initial = given if seen.is_initial else given + deaths / 2
     # Poisson deaths may pass the exposure by chance where there are few lives, but not in bulk.
-    bounded = link == "logit" or seen.is_initial or deaths.sum() > initial.sum()
-    for x, t in np.argwhere((deaths > initial) & bounded)[:1]:
+    bulk = deaths.sum() > initial.sum()
+    short = (deaths > initial) & (link == "logit" or seen.is_initial or bulk)
+    for x, t in np.argwhere(short & (bulk | (deaths > FEW_DEATHS)))[:1]:
         raise seen.death_cells[seen.ages[x], seen.years[t]].error(
             f"is more deaths than the {initial[x, t]:g} lives exposed; correct it, or narrow the "
             "ages"
@@ -66,7 +69,8 @@ def likelihood_of(seen: Observed, link: str, trim_cohorts: int) -> Likelihood:
                 + ", or trim fewer cohorts"
                 * (trim_cohorts > 0)
             )
-    return Likelihood(link, deaths, initial if link == "logit" else initial - deaths / 2)
+    initial = np.where(short, deaths, initial)  # all of a few lives died, early in the year
+    return Likelihood(link, deaths, initial if link == "logit" else initial - deaths / 2, short)
 
 
 def fit_trend(seen: Observed, likelihood: Likelihood, model: str) -> tuple[Trend, np.ndarray]:

@@ -15,6 +15,8 @@ from tetens.io.projection_data import Observed
 from tetens.io.scales import LARGEST_RATE
 from tetens.io.settings import Section
 
+JUMP_OFFS = ("fitted", "observed")
+_HIGHEST = 1 - 1e-12  # a rate of 1 would end the table
 _CBD_FROM, _OLD, _FEW_YEARS = 40, 80, 20
 _MOST_NOISE = 0.4  # of the variance of the first index's steps
 
@@ -28,6 +30,7 @@ class MortalityProjection:
     cells: int
     warnings: list[str]
     _trend: Trend
+    _jump: np.ndarray | None = None  # by age: the base year's observed rates over the fitted
 
     @property
     def aic(self) -> float:
@@ -62,7 +65,7 @@ class MortalityProjection:
     @property
     def table(self) -> pl.DataFrame:
         """`age` and `qx` in the base year, to the end of life."""
-        rates = self._trend.rates(self._trend.walk())[:, 0]
+        rates = self._jumped(self._trend.rates(self._trend.walk()))[:, 0]
         ages = np.arange(self._trend.first_age, CLOSING_AGE + 1)
         return pl.DataFrame({"age": ages, "qx": np.append(rates, 1.0)})
 
@@ -83,11 +86,15 @@ class MortalityProjection:
         """`age`, `year` and `qx`, fitted and then projected. Path 0 is the central projection."""
         given, trend = Section({"path": path, "seed": seed}, "rates", Path()), self._trend
         walk = trend.walk(*(given.whole(key, low=0, high=2**53) for key in ("seed", "path")))
-        rates = trend.rates(np.hstack([trend.indices, walk[:, 1:]]))
+        fitted = trend.rates(np.array(trend.indices)[:, :-1])
+        rates = np.hstack([fitted, self._jumped(trend.rates(walk))])
         age, year = np.indices(rates.shape).reshape(2, -1)
         return pl.DataFrame(
             {"age": age + trend.first_age, "year": year + trend.first_year, "qx": rates.ravel()}
         )
+
+    def _jumped(self, rates: np.ndarray) -> np.ndarray:
+        return rates if self._jump is None else np.minimum(rates * self._jump[:, None], _HIGHEST)
 
     def describe(self) -> list[tuple[str, str]]:
         """Headings and one line for each fact of the fit."""
@@ -100,6 +107,10 @@ class MortalityProjection:
             ("Model", f"{MODELS[t.model]}, {t.link} link, {deaths} deaths"),
             ("Ages", f"{t.first_age} to {t.last_age}, extended to {CLOSING_AGE}"),
             ("Years", f"{t.first_year} to {t.last_year}"),
+            (
+                "Jump-off",
+                f"{'fitted' if self._jump is None else 'observed'} rates of {t.last_year}",
+            ),
             ("Cells", f"{self.cells:,}"),
             ("Parameters", f"{self.parameter_count:,}"),
             ("Log-likelihood", f"{self.log_likelihood:,.2f}"),
@@ -112,7 +123,7 @@ class MortalityProjection:
         return "\n".join(f"{heading}: {line}" for heading, line in self.describe())
 
 
-def project(seen: Observed, model: str, link: str, trim: int) -> MortalityProjection:
+def project(seen: Observed, model: str, link: str, trim: int, jump_off: str) -> MortalityProjection:
     ages, years = len(seen.ages), len(seen.years)
     if min(ages, years) < FEWEST or seen.ages[-1] >= CLOSING_AGE:
         raise InputError(
@@ -136,7 +147,35 @@ def project(seen: Observed, model: str, link: str, trim: int) -> MortalityProjec
         )
     count = 2 * years if model == "cbd" else 2 * ages + years - 2
     cells = int(np.count_nonzero(likelihood.exposure))
-    return MortalityProjection(likelihood.log(eta), count, cells, _doubts(seen, trend), trend)
+    said, jump = _doubts(seen, trend), None
+    if len(raised := np.argwhere(likelihood.all_died)):
+        said.append(
+            f"cells with more deaths than lives exposed: {len(raised):,}, the first at age "
+            f"{seen.ages[raised[0, 0]]} in {seen.years[raised[0, 1]]}; they have few lives, who "
+            "are taken to have all died, so narrow the ages if that is not so"
+        )
+    if jump_off == "observed":
+        jump, kept = _jump(seen, trend)
+        if kept:
+            said.append(
+                f"in {trend.last_year} there are no deaths, or no survivors, at these ages, which "
+                f"start from their fitted rates: {', '.join(map(str, kept))}"
+            )
+    said = [f"{seen.name}: {message}" for message in said]
+    return MortalityProjection(likelihood.log(eta), count, cells, said, trend, jump)
+
+
+def _jump(seen: Observed, trend: Trend) -> tuple[np.ndarray, list[int]]:
+    """Observed over fitted rates in the last year, and the ages that have no such ratio."""
+    deaths, given = seen.deaths[:, -1], seen.exposure[:, -1]
+    initial = given if seen.is_initial else given + deaths / 2
+    with np.errstate(all="ignore"):
+        central = deaths / (initial - deaths / 2)
+        crude = deaths / initial if trend.link == "logit" else -np.expm1(-central)
+    fitted, usable = trend.rates(trend.walk())[:, 0], (deaths > 0) & (deaths < initial)
+    jump = np.ones(len(fitted))
+    jump[: len(crude)] = np.where(usable, crude / fitted[: len(crude)], 1)
+    return jump, [seen.ages[k] for k in np.flatnonzero(~usable)]
 
 
 def _doubts(seen: Observed, trend: Trend) -> list[str]:
@@ -162,4 +201,4 @@ def _doubts(seen: Observed, trend: Trend) -> list[str]:
             "deaths are so few that much of the index's movement is chance, so paths will "
             "overstate the risk in the trend; fit a larger population"
         )
-    return [f"{seen.name}: {message}" for message in said]
+    return said

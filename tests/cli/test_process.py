@@ -1,9 +1,12 @@
 """What only a real process shows: imports, signals and pipes."""
 
+import errno
+import io
 import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
@@ -46,8 +49,9 @@ def test_a_warm_run_compiles_nothing_and_draws_nothing(tmp_path):
 
 @posix
 @pytest.mark.parametrize("command", ["sample", "value"])
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_leaves_earlier_results_whole(tmp_path, command, number):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_leaves_earlier_results_whole(tmp_path, command, name):
+    number = getattr(signal, name)
     folder = tmp_path / "results"
     folder.mkdir()
     out = folder / "rows.csv.gz"
@@ -60,7 +64,7 @@ def test_a_signal_leaves_earlier_results_whole(tmp_path, command, number):
         stderr=subprocess.PIPE,
         encoding="utf-8",
         # A test run in the background inherits an ignored Ctrl-C.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
     ) as process:
         try:
             while process.poll() is None and not is_writing(folder):
@@ -99,3 +103,69 @@ def test_a_signal_waits_until_the_compiler_returns():
         for _ in range(6000):
             time.sleep(0.01)
     assert compiler["returned"]
+
+
+@posix
+def test_a_closed_terminal_leaves_no_temporary_files(tmp_path):
+    import fcntl
+    import termios
+
+    def own_the_terminal():
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+        fcntl.ioctl(0, termios.TIOCSCTTY, 0)
+
+    window, terminal = os.openpty()
+    with subprocess.Popen(
+        [*TETENS, "sample", "1e9", "--out", str(tmp_path / "rows.csv.gz")],
+        **dict.fromkeys(("stdin", "stdout", "stderr"), terminal),
+        start_new_session=True,
+        preexec_fn=own_the_terminal,
+    ) as process:
+        try:
+            os.close(terminal)
+            while b"rows" not in os.read(window, 4096):  # until the progress bar is drawn
+                pass
+            assert is_writing(tmp_path)
+            os.close(window)
+            assert process.wait(timeout=120) in (130, 141)
+        finally:
+            process.kill()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_closed_window_waits_for_the_run_to_clear_up():
+    """As Windows calls the handler: on a thread of its own, ending the process afterwards."""
+    handlers, order = [], []
+
+    def close():
+        order.append(handlers[0](0))  # Ctrl-C is left to the next handler
+        order.append(handlers[0](2))
+
+    system = threading.Thread(target=close)
+    closing = console.stop_when_window_closes(lambda f: f, lambda f, on: handlers.append(f))
+    with pytest.raises(KeyboardInterrupt), console.stop_on_signals(), closing:
+        try:
+            system.start()
+            for _ in range(6000):
+                time.sleep(0.01)
+        finally:
+            time.sleep(0.1)
+            order.append("cleared")
+    system.join()
+    assert order == [False, "cleared", True]
+
+
+@pytest.mark.parametrize(
+    ("number", "status", "said"),
+    [(errno.EINVAL, 141, ""), (errno.ENOSPC, 2, "Error: standard output cannot be written")],
+    ids=["a closed pipe on Windows", "a full disk"],
+)
+def test_standard_output_that_fails(capsys, monkeypatch, number, status, said):
+    class Failing(io.StringIO):
+        def write(self, text):
+            raise OSError(number, os.strerror(number))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", Failing())
+        assert main(["table"]) == status
+    assert capsys.readouterr().err.partition(" (")[0] == said

@@ -15,6 +15,7 @@ from polars.testing import assert_frame_equal
 import tetens
 from tetens.cli import main
 from tetens.runs.cluster import connect
+from tetens.runs.workers import Workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::tetens.ValuationWarning")
 FILES, ROWS = 24, 5000
@@ -140,3 +141,71 @@ def test_a_local_cluster_listens_on_loopback_only():
     with connect(1, None) as own:
         pids = [os.getpid(), *own.run(os.getpid).values()]
         assert set().union(*(listening(psutil.Process(pid)) for pid in pids)) == {"127.0.0.1"}
+
+
+@pytest.fixture
+def odd_one(client):
+    """Runs some statements on one worker only, and others when the test is over."""
+    address, undo = max(client.nthreads()), []
+
+    def run(statements, afterwards):
+        undo.append(afterwards)
+        client.run(
+            exec, f"import os, sys, tetens._version as v; {statements}", {}, workers=[address]
+        )
+        return address
+
+    yield run
+    for statements in undo:
+        client.run(exec, f"import os, sys; {statements}", {}, workers=[address])
+
+
+def test_every_worker_s_version_is_checked(client, book, odd_one):
+    undo = f"sys.modules['tetens._version'].VERSION = {tetens.__version__!r}"
+    address = odd_one("v.VERSION = '0.0.1'", undo)
+    with pytest.raises(tetens.InputError, match=f"{address} has tetens 0.0.1, not"):
+        tetens.value(book, scheduler=client)
+
+
+def test_a_worker_without_tetens(client, book, odd_one, tmp_path):
+    hide = "sys.kept = sys.modules['tetens']; sys.modules['tetens'] = None"
+    address = odd_one(hide, "sys.modules['tetens'] = sys.kept")
+    with pytest.raises(tetens.InputError, match=f"{address} cannot import tetens"):
+        tetens.value(book, scheduler=client, out=tmp_path / "r.parquet")
+    assert [path.name for path in tmp_path.iterdir()] == ["book"]
+
+
+def test_workers_need_not_share_the_working_folder(client, book, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert_same(tetens.value("book", scheduler=client, out="r.parquet"), tetens.value(book))
+
+
+def test_paths_that_workers_cannot_see(client, book, tmp_path, monkeypatch):
+    """The files go, or change, once the caller has looked at them."""
+    with pytest.raises(tetens.InputError, match="cannot see the folder"):
+        Workers(client, [], tmp_path / "only here")
+    first, check = book / "00.parquet", Workers.check
+    sound = first.read_bytes()
+    for change, message in (
+        (first.unlink, "cannot see it"),
+        (lambda: first.write_bytes(b"other"), "has another file there"),
+    ):
+        first.write_bytes(sound)
+        changes = [change]
+
+        def changed_first(workers, changes=changes):
+            while changes:
+                changes.pop()()
+            check(workers)
+
+        monkeypatch.setattr(Workers, "check", changed_first)
+        with pytest.raises(tetens.InputError, match=f"00.parquet: the worker .* {message}"):
+            tetens.value(book, scheduler=client)
+
+
+def test_a_script_without_a_guard_is_told_of_it(book, tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(f"import tetens\ntetens.value({str(book)!r}, workers=1)\n", encoding="utf-8")
+    run = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
+    assert 'if __name__ == "__main__":' in run.stderr.splitlines()[-1]
+    assert run.stderr.count("Traceback") == 1, run.stderr

@@ -9,11 +9,13 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
 from tetens._version import VERSION
 from tetens.cli import console
 from tetens.cli.parsing import Parser
+from tetens.cli.streams import ReaderGone, watching_streams
 from tetens.errors import InputError
 
 COMMANDS = (
@@ -51,20 +53,28 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     console.tolerate_any_text()
-    try:
-        with console.stop_on_signals():
-            status = _run(argv)
-            sys.stdout.flush()
-            return status
-    except InputError as error:
-        console.say(f"Error: {error}")
-        return _BAD_INPUT
-    except KeyboardInterrupt:
-        console.say("Stopped.")
-        return _INTERRUPTED
-    except BrokenPipeError:
-        console.discard_output()
-        return _BROKEN_PIPE
+    with watching_streams():
+        try:
+            with console.stop_on_signals():
+                status = _run(argv)
+                sys.stdout.flush()
+                return status
+        except InputError as error:
+            return _last_words(f"Error: {error}", _BAD_INPUT)
+        except KeyboardInterrupt:
+            return _last_words("Stopped.", _INTERRUPTED)
+        except ReaderGone:
+            return _last_words("", _BROKEN_PIPE)
+
+
+def _last_words(message: str, status: int) -> int:
+    """There may be nobody left to read them."""
+    with suppress(ReaderGone, InputError):
+        sys.stdout.flush()
+    with suppress(ReaderGone, InputError):
+        if message:
+            console.say(message)
+    return status
 
 
 def script() -> int:

@@ -2,17 +2,18 @@
 
 import _thread
 import io
-import os
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
 
 from tetens.report.text import SPELL_OUT, printable
 
 _RETRY_SECONDS = 0.01
+_STOPS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # no system has both of the last two
+_WINDOW_CLOSED, _CLOSING_SECONDS = 2, 5  # CTRL_CLOSE_EVENT, and the time that Windows allows
 
 
 def say(message: str) -> None:
@@ -42,25 +43,41 @@ def tolerate_any_text() -> None:
             stream.reconfigure(errors=SPELL_OUT)
 
 
-def discard_output() -> None:
-    """After a broken pipe, keep Python's last flush from failing again."""
-    with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-        for stream in (sys.stdout, sys.stderr):
-            try:
-                stream.flush()
-            except BrokenPipeError:
-                os.dup2(nowhere.fileno(), stream.fileno())
+@contextmanager
+def stop_on_signals() -> Iterator[None]:
+    """Any request to stop raises KeyboardInterrupt, so that temporary files are removed."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (getattr(signal, name) for name in _STOPS if hasattr(signal, name)):
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    stack.callback(signal.signal, number, signal.signal(number, _stop))
+            if sys.platform == "win32":
+                import ctypes
+
+                as_handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)
+                install = ctypes.windll.kernel32.SetConsoleCtrlHandler
+                stack.enter_context(stop_when_window_closes(as_handler, install))
+        yield
 
 
 @contextmanager
-def stop_on_signals() -> Iterator[None]:
-    """Ctrl-C and SIGTERM both raise KeyboardInterrupt, so that temporary files are removed."""
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                if signal.getsignal(number) not in (signal.SIG_IGN, None):
-                    stack.callback(signal.signal, number, signal.signal(number, _stop))
+def stop_when_window_closes(as_handler: Callable, install: Callable) -> Iterator[None]:
+    """Windows ends the process once this handler returns, so it waits for the run to clear up."""
+    cleared = threading.Event()
+
+    @as_handler
+    def handler(event: int) -> bool:
+        if event == _WINDOW_CLOSED:
+            _thread.interrupt_main(signal.SIGTERM)
+            cleared.wait(_CLOSING_SECONDS)
+        return event == _WINDOW_CLOSED
+
+    install(handler, True)
+    try:
         yield
+    finally:
+        cleared.set()
+        install(handler, False)
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
@@ -70,6 +87,8 @@ def _stop(number: int, frame: FrameType | None) -> None:
             threading.Timer(_RETRY_SECONDS, _thread.interrupt_main, [number]).start()
             return
         frame = frame.f_back
+    if number == getattr(signal, "SIGHUP", None):
+        signal.signal(number, signal.SIG_IGN)  # the shell repeats it, which would stop the clearing
     raise KeyboardInterrupt
 
 

@@ -35,7 +35,7 @@ def add(commands: options.Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from tetens.io.results import Outputs
+    from tetens.io.results import Outputs, write_text
     from tetens.report.text import printable
     from tetens.runs.starter import starter_text
     from tetens.runs.survey import survey
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
         temporary = outputs.reserve(out)
         if out.exists() and not args.force:
             raise InputError(f"{out}: already exists; give another --out, or --force to replace it")
-        temporary.write_text(starter_text(found, datetime.date.today()), encoding="utf-8")
+        write_text(temporary, starter_text(found, datetime.date.today()))
     for note in dict.fromkeys(found.book.notes if not found.open else ()):
         say(f"Note: {note}")
     files = f"{_word(args.policies)} --basis {_word(args.out)}"

@@ -7,6 +7,7 @@ its ledger. A task that runs twice, after a worker has died, writes the same par
 from __future__ import annotations
 
 import logging
+import multiprocessing
 import os
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, nullcontext
@@ -19,10 +20,12 @@ from tetens._version import VERSION
 from tetens.errors import InputError
 from tetens.io.books import Book, Part
 from tetens.io.results import TABLE_SUFFIXES, Appender
+from tetens.io.results.failures import reporting
 from tetens.io.results.outputs import suffix_of
 from tetens.portfolio.ledger import Ledger, Processed, Request, process
+from tetens.runs.workers import Workers, check_version
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _CHECK_SECONDS = 10, 2
 # Ctrl-C reaches every process of a terminal. The caller stops its workers in good order.
 _IGNORE_CTRL_C = "import polars, signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
@@ -50,8 +53,10 @@ def connect(workers: int | None, scheduler: object) -> Iterator[Any]:
     else:
         # Dask always serves a health page. This keeps it on loopback, with no dashboard behind it.
         private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-        with (
-            LocalCluster(
+        if getattr(multiprocessing.current_process(), "_inheriting", False):
+            raise SystemExit(1)  # this is a worker, running its caller's script; the caller says so
+        try:
+            cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
@@ -59,9 +64,13 @@ def connect(workers: int | None, scheduler: object) -> Iterator[Any]:
                 scheduler_kwargs=private,
                 silence_logs=logging.CRITICAL,
                 preload=[_IGNORE_CTRL_C],
-            ) as cluster,
-            Client(cluster, set_as_default=False) as client,
-        ):
+            )
+        except RuntimeError:
+            raise InputError(
+                "the workers could not start. Each first runs the calling script, so put the "
+                'script\'s work under the line if __name__ == "__main__": or leave out workers'
+            ) from None
+        with cluster, Client(cluster, set_as_default=False) as client:
             yield client
 
 
@@ -81,18 +90,20 @@ def process_on_cluster(
     parts = book.parts(request.reading.kinds)
     rows = sum(part.rows for part in parts)
     if folder:
-        folder.mkdir()
+        with reporting(folder):
+            folder.mkdir()
+    workers = Workers(client, book.files, folder)
     # As a task's result, the request is sent once to each worker, and outlives any of them.
-    shared = client.submit(_checked, request, VERSION, pure=False)
+    shared = client.submit(_same, request, pure=False)
     futures = [
         client.submit(
-            _process_part, shared, part, folder and part_path(folder, k), keep, pure=False
+            _process_part, shared, part, folder and part_path(folder, k), keep, VERSION, pure=False
         )
         for k, part in enumerate(parts)
     ]
     try:
         for k, part in enumerate(parts):
-            done, futures[k] = futures[k].result(), None
+            done, futures[k] = _outcome(futures[k], workers), None
             refused = done.ledger.faults and not request.rejects
             if folder and not refused and not part_path(folder, k).exists():
                 raise InputError(
@@ -109,17 +120,29 @@ def process_on_cluster(
         unfinished.unlink(missing_ok=True)
 
 
-def _checked(request: Request, version: str) -> Request:
-    if version != VERSION:
-        raise InputError(f"a worker has tetens {VERSION}, not {version}; install the same on all")
+def _outcome(future: Any, workers: Workers) -> Processed:
+    """Workers that join during the wait are checked too."""
+    while True:
+        try:
+            return future.result(timeout=_CHECK_SECONDS)
+        except Exception as error:
+            workers.check()
+            if not isinstance(error, TimeoutError) or future.status == "error":
+                raise (workers.unseen or error) from None
+
+
+def _same(request: Request) -> Request:
     return request
 
 
-def _process_part(request: Request, part: Part, path: Path | None, keep: bool) -> Processed:
+def _process_part(
+    request: Request, part: Part, path: Path | None, keep: bool, version: str
+) -> Processed:
+    check_version(VERSION, version, "a worker")
     ledger, kept, refused = Ledger(), list[pl.DataFrame](), list[pl.DataFrame]()
     held: list[pl.DataFrame] = []
     attempt = path and path.with_name(f".{os.urandom(4).hex()}-{path.name}")
-    with Appender(attempt) if attempt else nullcontext() as table:
+    with Appender(attempt, named=path) if attempt else nullcontext() as table:
         for batch in part.batches():
             done = process(request, batch)
             ledger.add(done.ledger)

@@ -14,8 +14,8 @@ from tetens.analysis.experience.grouped_tally import GroupedTally
 from tetens.analysis.experience.result import RESERVED, Experience
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError, suggest
-from tetens.io.results import TABLE_SUFFIXES
-from tetens.io.results.tables import reporting, write_frame
+from tetens.io.results import TABLE_SUFFIXES, write_text
+from tetens.io.results.tables import write_frame
 from tetens.portfolio.matching import one_of
 from tetens.report.html.experience import experience_html
 from tetens.runs.book import say_warnings
@@ -111,8 +111,7 @@ def experience(
                     "give --fit makeham before valuing on it"
                 )
         if page := paths.get("report"):
-            with reporting(page):
-                page.write_text(experience_html(result), encoding="utf-8")
+            write_text(page, experience_html(result))
     say_warnings(result.warnings)
     return result
 

@@ -14,7 +14,7 @@ from tetens.basis.basis import Basis
 from tetens.errors import InputError
 from tetens.io.books import Book, open_book
 from tetens.io.hashes import Hashes
-from tetens.io.results import TABLE_SUFFIXES, Appender, Outputs, write_batches
+from tetens.io.results import TABLE_SUFFIXES, Appender, Outputs, write_batches, write_text
 from tetens.io.results.sheets import MOST_ROWS, check_size, is_workbook
 from tetens.io.results.tables import FRAME_SUFFIXES, write_frame
 from tetens.portfolio.record import METADATA_KEY
@@ -104,11 +104,11 @@ class RunFiles:
                 else:
                     write_frame(path, frame, metadata)
         if path := self._paths.get("record"):
-            path.write_text(json.dumps(result.record, indent=1) + "\n", encoding="utf-8")
+            write_text(path, json.dumps(result.record, indent=1) + "\n")
         if path := self._paths.get("report"):
             from tetens.report.html.page import report_html
 
-            path.write_text(report_html(result), encoding="utf-8", newline="\n")
+            write_text(path, report_html(result))
 
 
 def reserve(
@@ -160,7 +160,7 @@ def _check_fits(book: Book, workbook: Path, in_parts: bool) -> None:
 def read_results(path: Path, empty: pl.DataFrame, first: str) -> pl.DataFrame:
     """The rows that a run wrote. `empty` has their columns, of which `first` starts the results."""
     # JSON Lines with no rows has no header to read.
-    if not any(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path])):
+    if not any(file.stat().st_size for file in (path.glob("part-*") if path.is_dir() else [path])):
         return empty
     book = open_book(path)
     added = empty.columns[empty.columns.index(first) :]

@@ -12,8 +12,7 @@ from tetens.analysis.projection.result import JUMP_OFFS, MortalityProjection, pr
 from tetens.basis.projection import LINKS, MODELS
 from tetens.errors import InputError
 from tetens.io.projection_data import read_observed
-from tetens.io.results import Outputs, write_batches
-from tetens.io.results.tables import reporting
+from tetens.io.results import Outputs, write_batches, write_text
 from tetens.io.settings import Section
 from tetens.runs.book import say_warnings
 from tetens.runs.files import File
@@ -80,8 +79,7 @@ def project_mortality(
         if scale_at:
             write_batches(scale_at, [result.improvement])
         if fit_at:
-            with reporting(fit_at):
-                fit_at.write_text(result._trend.text(), encoding="utf-8")
+            write_text(fit_at, result._trend.text())
     say_warnings(result.warnings)
     return result
 

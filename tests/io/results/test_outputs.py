@@ -1,5 +1,6 @@
 """Outputs appear together or not at all."""
 
+import errno
 import os
 from pathlib import Path
 
@@ -85,3 +86,18 @@ def test_refused_target(name, message):
         outputs.reserve(Path("b.csv"))
         with pytest.raises(InputError, match=message):
             outputs.reserve(Path(name), TABLE_SUFFIXES)
+
+
+@pytest.mark.parametrize("litter", [".DS_Store", "Thumbs.db", "desktop.ini", "._part-0.parquet"])
+def test_what_a_file_browser_leaves_does_not_keep_a_folder(litter):
+    Path("r.parquet").mkdir()
+    for name in ("part-0.parquet", litter):
+        Path("r.parquet", name).touch()
+    with Outputs([]) as outputs:
+        outputs.reserve(Path("r.parquet")).write_bytes(b"new")
+    assert contents()["r.parquet"] == b"new"
+
+
+def test_a_full_temporary_folder_is_named():
+    with pytest.raises(InputError, match="make room in the temporary folder"), Outputs([]):
+        raise OSError(errno.ENOSPC, "No space left on device")

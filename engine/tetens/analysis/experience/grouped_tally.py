@@ -29,7 +29,7 @@ class GroupedTally(Tally):
         sums = {"actual": deaths, "actual_amount": 0 * deaths, "_squares": 0 * deaths}
         self.events.add(frame.select("_group", year, _rest=deaths / 2, **sums))
         self._open += int(rows.open_groups.sum())
-        self._deaths += frame["events"].sum()
+        self._deaths += rows.deaths[rows.observed].sum()
 
     def _check(self) -> None:
         exposure = self.years[:, :, 0].sum()

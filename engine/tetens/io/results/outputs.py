@@ -11,6 +11,10 @@ from pathlib import Path
 from typing import Self
 
 from tetens.errors import InputError
+from tetens.io.results.failures import NO_ROOM, no_room_to_work
+
+# A part, a marker such as _SUCCESS, or what Finder and Explorer leave in a folder that they show.
+_REPLACEABLE = re.compile(r"part[-_.]?\d|_|\._|(?i:\.DS_Store|Thumbs\.db|desktop\.ini)$")
 
 
 def suffix_of(path: Path, suffixes: Collection[str]) -> str:
@@ -24,14 +28,22 @@ class Outputs:
     def __init__(self, inputs: Iterable[Path]) -> None:
         self._inputs = [Path(path) for path in inputs]
         self._temporary: dict[Path, Path] = {}  # by target
+        self._given: dict[str, str] = {}  # the user's name for each temporary one
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, _: object) -> None:
         try:
-            if kind is None:
+            if error is None:
                 self._commit()
+            elif isinstance(error, InputError):
+                message = str(error)
+                for hidden, given in self._given.items():
+                    message = message.replace(hidden, given)
+                error.args = (message,)
+            elif full := no_room_to_work(error):
+                raise full from None
         finally:
             for temporary in self._temporary.values():
                 _remove(temporary)
@@ -49,10 +61,8 @@ class Outputs:
             temporary.touch(exist_ok=False)
             temporary.unlink()
         except OSError as error:
-            raise InputError(
-                f"{path}: cannot be written ({error.strerror}); choose another folder or name"
-            ) from None
-        self._temporary[target] = temporary
+            raise _unwritable(path, error) from None
+        self._temporary[target], self._given[str(temporary)] = temporary, str(path)
         return temporary
 
     def _check(self, path: Path, target: Path) -> None:
@@ -95,8 +105,10 @@ class Outputs:
                 begun.append((old, new))
                 try:
                     old.replace(new)
-                except OSError:
+                except PermissionError:
                     raise _locked(target) from None
+                except OSError as error:
+                    raise _unwritable(target, error) from None
         except BaseException:
             for old, new in reversed(begun):
                 if not old.exists():
@@ -122,8 +134,13 @@ def _same(a: Path, b: Path) -> bool:
 def _is_parts(folder: Path) -> bool:
     """Whether a folder holds only the parts of an earlier result, and so may be replaced."""
     return bool(folder.suffix) and all(
-        file.is_file() and re.match(r"part[-_.]?\d|_", file.name) for file in folder.iterdir()
+        file.is_file() and _REPLACEABLE.match(file.name) for file in folder.iterdir()
     )
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    cure = "make room on its disk" if error.errno in NO_ROOM else "choose another folder or name"
+    return InputError(f"{path}: cannot be written ({error.strerror}); {cure}")
 
 
 def _locked(path: Path) -> InputError:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -71,11 +72,12 @@ class Workbook:
             self.discard()
 
     def discard(self) -> None:
-        try:
-            for sheet in self._book.worksheets():
-                sheet.row_data_fh.close()
-        finally:
-            self._folder.cleanup()
+        for sheet in self._book.worksheets():
+            # Closing writes what is left, which a full disk refuses and nobody needs.
+            for file in filter(None, (sheet.row_data_fh, sheet.fh)):
+                with suppress(OSError):
+                    file.close()
+        self._folder.cleanup()
 
 
 class Sheet:

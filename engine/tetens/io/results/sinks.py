@@ -15,6 +15,7 @@ from polars.io.plugins import register_io_source
 PARQUET_COMPRESSION: Final = "snappy"
 # Waits are short and repeated because Windows delivers Ctrl-C only between them.
 _WAIT = 0.05
+_PROBE_BYTES = 1 << 20
 
 
 class Sink:
@@ -33,15 +34,20 @@ class Sink:
         def write() -> None:
             # Given a name, Polars would expand ~ and look for a URL in it.
             with path.open("wb") as file:
-                if parquet:
-                    query.sink_parquet(
-                        file,
-                        compression=PARQUET_COMPRESSION,
-                        metadata=self._footer,
-                        engine="streaming",
-                    )
-                else:
-                    query.sink_ipc(file, engine="streaming")
+                try:
+                    if parquet:
+                        query.sink_parquet(
+                            file,
+                            compression=PARQUET_COMPRESSION,
+                            metadata=self._footer,
+                            engine="streaming",
+                        )
+                    else:
+                        query.sink_ipc(file, engine="streaming")
+                except pl.exceptions.PolarsError:
+                    # Polars may call a full disk a fault of format. Writing again shows the cause.
+                    file.write(bytes(_PROBE_BYTES))
+                    raise
 
         threading.Thread(target=self._run, args=(write,), name="tetens-sink", daemon=True).start()
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
 import polars as pl
 
-from tetens.errors import InputError
+from tetens.io.results.failures import reporting, write_text
 from tetens.io.results.outputs import suffix_of
 from tetens.io.results.sheets import SheetWriter, Workbook
 from tetens.io.results.sinks import Sink
@@ -34,7 +34,7 @@ def write_batches(
 
 def write_frame(path: Path, frame: pl.DataFrame, metadata: Mapping[str, str] | None = None) -> None:
     if path.suffix.lower() == ".json":
-        pl.DataFrame([flattened(column, "JSON") for column in frame]).write_json(path)
+        write_text(path, pl.DataFrame([flattened(x, "JSON") for x in frame]).write_json())
     else:
         write_batches(path, [frame], lambda: metadata or {})
 
@@ -58,8 +58,8 @@ def write_sheet(
 class Appender:
     """A table that is handed its frames one by one. The first fixes the schema, even if empty."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = Path(path)
+    def __init__(self, path: Path, named: Path | None = None) -> None:
+        self._path, self._name = Path(path), named or Path(path)  # the second is for messages
         self._suffix = suffix_of(self._path, TABLE_SUFFIXES)
         self._writer: Sink | TextWriter | SheetWriter | None = None
         self._schema = pl.Schema()
@@ -68,7 +68,7 @@ class Appender:
     def write(self, frame: pl.DataFrame) -> None:
         if self._closed:
             raise ValueError(f"{self._path} is closed")
-        with reporting(self._path):
+        with reporting(self._name):
             if self._writer is None:
                 self._schema = frame.schema
                 self._writer = self._open()
@@ -78,7 +78,7 @@ class Appender:
 
     def close(self, metadata: Mapping[str, str] | None = None) -> None:
         if not self._closed:
-            with reporting(self._path):
+            with reporting(self._name):
                 self._writer = self._writer or self._open()
                 self._writer.close(metadata or {})
             self._closed = True
@@ -105,14 +105,3 @@ class Appender:
         for name, dtype in self._schema.items():
             refuse_objects(name, dtype)
         return Sink(self._path, self._schema, parquet=self._suffix == ".parquet")
-
-
-@contextmanager
-def reporting(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror or error}); "
-            "check the folder, and that its disk has room"
-        ) from None

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from functools import cache
 
 import numpy as np
@@ -373,3 +374,29 @@ def test_an_age_with_no_deaths_jumps_off_from_its_fitted_rate(tmp_path, capsys):
     assert "start from their fitted rates: 61" in capsys.readouterr().err
     rates = [data["deaths"][19] / 1e5, tetens.project_mortality(data).table["qx"][1]]
     assert pl.read_csv(table)["qx"][:2].to_list() == pytest.approx(rates, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        lambda d, e: f'"{d:,}","{e:,}"',
+        lambda d, e: f'"{d:,}","{e:,.0f}"',
+        lambda d, e: f";{d:_};{e:_}".replace(".", ",").replace("_", "."),
+    ],
+)
+def test_thousands_separators_and_a_row_of_units(line, tmp_path):
+    data = simulated().filter(pl.col("age") >= 70).with_columns(pl.col("exposure").round())
+    rows = [f"{year},{age},{line(d, e)}" for year, age, d, e in data.rows()]
+    text = "\n".join(["year,age,deaths,exposure", ",years,lives,years", *rows])
+    if ";" in text:
+        text = re.sub(r",;|,(?!0$)", ";", text, flags=re.MULTILINE)
+    (file := tmp_path / "d.csv").write_text(text)
+    assert tetens.project_mortality(file).aic == tetens.project_mortality(data).aic
+    file.write_text(text.replace("lives", "thousands"))
+    with pytest.raises(tetens.InputError, match="row 2"):
+        tetens.project_mortality(file)
+
+
+def test_an_experience_study_s_rates_can_be_fitted():
+    rates = tetens.experience(simulated(), by="year").rates
+    assert tetens.project_mortality(rates).aic == pytest.approx(fitted().aic, rel=1e-12)

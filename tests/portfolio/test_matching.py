@@ -92,3 +92,9 @@ def test_a_model_point_s_count_is_pointed_out(header):
     census = tetens.experience(book, event="death", end="2020-12-31")
     for result in (tetens.value(book, basis()), tetens.pension(book, basis()), census):
         assert any(f"'{header}' looks like count" in line for line in result.warnings)
+
+
+def test_a_member_file_with_no_rows_is_pointed_out():
+    assert "there are no rows" in " ".join(
+        tetens.pension(pl.DataFrame([ROW]).clear(), basis()).warnings
+    )

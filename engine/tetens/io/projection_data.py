@@ -30,9 +30,18 @@ _HEADERS = {
     "exposure": ("exposure", "exposures", "centralexposure"),
     "initial_exposure": ("initialexposure",),
 }
+# Other headers of grouped deaths, here and in an experience study. The first found is taken.
+OTHER_NAMES = {
+    "age": ("attained_age", "age_last_birthday", "x"),
+    "deaths": ("actual", "actual_deaths", "number_of_deaths", "death_count", "dx"),
+    "exposure": ("central_exposure", "exposures", "central_exposed_to_risk", "person_years"),
+    "initial_exposure": ("initial_exposed_to_risk",),
+    "year": ("calendar_year",),
+}
 _SEXES = {"f": "female", "m": "male", "females": "female", "males": "male"}
 _RANGES = {"age": (0, limits.LAST_AGE), "year": (1800, 2200)}
 _BINARY = (*workbook.SUFFIXES, ".parquet", ".pq", ".arrow", ".ipc", ".feather")
+_NOT_PLAIN_UNITS = r"\d|%|‰|thousand|mill|\b[km]\b"  # in the row under the header
 _OTHER_TITLES = r"cohort 1x|death rates|life tables?|population size|lexis|births"
 
 
@@ -57,9 +66,11 @@ class _Table:
     body: tuple[Row, ...]
     columns: Mapping[str, str]
 
-    def find(self, ours: str) -> int | None:
+    def find(self, ours: str, others: bool = False) -> int | None:
         names = (plain(self.columns[ours]),) if ours in self.columns else _HEADERS.get(ours, ())
         found = [k for k, x in enumerate(self.header.cells) if _label(x) in (names or (ours,))]
+        for name in OTHER_NAMES.get(ours, ()) if others and ours not in self.columns else ():
+            found = found or [k for k, x in enumerate(self.header.cells) if plain(x) == plain(name)]
         if len(found) > 1:
             raise InputError(
                 f"{self.grid.name}, row {self.header.number}: {len(found)} columns could be "
@@ -70,7 +81,7 @@ class _Table:
         return found[0] if found else None
 
     def need(self, ours: str, cure: str = "") -> int:
-        if (index := self.find(ours)) is None:
+        if (index := self.find(ours, others=True)) is None:
             raise self._lacks(ours, cure or f"add it, or name it with --column {ours}=HEADER")
         return index
 
@@ -107,6 +118,8 @@ def read_observed(
         central = first.find("exposure")
         if central is None or "initial_exposure" in columns:
             initial = first.find("initial_exposure")
+        if central is None and initial is None and first.find("exposure", others=True) is None:
+            initial = first.find("initial_exposure", others=True)
         exposed = first.need("exposure") if initial is None else initial
         rows = other_rows = _of_sex(first, sex)
     else:
@@ -128,8 +141,14 @@ def read_observed(
                 f"{table.grid.name}: there is no row for age {lacking[0]} in {lacking[1]}; add "
                 "it, with '.' for a figure that is not known, or narrow the ages or years"
             )
-    d = _values([deaths[key] for key in keys], first.grid.delimiter)
-    e = _values([exposure[key] for key in keys], second.grid.delimiter)
+    dead, lived = ([cells[key] for key in keys] for cells in (deaths, exposure))
+    try:
+        # An exposure of 75,258.5 shows what 2,513 deaths are.
+        d, e = np.split(_values(dead + lived, first.grid.delimiter), 2)
+    except InputError:
+        if exposures is None:
+            raise
+        d, e = _values(dead, first.grid.delimiter), _values(lived, second.grid.delimiter)
     # At the oldest ages, the few hours that one or two lived may be rounded to no exposure.
     for k in np.flatnonzero((d > 2) & (e == 0))[:1]:
         raise exposure[keys[k]].error(
@@ -145,7 +164,10 @@ def _label(text: str) -> str:
 
 
 def _open(source: Path | pl.DataFrame, sheet: str | None, columns: Mapping[str, str]) -> _Table:
-    keys = [{plain(columns[n])} if n in columns else set(_HEADERS[n]) for n in ("year", "age")]
+    keys = [
+        set(map(plain, [columns[n]] if n in columns else [*_HEADERS[n], *OTHER_NAMES[n]]))
+        for n in ("year", "age")
+    ]
 
     def is_header(row: Row) -> bool:
         return all(names & set(map(plain, row.cells)) for names in keys)
@@ -170,6 +192,8 @@ def _open(source: Path | pl.DataFrame, sheet: str | None, columns: Mapping[str, 
     header, body = grid.rows[at], list(grid.rows[at + 1 :])
     while body and not any(map(is_numeric, body[-1].cells)):
         body.pop()
+    if body and not re.search(_NOT_PLAIN_UNITS, " ".join(body[0].cells), re.IGNORECASE):
+        body.pop(0)
     for row in body:
         short = grid.delimiter == " " and len(row.cells) < len(header.cells)
         if short or (grid.delimiter and len(row.cells) > len(header.cells)):
@@ -253,7 +277,9 @@ def _span(name: str, noun: str, wanted: Span | None, found: set[int]) -> range:
 def _values(cells: list[Cell], delimiter: str) -> np.ndarray:
     filled = [k for k, cell in enumerate(cells) if not cell.empty]
     values = np.full(len(cells), np.nan)
-    for k, number in zip(filled, read_numbers([cells[k] for k in filled], delimiter), strict=True):
+    # The whole number shows that these are counts, and not rates, in which 2,513 would be 2.513.
+    *numbers, _ = read_numbers([*(cells[k] for k in filled), Cell("1", "")], delimiter)
+    for k, number in zip(filled, numbers, strict=True):
         if not 0 <= number.value < 1e15 or number.cell.text.endswith(("%", "‰")):
             raise number.cell.error("is not a count of 0 or more; correct it")
         values[k] = number.value

@@ -89,6 +89,8 @@ def pension(
         if summary:
             write = write_pension_summary if is_workbook(paths["summary"]) else write_frame
             write(paths["summary"], totals)
+    if not totals["rows"][-1]:
+        said.append(f"{book.name}: there are no rows, so every total is 0")
     if scheme.overdue:
         said.append(
             f"past the age at which all retire, so retired today: {rows_text(scheme.overdue)}"

@@ -17,20 +17,14 @@ from tetens.analysis.experience.census import (
 from tetens.analysis.experience.rows import Rows
 from tetens.errors import InputError
 from tetens.io.books import Batch, Kind
+from tetens.io.projection_data import OTHER_NAMES
 from tetens.kernels.layout import OLDEST
 from tetens.portfolio.dates import years_between
 from tetens.portfolio.naming import key
 
 _NUMBERS = ("age", "deaths", "exposure", "initial_exposure", "year", "policy_year", "issue_age")
 _KINDS: dict[str, Kind] = dict.fromkeys(_NUMBERS, "number")
-_OTHER_NAMES = {
-    "age": ("attained_age", "age_last_birthday", "x"),
-    "deaths": ("actual", "actual_deaths", "number_of_deaths", "death_count", "dx"),
-    "exposure": ("central_exposure", "exposures", "central_exposed_to_risk", "person_years"),
-    "initial_exposure": ("initial_exposed_to_risk",),
-    "year": ("calendar_year",),
-}
-GROUPED_COLUMNS = (*_NUMBERS, *(name for names in _OTHER_NAMES.values() for name in names))
+GROUPED_COLUMNS = (*_NUMBERS, *(name for names in OTHER_NAMES.values() for name in names))
 _INITIAL = "initial_exposure"
 _OPEN_GROUP = r"(?i)^\s*\d+\s*(\+|(and|&) over)\s*$"
 _MOST = 1e15
@@ -39,7 +33,7 @@ _MOST = 1e15
 def is_grouped(names: Iterable[str]) -> bool:
     """From a file's headers and the columns that the user names. A census says how each left."""
     keys = set(map(key, names))
-    found = {n for n, others in _OTHER_NAMES.items() if keys & set(map(key, (n, *others)))}
+    found = {n for n, others in OTHER_NAMES.items() if keys & set(map(key, (n, *others)))}
     exits = keys & set(map(key, ("exit_date", "exit_age", "date_of_exit", "exit_dt")))
     return not exits and len(found - {"year"}) > 1
 
@@ -47,7 +41,7 @@ def is_grouped(names: Iterable[str]) -> bool:
 class Grouped(Census):
     noun = "grouped file"
     own_kinds: Mapping[str, Kind] = _KINDS | {name: KINDS[name] for name in RATINGS}
-    other_names: Mapping[str, Sequence[str]] = _OTHER_NAMES
+    other_names: Mapping[str, Sequence[str]] = OTHER_NAMES
 
     def _check(self) -> None:
         study, book = self.study, self.book.name

@@ -1,4 +1,4 @@
-"""Random books on random bases: the whole engine, and each kernel alone."""
+"""Random books on random bases: the whole engine, and each route alone."""
 
 import datetime
 from collections import Counter
@@ -13,15 +13,14 @@ from reference import generate
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
 from tetens.portfolio.batches import value_batch
-from tetens.portfolio.engine import KERNELS
 from tetens.runs.opening import open_reading
 
 
-def kernels_alone(rows, basis):
-    """Hold each kernel to the reference and to the others, and count the rows that it takes."""
+def routes_alone(rows, basis):
+    """Hold each route to the reference and to the others, and count the rows that it takes."""
     book = pl.DataFrame(rows, infer_schema_length=None)
     reading = open_reading(book, tetens.Basis(**basis))[1]
-    runs = {name: value_batch(reading, Batch(book), 1, kernels=[name]) for name in KERNELS}
+    runs = {name: value_batch(reading, Batch(book), 1, routes=[name]) for name in at.ROUTES}
     taken = Counter()
     for k, row in enumerate(rows):
         others = [reference.value(row, basis)]
@@ -32,7 +31,7 @@ def kernels_alone(rows, basis):
             got = {column: float(values[k]) for column, values in run.amounts.items()}
             got["in_force"] = run.states[k] == at.VALUED
             for other in others:
-                reference.assert_close(got, other, {**row, "kernel": name})
+                reference.assert_close(got, other, {**row, "route": name})
             others.append(got)
             taken[name] += 1
     return taken
@@ -49,24 +48,24 @@ def test_engine(seed, style, tmp_path, checked):
 @pytest.mark.parametrize(
     ("style", "fewest"),
     [
-        ("annual", {"lookup": 40, "recursion": 80}),
-        ("level", {"lookup": 25, "recursion": 60}),
-        ("yearly", {"recursion": 30}),
+        ("annual", {"lookup": 10, "sweep": 60}),
+        ("level", {"lookup": 3, "sweep": 20}),
+        ("yearly", {}),
         ("any", {}),
     ],
 )
-def test_each_kernel_on_any_basis(style, fewest, tmp_path):
+def test_each_route_on_any_basis(style, fewest, tmp_path):
     rng, taken = np.random.default_rng([99, generate.STYLES.index(style)]), Counter()
     for _ in range(12):
         basis = generate.random_basis(rng, tmp_path)
-        taken += kernels_alone(generate.random_rows(rng, basis, 10, style), basis)
-    assert taken["walk"] == taken["states"] == 120
+        taken += routes_alone(generate.random_rows(rng, basis, 10, style), basis)
+    assert taken["general"] == 120
     assert all(taken[name] >= count for name, count in fewest.items()), taken
 
 
 @pytest.mark.parametrize("rate", [-0.02, -1e-9, 0, 1e-12, 1e-6, 0.04, 0.5])
 @pytest.mark.parametrize("kind", ["law", "table"])
-def test_each_kernel_on_plain_rows(rate, kind):
+def test_each_route_on_plain_rows(rate, kind):
     rng = np.random.default_rng([7, int(1e4 * (1 + rate))])
     table = {"qx": np.minimum(2e-4 * 1.08 ** np.arange(116), 1).tolist()}
     basis = {"interest": rate, "mortality": {"table": "sult"} if kind == "law" else table}
@@ -74,11 +73,8 @@ def test_each_kernel_on_plain_rows(rate, kind):
         basis["pricing"] = {"interest": 0.02, "mortality": "ilt"}
     rows = generate.random_rows(rng, basis, 40, "annual")
     plain = ({**row, "deferral": None, "premium_term": None} for row in rows)
-    taken = kernels_alone([row for row in plain if row["duration"] <= (row["term"] or 99)], basis)
-    # The sweep is for tables, in pricing too.
-    sweeps = kind == "table" and "pricing" not in basis
-    idle = {"yearly"} if sweeps else {"yearly", "sweep"}
-    assert all(taken[name] >= 15 for name in KERNELS if name not in idle), taken
+    taken = routes_alone([row for row in plain if row["duration"] <= (row["term"] or 99)], basis)
+    assert all(taken[name] >= 15 for name in at.ROUTES), taken
 
 
 @pytest.mark.parametrize("multiple", [0.5, 2])
@@ -95,27 +91,27 @@ def test_a_multiple_scales_the_rates_of_an_improved_law(multiple, checked):
 
 @pytest.mark.parametrize("style", generate.STYLES)
 @pytest.mark.parametrize("seed", range(5))
-def test_each_kernel_with_lapses(seed, style, tmp_path):
+def test_each_route_with_lapses(seed, style, tmp_path):
     rng = np.random.default_rng([5, seed, generate.STYLES.index(style)])
     basis = {**generate.random_basis(rng, tmp_path), "lapse": generate.random_lapse(rng)}
     if seed % 2:
         basis["pricing"] = {**basis.get("pricing", {}), "lapse": generate.random_lapse(rng)}
-    taken = kernels_alone(generate.random_rows(rng, basis, 12, style), basis)
-    assert taken["walk"] == taken["states"] == 12
+    taken = routes_alone(generate.random_rows(rng, basis, 12, style), basis)
+    assert taken["general"] == 12
 
 
-@pytest.mark.parametrize(("kernel", "style"), [("yearly", "annual"), ("lookup", "level")])
+@pytest.mark.parametrize("style", ["annual", "level"])
 @pytest.mark.parametrize("seed", range(6))
-def test_the_fast_kernels_with_lapses(seed, kernel, style):
+def test_the_sweep_with_lapses(seed, style):
     rng = np.random.default_rng([6, seed])
-    interest = {"spot": [0.02, 0.03, 0.035]} if kernel == "yearly" else generate.random_rate(rng)
+    interest = {"spot": [0.02, 0.03, 0.035]} if style == "annual" else generate.random_rate(rng)
     basis = {"interest": interest, "lapse": generate.random_lapse(rng)}
     basis["mortality"] = {"qx": np.minimum(2e-4 * 1.08 ** np.arange(116), 1).tolist()}
     if seed % 2:
         basis["expenses"] = generate.random_expenses(rng)
     if seed % 3 == 2:
         basis["pricing"] = {"lapse": generate.random_lapse(rng)}
-    assert kernels_alone(generate.random_rows(rng, basis, 30, style), basis)[kernel] >= 10
+    assert routes_alone(generate.random_rows(rng, basis, 30, style), basis)["sweep"] >= 10
 
 
 def test_a_mixture_whose_part_ends_with_an_infinite_density():
@@ -125,4 +121,4 @@ def test_a_mixture_whose_part_ends_with_an_infinite_density():
     ]
     mortality = {"law": "mixture", "components": [{"weight": 0.5, **part} for part in parts]}
     row = {"product": "term", "issue_age": 90, "sum_assured": 1, "term": 15}
-    kernels_alone([row], {"interest": 0.04, "mortality": mortality})
+    routes_alone([row], {"interest": 0.04, "mortality": mortality})

@@ -1,4 +1,4 @@
-"""The fast kernels against the walk, on more rows than the slow reference could take."""
+"""The shortcuts against the general kernel, on more rows than the slow reference could take."""
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,7 @@ from tetens.io.books import Batch
 from tetens.portfolio.batches import value_batch
 from tetens.runs.opening import open_reading
 
-FAST = ("tabulated", "lookup", "sweep", "recursion")
+FAST = ("lookup", "sweep")
 EXPENSES = {
     "first_year": {"per_policy": 100, "of_premium": 0.4},
     "renewal": {"per_policy": 20, "of_premium": 0.05, "inflation": 0.03},
@@ -44,9 +44,9 @@ def book(rng, n, annual):
 def worst_share_of_tolerance(frame, basis):
     """By kernel: the rows that it took, and its largest error."""
     reading, size = open_reading(frame, basis)[1], frame["sum_assured"].to_numpy()
-    exact, found = value_batch(reading, Batch(frame), 1, kernels=["walk"]), {}
+    exact, found = value_batch(reading, Batch(frame), 1, routes=["general"]), {}
     for kernel in FAST:
-        valued = value_batch(reading, Batch(frame), 1, kernels=[kernel])
+        valued = value_batch(reading, Batch(frame), 1, routes=[kernel])
         taken, shares = valued.states == 0, []
         assert (exact.states[taken] == 0).all()
         for name, x in exact.amounts.items():
@@ -68,7 +68,7 @@ def test_on_a_flat_rate(rate, annual):
     found = worst_share_of_tolerance(book(np.random.default_rng(0), 6000, annual), basis)
     for kernel, (taken, share) in found.items():
         assert share <= 1, found
-        assert taken > 1500 or (kernel == "tabulated" and not annual), found
+        assert taken > 1500, (kernel, found)
 
 
 @pytest.mark.parametrize("high", [0.0, 0.05, 0.5])
@@ -78,8 +78,7 @@ def test_with_multiples_on_a_jagged_curve(high):
     basis = tetens.Basis(interest=curve, mortality={"qx": RATES}, expenses=EXPENSES)
     frame = book(rng, 6000, False).with_columns(mortality_multiple=rng.uniform(0.1, 3, 6000))
     found = worst_share_of_tolerance(frame, basis)
-    for kernel in ("sweep", "recursion"):
-        assert found[kernel][0] > 3000 and found[kernel][1] <= 1, found
+    assert found["sweep"][0] > 3000 and found["sweep"][1] <= 1, found
 
 
 @pytest.mark.parametrize("interest", [-0.02, 0.28, {"forward": [0.01, 0.2, -0.02, 0.05] * 9}])
@@ -94,8 +93,8 @@ def test_with_multiples_on_a_jagged_curve(high):
     ],
     ids=["makeham", "steps", "balducci", "constant", "udd"],
 )
-def test_on_uneven_deaths_up_to_great_ages(mortality, interest):
-    rng, n = np.random.default_rng(2), 700
+def test_on_uneven_deaths_up_to_great_ages(mortality, interest, checked):
+    rng, n = np.random.default_rng(2), 10
     frame = book(rng, n, False)
     odd = rng.random((3, n)) < 0.3
     frame = frame.with_columns(
@@ -103,9 +102,7 @@ def test_on_uneven_deaths_up_to_great_ages(mortality, interest):
         extra_force=0.02 * odd[1],
         mortality_multiple=np.where(odd[2], 1.2, 1.0),
     )
-    basis = tetens.Basis(interest=interest, mortality=mortality, expenses=EXPENSES)
-    found = worst_share_of_tolerance(frame, basis)
-    assert found["recursion"][0] > 550 and all(share <= 1 for _, share in found.values()), found
+    checked(frame.to_dicts(), {"interest": interest, "mortality": mortality, "expenses": EXPENSES})
 
 
 @pytest.mark.parametrize("mu", [0.1, 0.5, 1.1, 2.0, 5.0])

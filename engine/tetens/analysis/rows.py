@@ -1,7 +1,9 @@
-"""A few rows, checked and valued as a batch, and then open to be walked one at a time."""
+"""A few rows, checked and valued as a batch, and then open to be followed one at a time."""
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -10,13 +12,18 @@ from tetens.basis.mortality import Mortality
 from tetens.errors import InputError
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
-from tetens.kernels.policy import Policy, policy_at
-from tetens.kernels.probes import chances, discounts
-from tetens.portfolio.batches import cells_of, value_batch
-from tetens.portfolio.engine import KERNELS, engine_for
+from tetens.kernels import work as to
+from tetens.kernels.assumptions.survival import Life
+from tetens.kernels.contract.terms import Policy
+from tetens.kernels.model import Assumptions
+from tetens.kernels.projection.single import chances, discounts, open_policy
+from tetens.portfolio.batches import cells_of, new_block, value_batch
+from tetens.portfolio.engine import engine_for
 from tetens.portfolio.faults import find_faults
+from tetens.portfolio.kinds import PLAIN, kinds_of
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.warnings import count_percentages, row_warnings
+from tetens.portfolio.workspace import load_stages
 
 
 class Rows:
@@ -27,32 +34,54 @@ class Rows:
         reading: Reading,
         batch: Batch,
         shape: tuple[int, ...] = (),
-        kernels: Sequence[str] = KERNELS,
         clock: float | None = None,
     ) -> None:
         self.reading, self.batch, self.shape = reading, batch, shape
         self.count = batch.frame.height
         clocks = None if clock is None else pl.Series(np.full(self.count, clock))
-        self.valued = value_batch(reading, batch, 1, clocks, kernels)
+        self.valued = value_batch(reading, batch, 1, clocks, ("general",))
         if self.valued.totals.counters[at.REFUSED]:
             lines = find_faults(reading, batch, self.valued.states)[1].first
             lone = not shape and batch.origin is None
             raise InputError("\n".join(lines).removeprefix("row 1: " if lone else ""))
         self.model = engine_for(reading.basis).model
         self.cells = cells_of(reading, batch)
-        self._columns = self.cells.describe(clocks)
+        self.columns = self.cells.describe(clocks)
 
     def amount(self, name: str) -> np.ndarray:
         return self.valued.amounts[name].reshape(self.shape)
 
-    def policy(self, row: int, duration: float | None = None) -> Policy:
+    @cached_property
+    def work(self) -> to.Work:
+        """Its own, and not a borrowed one, as it may outlive the call that made it."""
+        work = engine_for(self.reading.basis).workspaces.new(new_block(self.reading))
+        load_stages(work, to.BEGIN, to.ADVANCE, to.PRICE)
+        return work
+
+    def open(self, row: int, prices: bool = False) -> to.Work:
+        """Working space with the row in hand, until another is opened."""
+        open_policy(self.columns, np.array([row], np.int32), self.work, prices)
+        return self.work
+
+    def policy(self, row: int, duration: float | None = None, prices: bool = False) -> Policy:
         """The row, or the same at another duration, which moves to a due date as any does."""
-        block, rows = self.reading.block.copy(), np.array([row], np.int32)
-        p = policy_at(self._columns, rows, block, self.model)
-        if duration is None:
-            return p
-        block[at.DURATION] = duration
-        return policy_at(self._columns[:0], rows, block, self.model)
+        work = self.open(row, prices)
+        if duration is not None:
+            work.block[at.DURATION], before = duration, work.block[at.DURATION]
+            open_policy(self.columns[:0], np.array([row], np.int32), work, False)
+            work.block[at.DURATION] = before
+        names = Policy.dtype.names or ()
+        return cast(Policy, SimpleNamespace(**{n: work.policy[n][0].item() for n in names}))
+
+    def field(self, row: int, field: int) -> float:
+        """As the kernels read it."""
+        return float(self.open(row).block[field])
+
+    @cached_property
+    def has_states(self) -> np.ndarray:
+        """Which rows are more than one life with lapses on anniversaries."""
+        later = self.cells.coded("state") >= self.model.first_states
+        return (kinds_of(self.cells) > PLAIN) | later
 
     def check_in_force(self, row: int) -> None:
         if self.valued.states[row] != at.VALUED:
@@ -70,15 +99,23 @@ class Rows:
             raise InputError(f"time {t:g} is after the end, {end:g}; give an earlier time")
         return np.unique(np.maximum(times, now))
 
-    def mortality(self, number: int) -> Mortality:
-        return self.reading.basis.mortalities[number]
+    def mortality(self, row: int, pricing: bool = False) -> Mortality:
+        on = self.model.pricing if pricing else self.model.valuation
+        return self.reading.basis.mortalities[int(self.field(row, on.fields.mortality))]
 
-    def chances(self, p: Policy, starts: Any, years: Any) -> np.ndarray:
-        """The fault, ₜp, ₜq and μ of a life alive at each start, as four arrays."""
+    def chances(self, row: int, starts: Any, years: Any) -> np.ndarray:
+        """The fault, ₜp, ₜq and μ of the row's life, if alive at each start, as four arrays."""
         starts, years = (np.array(x, np.float64) for x in np.broadcast_arrays(starts, years))
-        out = np.empty((starts.size, 4))
-        chances(p, self.model, starts.ravel(), years.ravel(), out)
+        p, out, block = self.policy(row), np.empty((starts.size, 4)), self.work.block
+        ratings = (1.0, block[at.MULTIPLE], block[at.EXTRA], p.rated_until)
+        life = Life(int(block[at.MORTALITY]), 0, p.age, *ratings)
+        chances(self.model, life, p.elapsed, starts.ravel(), years.ravel(), out)
         return out.T
+
+    def discounts(self, row: int, times: np.ndarray) -> np.ndarray:
+        """From the valuation, at the row's own interest."""
+        own, curve = math.log1p(self.field(row, at.INTEREST)), int(self.field(row, at.CURVE))
+        return discount_factors(self.model.valuation, own, times, curve)
 
     def warnings(self, muted: int = 0) -> list[str]:
         """The batch's warnings, without the first `muted` kinds of note."""
@@ -88,7 +125,7 @@ class Rows:
         return row_warnings(self.reading, counters, percentages)
 
 
-def discount_factors(on: at.Assumptions, own: float, times: np.ndarray) -> np.ndarray:
+def discount_factors(on: Assumptions, own: float, times: np.ndarray, curve: int = 0) -> np.ndarray:
     out = np.empty(len(times))
-    discounts(on, own, np.array(times, np.float64), out)
+    discounts(on, curve, own, np.array(times, np.float64), out)
     return out

@@ -68,6 +68,10 @@ class Resolved:
         return self.priced_on.lapse != self.valuation.lapse
 
     @cached_property
+    def improves(self) -> bool:
+        return any(t.improvement for on in (self.valuation, self.priced_on) for t in on.tables)
+
+    @cached_property
     def conditions(self) -> tuple[Condition, ...]:
         return (*self.valuation.conditions, *self.priced_on.conditions)
 

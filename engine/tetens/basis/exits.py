@@ -33,6 +33,11 @@ class Rate:
     at: float | None = None
     paid_up: bool = False  # it also lapses policies that pay no premium
 
+    @property
+    def is_on_anniversaries(self) -> bool:
+        """Whether it is just a chance by policy year, at each year's end."""
+        return self == Rate(self.when, yearly=self.yearly, at=1.0, paid_up=self.paid_up)
+
     def __str__(self) -> str:
         text = f"{self.factor:g} times mortality" if self.of_mortality else f"force {self.factor:g}"
         if self.yearly:

@@ -8,7 +8,7 @@ from tetens.basis.expenses import Cost, read_cost
 from tetens.basis.interest import Interest
 from tetens.io.settings import Section
 
-RESERVES = ("net", "gross", "zeroised", "none")
+RESERVES = ("net", "gross", "zeroised", "none", "fpt")
 # The assumptions behind each source of gain.
 SOURCES = {
     "interest": ("interest",),

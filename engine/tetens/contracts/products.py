@@ -105,8 +105,6 @@ def _read_product(
     )
     product = Product(name, legs, term, premiums[0], model, decrements)
     reserves = [leg for leg in legs if leg.of == "reserve"]
-    if reserves and product.depends_on_premium:
-        raise section.error("pays both its reserve and its premiums, which is circular; drop one")
     if pays and not model and any(leg.end != "deferral" for leg in reserves):
         raise section.error('pays its reserve beside an annuity; give that leg end = "deferral"')
     if reserves and any(leg.on == "annuity" and leg.start != "deferral" for leg in legs):

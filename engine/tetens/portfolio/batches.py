@@ -10,7 +10,7 @@ import polars as pl
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
 from tetens.portfolio.cells import Cells, check_types
-from tetens.portfolio.engine import KERNELS, engine_for
+from tetens.portfolio.engine import engine_for
 from tetens.portfolio.memory import aligned, new_column, row_numbers, untouched_zeros
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import AMOUNTS, COLUMNS
@@ -64,18 +64,14 @@ def value_batch(
     batch: Batch,
     threads: int,
     clock: pl.Series | None = None,
-    kernels: Sequence[str] = KERNELS,
+    routes: Sequence[str] = at.ROUTES,
 ) -> Valued:
     """`clock` is each row's true duration, where it is being valued at another."""
     check_types(reading, batch.frame)
     engine, rows, twins = engine_for(reading.basis), batch.frame.height, _twins(reading)
     own = {name: new_column(rows, k) for k, name in enumerate(AMOUNTS) if name not in twins}
     states = untouched_zeros(rows, np.uint8)
-    if not _is_usual(reading) or "gross_premium" not in twins:
-        kernels = [name for name in kernels if name != "tabulated"]
-    if not (reading.has_second_life or engine.sweeps_lapses):
-        kernels = [name for name in kernels if name != "yearly"]
-    mixed = may_have_states(reading)
+    changed = _changed_defaults(reading)
 
     def value(cells: Cells, first: int, stop: threading.Event) -> Totals:
         count = cells.rows
@@ -89,7 +85,7 @@ def value_batch(
             np.zeros((len(cells.groups[1][0]) if cells.groups else 1, 2, at.TOTALS_WIDTH)),
             np.zeros(at.COUNTERS, np.int64),
         )
-        job.states[engine.run(job, row_numbers(count), stop, kernels, mixed)] = at.PENDING
+        job.states[engine.run(job, row_numbers(count), stop, routes, changed)] = at.PENDING
         sums = job.totals.sum(axis=1)
         for name, twin in twins.items():
             sums[:, AMOUNTS.index(name)] = sums[:, AMOUNTS.index(twin)] if twin else 0.0
@@ -103,25 +99,16 @@ def value_batch(
     return Valued({name: (own | shared)[name] for name in AMOUNTS}, states, totals)
 
 
-def may_have_states(reading: Reading) -> bool:
-    basis = reading.basis
-    spread = any(r.at != 1 for on in (basis.valuation, basis.priced_on) for r in on.lapse)
-    named = reading.has_second_life or reading.has("joint_type") or reading.has("state")
-    return named or spread or any(product.has_states for product in basis.products)
-
-
 def new_block(reading: Reading) -> np.ndarray:
     block = aligned(len(reading.block))
     block[:] = reading.block
     return block
 
 
-def _is_usual(reading: Reading) -> bool:
-    """Whether the defaults leave rows fit for the unit tables."""
+def _changed_defaults(reading: Reading) -> set[int]:
+    """The fields whose default the run has changed."""
     columns = (COLUMNS[name] for name in reading.defaults if name in COLUMNS)
-    return all(
-        c.tabulated or c.field is None or reading.empty(c.name) == c.default for c in columns
-    )
+    return {c.field for c in columns if c.field is not None and reading.empty(c.name) != c.default}
 
 
 def _twins(reading: Reading) -> Mapping[str, str | None]:

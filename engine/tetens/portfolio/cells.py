@@ -1,8 +1,10 @@
 """A run of rows as the kernels read it: our columns by name, and then as addresses."""
 
+import datetime
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -10,10 +12,12 @@ import polars as pl
 from tetens.basis.conditions import When
 from tetens.errors import InputError
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Table
 from tetens.portfolio.buffers import Buffers
 from tetens.portfolio.choosing import choose, labelled, or_default
-from tetens.portfolio.dates import age_on, years_between
+from tetens.portfolio.dates import age_on, calendar_years, years_between
 from tetens.portfolio.distinct import distinct
+from tetens.portfolio.model import calendar_year
 from tetens.portfolio.reading import SECOND, Reading
 from tetens.portfolio.schema import COLUMNS
 
@@ -23,6 +27,7 @@ _NUMBERS: dict[object, int] = {
 }  # fmt: skip
 _BYTES = [np.dtype(name).itemsize for name in at.NUMBER_TYPES]
 _ANY = math.inf
+CLOCK = "#clock"  # calendar years from issue to the valuation, for rows that have an issue date
 
 
 def check_types(reading: Reading, frame: pl.DataFrame) -> None:
@@ -57,6 +62,10 @@ class Cells:
         self._held: list[object] = []
         if reading.duration_from not in ([], ["duration"]) or "duration_months" in reading.defaults:
             self.series["duration"] = self._duration()
+        if "issue_date" in reading.duration_from and reading.basis.improves:
+            today = calendar_year(cast(datetime.date, reading.basis.valuation_date))
+            clock = today - calendar_years(self.filled("issue_date"))
+            self.series[CLOCK] = clock.fill_nan(None).fill_null(pl.Series(self.number("duration")))
         for name, born, dated in (
             ("issue_age", "birth_date", reading.ages_from_dates),
             ("second_age", "second_birth_date", reading.second_age_from_dates),
@@ -132,13 +141,13 @@ class Cells:
         codes, firsts = distinct(columns)
         return codes, [column.gather(firsts) for column in columns]
 
-    def describe(self, clock: pl.Series | None = None) -> np.ndarray:
-        """The COLUMN records. They hold while this object lives."""
+    def describe(self, clock: pl.Series | None = None) -> Table[at.Column]:
+        """The columns' addresses. They hold while this object lives."""
         records = []
         for name, column in COLUMNS.items():
             if column.field is None or name not in self.series:
                 continue
-            rules = (column.low, column.high, _ANY if column.tabulated else column.default)
+            rules = (column.low, column.high, column.default)
             if name in self.reading.codes:
                 records.append(self._coded(column.field, *self._labels(name), *rules))
             else:
@@ -147,13 +156,13 @@ class Cells:
         records += self._choices()
         if self.groups:
             records.append(self._coded(at.GROUP, self.groups[0], None, 0, _ANY, _ANY))
-        if clock is not None:
-            records.append(self._numbers(at.CLOCK, clock, math.nan, -_ANY, _ANY, _ANY))
-        return np.array(records, at.COLUMN)
+        if (clock := self.series.get(CLOCK, clock)) is not None:
+            records.append(self._numbers(at.CLOCK, clock, math.nan, -_ANY, _ANY, math.nan))
+        return cast(Table[at.Column], np.array(records, at.Column.dtype))
 
     def _choices(self) -> Iterator[tuple[float, ...]]:
         """The records of the entries that the rows' `when` chooses."""
-        basis, rules = self.reading.basis, (0, _ANY, _ANY)
+        basis, rules = self.reading.basis, (0, _ANY, 0)
         sides = [(basis.valuation, 0, at.MORTALITY, at.SECOND_MORTALITY, at.LAPSE, at.CHOICES)]
         if basis.pricing:
             fields = (at.PRICING_MORTALITY, at.SECOND_PRICING_MORTALITY, at.PRICING_LAPSE)

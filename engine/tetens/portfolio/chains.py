@@ -2,20 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
-
-import numpy as np
+from functools import cached_property
 
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Resolved
 from tetens.basis.exits import NO_LAPSES, Rate, Rates
 from tetens.basis.models import Dependence
+from tetens.basis.mortality import Mortality
 from tetens.contracts.legs import Leg
 from tetens.contracts.products import Product
 from tetens.io.settings import plain
-from tetens.kernels import chains as on
 from tetens.kernels import layout as at
-from tetens.portfolio.paths import SHAPES, Paths
+from tetens.kernels import model as m
+from tetens.portfolio.model import all_tables
+from tetens.portfolio.paths import SHAPES
 from tetens.portfolio.states import ALIVE, BOTH, DEAD, FIRST, LAPSED, SECOND, state_labels
+from tetens.portfolio.yearly import Yearly
 
 # By joint type: the states that pay premiums, those that pay benefits, and the deaths that pay.
 _ALL, _ANY_LAST = (BOTH, FIRST, SECOND), ((BOTH, DEAD), (FIRST, DEAD), (SECOND, DEAD))
@@ -66,7 +68,7 @@ def chain_of(basis: Resolved, given: Assumptions, product: Product, joint: int) 
     moves += _exits(given, product, [x for x in states if x in active and plain(x) != DEAD])
     states = (*states, *(move.target for move in moves))
     ordered = tuple(dict.fromkeys([*(name for name in states if name in active), *states]))
-    paid_on = tuple(frozenset(m for m in moves if _pays(leg, m, joint)) for leg in legs)
+    paid_on = tuple(frozenset(x for x in moves if _pays(leg, x, joint)) for leg in legs)
     return Chain(ordered, len(active), tuple(moves), paid_in, paid_on)
 
 
@@ -122,71 +124,79 @@ def _pays(leg: Leg, move: _Move, joint: int) -> bool:
     return leg.on == move.event
 
 
-def build_chains(basis: Resolved, pricing: bool, year: float) -> on.Chains:
-    given = basis.priced_on if pricing else basis.valuation
+def build_chains(basis: Resolved) -> m.Chains:
     labels = {plain(name): k for k, name in enumerate(state_labels(basis)[0])}
-    chains = np.zeros((len(basis.products), at.JOINT_TYPES), on.CHAIN)
-    rates, states, moves = _RateRecords(given), list[tuple[int, ...]](), list[tuple[int, ...]]()
-    for number, product in enumerate(basis.products):
-        for joint in range(1 if product.model else at.JOINT_TYPES):
-            chain = chain_of(basis, given, product, joint)
-            by_matrix = bool(product.model and given.models[product.model].by_matrix)
-            chains[number, joint] = (
-                *(len(states), len(chain.states), chain.in_force, len(moves), len(chain.moves)),
-                *(bool(product.model), by_matrix),
-            )
-            shares = {SECOND: on.AFTER_FIRST, FIRST: on.AFTER_SECOND} if joint else {}
-            states += [
-                (labels[plain(name)], _bits(name, chain.paid_in), shares.get(name, on.FULL))
-                for name in chain.states
-            ]
-            moves += [
-                (
-                    *map(chain.states.index, (move.source, move.target)),
-                    *(_bits(move, chain.paid_on), move.event == "death", move.event == "lapse"),
-                    *rates.find(move),
-                )
-                for move in chain.moves
-            ]
-    paths = Paths(tuple(rates.tables), year)
-    return on.Chains(
-        *(paths.mortalities, paths.paths, paths.rates, paths.peaks, paths.terms, year, chains),
-        *(np.array(states, on.STATE), np.array(moves, on.MOVE), np.array(rates.records, on.RATE)),
-        *(np.array(rates.yearly, np.float64), pricing),
-    )
+    chains, rates = m.Chain.zeros(2, len(basis.products), at.JOINT_TYPES), _Rates(all_tables(basis))
+    states, moves = list[dict[str, float]](), list[dict[str, float]]()
+    for side, given in enumerate((basis.valuation, basis.priced_on)[: 1 + bool(basis.pricing)]):
+        for number, product in enumerate(basis.products):
+            for joint in range(1 if product.model else at.JOINT_TYPES):
+                chain = chain_of(basis, given, product, joint)
+                record = {
+                    **{"first_state": len(states), "states": len(chain.states)},
+                    **{"first_move": len(moves), "moves": len(chain.moves)},
+                    **{"in_force": chain.in_force, "is_model": bool(product.model)},
+                    "by_matrix": bool(product.model and given.models[product.model].by_matrix),
+                }
+                for name, value in record.items():
+                    chains[name][side:, number, joint] = value
+                survivors = {FIRST: 1, SECOND: 2} if joint else {}
+                states += [
+                    {
+                        "label": labels[plain(name)],
+                        "legs": _bits(name, chain.paid_in),
+                        "survivor": survivors.get(name, 0),
+                    }
+                    for name in chain.states
+                ]
+                moves += [
+                    {
+                        "source": chain.states.index(move.source),
+                        "target": chain.states.index(move.target),
+                        "legs": _bits(move, chain.paid_on),
+                        **{"is_death": move.event == "death", "is_lapse": move.event == "lapse"},
+                        **rates.find(move, given),
+                    }
+                    for move in chain.moves
+                ]
+    tables = m.State.table(states), m.Transition.table(moves), m.Rate.table(rates.records)
+    return m.Chains(chains, *tables, rates.yearly.array())
 
 
 def _bits(item: object, sets: tuple[frozenset, ...]) -> int:
     return sum(1 << k for k, members in enumerate(sets) if item in members)
 
 
-class _RateRecords:
-    def __init__(self, given: Assumptions) -> None:
-        self.records: list[tuple[float, ...]] = []
-        self.tables: list = []
-        self.yearly: list[float] = []
-        self._places, self._firsts = given.choice_places, dict[tuple[Rates, int], int]()
+class _Rates:
+    def __init__(self, tables: tuple[Mortality, ...]) -> None:
+        self.records: list[dict[str, float]] = []
+        self.yearly, self._tables, self._firsts = Yearly(), tables, dict[tuple[Rates, int], int]()
 
-    def find(self, move: _Move) -> tuple[int, int, int]:
+    @cached_property
+    def _numbers(self) -> dict[Mortality, int]:
+        return {table: k for k, table in enumerate(self._tables)}
+
+    def find(self, move: _Move, given: Assumptions) -> dict[str, float]:
         """Where the move's rates start, how many there are, and the place of a row's choice."""
-        if (move.rates, move.life) not in self._firsts:
-            self._firsts[move.rates, move.life] = len(self.records)
+        first = self._firsts.setdefault((move.rates, move.life), len(self.records))
+        if first == len(self.records):
             self.records += [self._record(rate, move.life) for rate in move.rates]
-        place = self._places.get(tuple(rate.when for rate in move.rates), 0)
-        return self._firsts[move.rates, move.life], len(move.rates), place
+        place = given.choice_places.get(tuple(rate.when for rate in move.rates), 0)
+        return {"first_rate": first, "rates": len(move.rates), "place": place}
 
-    def _record(self, rate: Rate, life: int) -> tuple[float, ...]:
-        kind = on.CONSTANT
+    def _record(self, rate: Rate, life: int) -> dict[str, float]:
+        kind = m.CONSTANT
         if rate.of_mortality:
-            kind = on.SECOND_LIFE if life == 2 else on.FIRST_LIFE
+            kind = m.SECOND_LIFE if life == 2 else m.FIRST_LIFE
         elif rate.table:
-            kind = on.TABLE
-            self.tables += [rate.table] * (rate.table not in self.tables)
+            kind = m.TABLE
         elif rate.yearly:
-            kind = on.BY_YEAR if rate.first_age is None else on.BY_AGE
-        table, first = self.tables.index(rate.table) if rate.table else 0, len(self.yearly)
-        self.yearly += rate.yearly
-        return (
-            *(kind, life, table, first, len(rate.yearly), rate.first_age or 0),
-            *(SHAPES[rate.fractional], rate.paid_up, rate.factor, rate.at or math.nan),
-        )
+            kind = m.BY_YEAR if rate.first_age is None else m.BY_AGE
+        return {
+            **{"kind": kind, "life": life, "factor": rate.factor, "paid_up": rate.paid_up},
+            "mortality": self._numbers[rate.table] if rate.table else 0,
+            **{"first": self.yearly.add(rate.yearly), "years": len(rate.yearly)},
+            **{"first_age": rate.first_age or 0, "most": max(rate.yearly, default=0.0)},
+            "shape": SHAPES[rate.fractional],
+            **{"per_year": bool(rate.at), "at": rate.at or math.nan},
+        }

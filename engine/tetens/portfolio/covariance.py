@@ -7,7 +7,8 @@ from tetens.errors import InputError
 from tetens.kernels.distribution.losses import find_covariances
 from tetens.kernels.layout import NEAR
 from tetens.portfolio.held import GROUP, LIFE, ROW, Held
-from tetens.portfolio.lives import ByStatesError, Lives
+from tetens.portfolio.kinds import ONE_LIFE, kinds_of
+from tetens.portfolio.lives import Lives
 from tetens.portfolio.warnings import rows_text
 
 _SHOWN = 5
@@ -28,13 +29,14 @@ def covariances(held: Held, groups: int, threads: int) -> np.ndarray:
 
 
 def _by_life(held: Held, keys: list[str], threads: int) -> tuple[Lives, np.ndarray]:
-    try:
-        lives = Lives(held.filter(pl.col(LIFE).is_not_null() & (pl.len().over(keys) > 1)), keys)
-    except ByStatesError as error:
+    held = held.filter(pl.col(LIFE).is_not_null() & (pl.len().over(keys) > 1))
+    for index in np.flatnonzero(kinds_of(held.cells()) > ONE_LIFE)[:1]:
         raise InputError(
-            f"{held.reading.book}: {error.what}, and so its covariance with the other policies on "
-            "its life cannot be found; empty its life_id to treat it as independent"
-        ) from None
+            f"{held.reading.book}: {held.batch.place(index)} has a second life, a model, a "
+            "decrement or lapses that are spread through the year, and so its covariance with the "
+            "other policies on its life cannot be found; empty its life_id to treat it as independent"
+        )
+    lives = Lives(held, keys)
     added = np.zeros(len(lives))
     lives.shared_out(threads, lambda some, stop: lives.run(some, stop, find_covariances, added))
     return lives, added

@@ -33,6 +33,14 @@ def years_between(since: pl.Series, until: pl.Series) -> pl.Series:
     return years
 
 
+def calendar_years(dates: pl.Series) -> pl.Series:
+    """The start of each day, in years."""
+    dates = dates.dt.date() if dates.dtype == pl.Datetime else dates.cast(pl.Date)
+    return dates.dt.year() + (dates.dt.ordinal_day() - 1) / (
+        365 + dates.dt.is_leap_year().cast(pl.Int32)
+    )
+
+
 def age_on(age_basis: str | None, exact: pl.Series) -> pl.Series:
     if age_basis == "exact":
         return exact

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -53,7 +54,7 @@ _CONTRACT_FAULTS = {
     at.HALF_A_COUPLE: (
         ("joint_type", "second_age"),
         "two lives need both a joint_type and a second_age; give both, or neither (a single "
-        "life's second_age is empty, not 0 or a default)",
+        "life's second_age is empty or 0, and not a default)",
     ),
     at.MODEL_ON_TWO: (
         ("joint_type", "product"),
@@ -277,7 +278,7 @@ def _shown(cells: Cells, names: tuple[str, ...]) -> pl.Series:
 
 def _table(reading: Reading, entry: Mortality) -> str:
     model = engine_for(reading.basis).model
-    record = model.mortalities[reading.basis.mortalities.index(entry)]
+    record = cast(Any, model.mortalities[reading.basis.mortalities.index(entry)])
     count = max(record["selects"], 1) * max(record["cohorts"], 1)
     paths = model.paths[record["first_path"] :][:count]
     if record["terms"]:

@@ -50,9 +50,5 @@ def _numbers_below(stop: int) -> np.ndarray:
     return np.arange(stop, dtype=np.int32)
 
 
-def new_nodes() -> np.ndarray:
-    return aligned(12, LANES)
-
-
 def row_space() -> np.ndarray:
     return aligned(at.STRIDE, LANES)

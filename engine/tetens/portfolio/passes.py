@@ -9,6 +9,7 @@ import polars as pl
 from tetens.basis.scenarios import BASE, Scenario
 from tetens.kernels import layout as at
 from tetens.portfolio.held import GROUP, LIFE, ROW, Held, group_keys, stressed
+from tetens.portfolio.kinds import SEVERAL_STATES, kinds_of
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import AMOUNTS
 from tetens.portfolio.spool import Spool
@@ -48,7 +49,7 @@ class Passes:
 
     def covariances(self) -> np.ndarray:
         """On the basis itself. This is also where the lives are checked."""
-        # Imported here, as a book with no life_id should not wait for the walk.
+        # Imported here, as a book with no life_id should not wait for its kernels.
         from tetens.portfolio.covariance import check_lives, covariances
 
         found = np.zeros(self.group_count + 1)
@@ -69,7 +70,7 @@ class Passes:
                 found[k] = min(found.get(k, (row, reason)), (row, reason))
 
         for held in self.held(scenario):
-            states = held.filter(pl.Series(lives.with_states(held, held.cells())))
+            states = held.filter(pl.Series(kinds_of(held.cells()) == SEVERAL_STATES))
             note(states, pl.lit(total), lives.STATES)
             note(lives.shared_and_lapsing(held, [LIFE]), pl.lit(total), lives.SHARED)
             if total:

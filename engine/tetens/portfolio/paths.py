@@ -10,14 +10,16 @@ from tetens.basis.laws import Law
 from tetens.basis.mortality import Improvement, Mortality
 from tetens.io.rates import RateTable
 from tetens.kernels import layout as at
+from tetens.kernels import model as m
 from tetens.kernels.assumptions.laws import yearly_hazards
 from tetens.kernels.runtime.lanes import LANES
+from tetens.portfolio.yearly import Yearly
 
 SHAPES = {
-    "udd": at.UDD,
-    "constant_force": at.CONSTANT_FORCE,
-    "balducci": at.BALDUCCI,
-    None: at.EXACT,
+    "udd": m.UDD,
+    "constant_force": m.CONSTANT_FORCE,
+    "balducci": m.BALDUCCI,
+    None: m.EXACT,
 }
 _KINDS = ("level", "gompertz", "weibull", "de_moivre", "lognormal")
 _CLOSES_FROM = 110
@@ -36,9 +38,9 @@ class _Path:
 
 
 class Paths:
-    """The arrays of a kernel's Model that describe mortality. See kernels.layout."""
+    """The arrays of a kernel's Model that describe mortality. See kernels.model."""
 
-    def __init__(self, entries: tuple[Mortality, ...], year: float) -> None:
+    def __init__(self, entries: tuple[Mortality, ...], year: float, yearly: Yearly) -> None:
         records, terms = [], list[tuple[float, ...]]()
         paths: list[_Path] = []
         for entry in entries:
@@ -47,31 +49,54 @@ class Paths:
             cohorts = range(0)
             if entry.improvement:
                 cohorts = range(int(year) - COHORT_AGES[1], int(year) - COHORT_AGES[0] + 2)
-            selects = (table.first_select_age, len(table.select)) if table else (0, 0)
+            multiples: tuple[float, ...] = ()
             records.append(
-                (
-                    *(SHAPES[entry.fractional], len(paths), *selects, cohorts.start, len(cohorts)),
-                    *(len(terms), len(own_terms), law.last_force if law else math.inf),
-                )
+                {
+                    "shape": SHAPES[entry.fractional],
+                    "first_path": len(paths),
+                    "first_select": table.first_select_age if table else 0,
+                    "selects": len(table.select) if table else 0,
+                    **{"first_cohort": cohorts.start, "cohorts": len(cohorts)},
+                    **{"first_term": len(terms), "terms": len(own_terms)},
+                    "multiples": yearly.add(multiples) if multiples else 0,
+                    "multiple_years": len(multiples),
+                    "most_multiple": max(multiples, default=1.0),
+                    "last_force": law.last_force if law else math.inf,
+                    **_makeham(own_terms),
+                }
             )
             terms += own_terms
             if law:
                 paths.append(_law_path(law, entry.fractional))
             elif table:
                 paths += _table_paths(entry, table, cohorts)
-        self.mortalities = np.array(records, at.MORTALITY_RECORD)
-        self.terms = np.array(terms, np.float64).reshape(-1, at.TERM_WIDTH)
-        # Each path has one more place, which stands for its end.
-        starts = np.cumsum([0, *(len(path.rates) + 1 for path in paths)])
-        size = starts[-1] + LANES  # rates are read eight at a time
-        self.rates, self.peaks = np.full(size, at.CERTAIN), np.zeros(size)
+        self.mortalities = m.Mortality.table(records)
+        self.terms = np.array(terms, np.float64).reshape(-1, m.TERM_WIDTH)
+        # Rates are read eight at a time, so rates of 1 stand between the paths.
+        starts = np.cumsum([LANES, *(len(path.rates) + LANES for path in paths)])
+        self.rates, self.peaks = (
+            np.full(starts[-1] + LANES, m.CERTAIN),
+            np.zeros(starts[-1] + LANES),
+        )
         spans = []
         for start, path in zip(starts, paths, strict=False):
             count = len(path.rates)
             self.rates[start : start + count] = path.rates
             self.peaks[start + 1 : start + 1 + count] = np.maximum.accumulate(path.rates)
-            spans.append((start - path.first, path.first, path.first + count, path.end, path.limit))
-        self.paths = np.array(spans, at.PATH)
+            ages = {"origin": start - path.first, "first": path.first, "stop": path.first + count}
+            spans.append({**ages, "end": path.end, "limit": path.limit})
+        self.paths = m.Path.table(spans)
+
+
+def _makeham(terms: list[tuple[float, ...]]) -> dict[str, float]:
+    """A law that is a level force at all ages and at most one of Gompertz's has a quicker way."""
+    levels = [a for kind, a, b, c, _ in terms if kind == m.LEVEL and b <= 0 and c == math.inf]
+    rising = [(a, b) for kind, a, b, _, _ in terms if kind == m.GOMPERTZ][:1]
+    is_mixed = any(not math.isnan(term[4]) for term in terms[:-1])
+    if is_mixed or len(levels) + len(rising) < len(terms):
+        return {"level": 0.0, "rising": 0.0, "pace": math.nan}
+    size, pace = rising[0] if rising else (0.0, 0.0)
+    return {"level": sum(levels), "rising": size, "pace": pace}
 
 
 def _terms(law: Law) -> list[tuple[float, ...]]:
@@ -115,7 +140,7 @@ def _table_paths(entry: Mortality, table: RateTable, cohorts: range) -> Iterator
         for improved in np.where(rates >= 1, 1.0, rates * factors[:, first : first + len(rates)]):
             certain = np.flatnonzero(improved >= 1)
             if len(certain):
-                kept = np.append(improved[: certain[0]], at.CERTAIN)
+                kept = np.append(improved[: certain[0]], m.CERTAIN)
                 yield _Path(first, kept, first + len(kept), math.inf)
             else:
                 yield _Path(first, improved, math.inf, first + len(improved))

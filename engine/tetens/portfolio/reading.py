@@ -295,6 +295,7 @@ class Reading:
     def block(self) -> np.ndarray:
         """A kernel's block, with the defaults in it."""
         block = np.zeros((at.FIELDS, at.STRIDE))
+        block[at.RATING_TERM // at.STRIDE] = EMPTY
         for name, column in COLUMNS.items():
             if column.field is not None:
                 block[column.field // at.STRIDE] = self.empty(name)

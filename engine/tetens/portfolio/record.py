@@ -3,7 +3,7 @@
 import dataclasses
 import datetime
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -12,6 +12,7 @@ from tetens._version import VERSION
 from tetens.basis.basis import Basis
 from tetens.basis.scenarios import Scenario
 from tetens.io.hashes import Hashes
+from tetens.kernels.layout import ROUTES
 from tetens.portfolio.reading import Reading
 
 FORMAT_VERSION = 1
@@ -25,6 +26,7 @@ def run_record(
     inputs: Hashes,
     options: Mapping[str, Any],
     warnings: list[str],
+    routed: Sequence[int],
 ) -> dict[str, Any]:
     total = summary.row(-1, named=True)
     counts = {
@@ -36,6 +38,7 @@ def run_record(
         "tetens_version": VERSION,
         "inputs": {"policies": inputs(), "basis": basis._hashes},
         "rows": {key: total[column] for key, column in counts.items()},
+        "routes": {name: int(rows) for name, rows in zip(ROUTES, routed, strict=True)},
         "columns": dict(reading.describe()),
         "options": _plain({**options, "codes": basis._codes}),
         "warnings": warnings,

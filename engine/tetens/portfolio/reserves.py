@@ -71,19 +71,32 @@ def extra_columns(
     return {name: np.where(valued.states == at.VALUED, x, 0.0) for name, x in columns.items()}
 
 
+def preliminary_premiums(
+    reading: Reading, batch: Batch, valued: Valued, threads: int
+) -> np.ndarray:
+    """α and β for each row, which are not finite if it has no premium after the first year."""
+    with np.errstate(all="ignore"):
+        return np.column_stack(_modified_premiums(_Runs(reading, batch, valued, threads)))
+
+
+def _modified_premiums(runs: "_Runs") -> tuple[np.ndarray, np.ndarray]:
+    """β prices the contract afresh at the first anniversary, and α makes up the equivalence."""
+    issue, later = runs.priced(0), runs.priced(1)
+    beta = later.amounts["epv_benefits"] / later.amounts["premium_annuity"]
+    beta[later.states != at.VALUED] = np.nan
+    first, whole = runs.first_year(issue), issue.amounts["premium_annuity"]
+    return (issue.amounts["epv_benefits"] - beta * (whole - first)) / first, beta
+
+
 def _preliminary_term(runs: "_Runs", now: dict[str, np.ndarray]) -> np.ndarray:
     """EPV of benefits − α × first-year premiums − β × later ones.
 
-    β prices the contract afresh at the first anniversary, and α makes up the equivalence at issue.
     With no premium after the first year, it is the net reserve.
     """
-    issue, later = runs.priced(0), runs.priced(1)
-    beta = later.amounts["epv_benefits"] / later.amounts["premium_annuity"]
-    first, whole = runs.first_year(issue), issue.amounts["premium_annuity"]
-    alpha = (issue.amounts["epv_benefits"] - beta * (whole - first)) / first
+    alpha, beta = _modified_premiums(runs)
     left = runs.first_year(runs.marked(runs.basis.valuation, None))
     reserve = now["epv_benefits"] - alpha * left - beta * (now["premium_annuity"] - left)
-    return np.where((later.states == at.VALUED) & np.isfinite(reserve), reserve, now["net_reserve"])
+    return np.where(np.isfinite(reserve), reserve, now["net_reserve"])
 
 
 class _Runs:
@@ -101,7 +114,9 @@ class _Runs:
         """On the pricing basis, at a whole time from issue, and in the state at issue."""
         if time not in self._done:
             on = self.basis.priced_on
-            forces = on.interest.forces[time:] or on.interest.forces
+            forces = (
+                on.interest.forces[time * on.interest.steps_per_year :] or on.interest.forces[-1:]
+            )
             shifted = dataclasses.replace(
                 on, interest=dataclasses.replace(on.interest, forces=forces)
             )

@@ -23,8 +23,6 @@ class Column:
     low: float = 0.0
     high: float = _HUGE
     unit: str = "a number"
-    # The unit tables serve rows with the default here, and take any value in the other columns.
-    tabulated: bool = False
     codes: Mapping[str, float] = dataclasses.field(default_factory=dict)  # our names come first
     aliases: str = ""
 
@@ -83,13 +81,13 @@ _ALL = (
     Column("policy_id", "text",
            aliases="policy_number policy_no policy_num pol_id pol_no pol_num policy_ref"),
     Column("life_id", "text"),
-    Column("product", "text", at.PRODUCT, REQUIRED, tabulated=True,
+    Column("product", "text", at.PRODUCT, REQUIRED,
            aliases="product_type product_code product_name plan plan_type plan_code policy_type"),
-    Column("issue_age", "number", at.AGE, REQUIRED, 0, at.OLDEST, "an age", True,
+    Column("issue_age", "number", at.AGE, REQUIRED, 0, at.OLDEST, "an age",
            aliases="age_at_entry entry_age age_at_issue age_issue iss_age"),
-    Column("sum_assured", "number", at.SUM, REQUIRED, unit="an amount", tabulated=True,
+    Column("sum_assured", "number", at.SUM, REQUIRED, unit="an amount",
            aliases="sum_insured face_amount face_amt face_value face sa sum_ass benefit_amount"),
-    Column("duration", "number", at.DURATION, 0.0, -200, 400, _YEARS, True,
+    Column("duration", "number", at.DURATION, 0.0, -200, 400, _YEARS,
            aliases="duration_years duration_yrs duration_yr years_in_force duration_if dur"),
     Column("duration_months", "number", None, EMPTY, -2400, 4800, "a number of months",
            aliases="duration_mth duration_mths duration_month duration_m months_in_force dur_mth "
@@ -101,20 +99,20 @@ _ALL = (
     Column("deferral", "number", at.DEFERRAL, 0.0, 0, at.LONGEST, _YEARS,
            aliases="deferral_period deferral_years deferred_period deferment deferment_period"),
     # The kernel checks the term, as a whole life policy's is not used.
-    Column("term", "number", at.TERM, EMPTY, -math.inf, math.inf, _YEARS, True,
+    Column("term", "number", at.TERM, EMPTY, -math.inf, math.inf, _YEARS,
            aliases="policy_term pol_term term_years term_yrs benefit_term cover_term"),
     Column("premium_term", "number", at.PREMIUM_TERM, EMPTY, 0, 2 * at.LONGEST, _YEARS,
            aliases="prem_term premium_paying_term premium_payment_term premium_period ppt"),
-    Column("premium", "number", at.PREMIUM, unit="an amount", tabulated=True,
+    Column("premium", "number", at.PREMIUM, unit="an amount",
            aliases="annual_premium annual_prem annualised_premium annualized_premium"),
-    Column("count", "number", at.COUNT, 1.0, tabulated=True,
+    Column("count", "number", at.COUNT, 1.0,
            aliases="policy_count pol_count number_of_policies no_of_policies num_policies no_pols"),
     Column("premium_frequency", "text", at.PREMIUM_FREQUENCY, 0.0, codes=_FREQUENCY,
            aliases="premium_freq prem_freq prem_frequency premium_mode"),
     Column("annuity_frequency", "text", at.ANNUITY_FREQUENCY, 0.0, codes=_FREQUENCY,
            aliases="annuity_freq ann_freq"),
-    Column("annuity_timing", "text", at.ARREARS, 0.0, tabulated=True, codes=_ARREARS),
-    Column("claim_timing", "text", at.CLAIM_FREQUENCY, 0.0, codes=_CLAIMS, aliases="claims_timing"),
+    Column("annuity_timing", "text", at.ARREARS, 0.0, codes=_ARREARS),
+    Column("claim_timing", "text", at.CLAIM_TIMING, 0.0, codes=_CLAIMS, aliases="claims_timing"),
     Column("guarantee", "number", at.GUARANTEE, 0.0, 0, at.LONGEST, _YEARS,
            aliases="guarantee_period guarantee_years guaranteed_period certain_period"),
     Column("benefit_growth", "rate", at.GROWTH, 0.0, _ABOVE_MINUS_ONE, 100, "a rate",
@@ -134,9 +132,9 @@ _ALL = (
     Column("second_age_rating", "number", at.SECOND_RATING, 0.0, -at.OLDEST, at.OLDEST, _YEARS),
     Column("second_extra_force", "rate", at.SECOND_EXTRA, 0.0, 0, 100, "a force"),
     Column("second_mortality_multiple", "rate", at.SECOND_MULTIPLE, 1.0, 0, 1000, "a multiple"),
-    Column("reversion", "rate", at.REVERSION, 1.0, 0, 1, "a share", True),
-    Column("second_reversion", "rate", at.SECOND_REVERSION, 1.0, 0, 1, "a share", True),
-    Column("survivor_premium", "rate", at.SURVIVOR_PREMIUM, 1.0, 0, 10, "a share", True),
+    Column("reversion", "rate", at.REVERSION, 1.0, 0, 1, "a share"),
+    Column("second_reversion", "rate", at.SECOND_REVERSION, 1.0, 0, 1, "a share"),
+    Column("survivor_premium", "rate", at.SURVIVOR_PREMIUM, 1.0, 0, 10, "a share"),
     Column("state", "text", at.PRESENT),
 )
 # fmt: on

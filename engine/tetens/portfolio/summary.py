@@ -15,6 +15,7 @@ from tetens.portfolio.schema import AMOUNTS
 from tetens.portfolio.totals import Part, joined, merge
 
 _SIZES = ("policies", "sum_assured", "annuity_amount")
+_PREMIUMS = {"epv_premiums": at.CHARGED, "premium_income": at.INCOME}
 _DOUBTFUL = 0.15  # a skewness that moves the 99.5% fund by about 0.14 standard deviations
 
 
@@ -127,6 +128,7 @@ def summarise(
     columns["loss_sd"] = sd = np.sqrt(columns["loss_variance"])
     for p in percentiles:
         columns[fund_name(p)] = columns["loss_mean"] + NormalDist().inv_cdf(p) * sd
+    columns |= {name: sums[at.total_of(field)] for name, field in _PREMIUMS.items()}
     columns |= {name: sums[at.TOTALS_WIDTH + k] for k, name in enumerate(extra)}
     keys = [key.extend_constant(None, 1) for key in key_columns(reading, groups.keys, [*columns])]
     return pl.DataFrame([*keys, *(pl.Series(name, values) for name, values in columns.items())])

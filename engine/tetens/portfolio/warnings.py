@@ -17,6 +17,8 @@ _NOTES = (
     "whose benefit_step takes the amount below 0; it is valued as written",
     "with a maturity_benefit that is not used, as the product has no maturity payment",
     "with a guarantee that is not used, as the product has no annuity",
+    "past issue with premium 0, whose net_reserve still takes credit for future net premiums; if "
+    "no more are due, give paid_up = yes",
 )
 _LIKELY_PERCENT = {
     "interest_rate": 0.5,

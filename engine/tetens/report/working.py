@@ -5,12 +5,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from tetens.analysis.policy.states import StateCourse, course_of
+from tetens.analysis.policy.course import Course
 from tetens.analysis.rows import Rows
 from tetens.basis.basis import Basis
 from tetens.kernels import layout as at
 from tetens.portfolio.schema import AMOUNTS
-from tetens.portfolio.tables import has_lapses
 from tetens.report.grid import facts, grid, number
 
 _LIKELY = pl.col("survival_probability") >= 1e-8  # the years after these share one line
@@ -46,7 +45,7 @@ def working_text(rows: Rows, basis: Basis) -> str:
     else:
         why = "is not yet issued" if p.duration < 0 else f"ended at time {p.end:g}"
         if 0 <= p.duration <= p.end + at.SAME:
-            why = f"is in the state '{StateCourse(rows, 0).state}'"
+            why = f"is in the state '{Course(rows, 0).state}'"
         parts.append(f"Not in force: the policy {why}, so it has only its two premiums.")
     return "\n\n".join(parts)
 
@@ -96,17 +95,17 @@ def _derived(rows: Rows, name: str) -> str:
 
 def _reading(rows: Rows) -> Iterator[tuple[str, str]]:
     p = rows.policy(0)
-    yield "Table", str(rows.mortality(p.mortality))
-    if rows.model.prices_own_lives:
-        yield "Priced on", str(rows.mortality(p.pricing_mortality))
+    yield "Table", str(rows.mortality(0))
+    if rows.reading.basis.prices_own_lives:
+        yield "Priced on", str(rows.mortality(0, pricing=True))
     yield "Table age", f"{p.age:.10g} at issue, {p.age + p.duration:.10g} at the valuation"
     stated = rows.cells.filled("duration")[0]
     moved = f", the due date nearest to {stated:.10g}" if abs(stated - p.duration) > at.SAME else ""
     yield "Valued at", f"time {p.duration:.10g}{moved}"
     end = "for life" if p.end == math.inf else f"to {p.end:.10g}"
     yield "Cover", f"from time {p.deferral:.10g} {end}"
-    course = course_of(rows, 0)
-    if isinstance(course, StateCourse) and p.duration >= 0:
+    course = Course(rows, 0)
+    if course.has_states and p.duration >= 0:
         yield "State", course.state
     until = "for life" if p.premium_end == math.inf else f"until time {p.premium_end:.10g}"
     paid = f"a year {until}" if p.premium_end else "once, at issue"
@@ -114,23 +113,26 @@ def _reading(rows: Rows) -> Iterator[tuple[str, str]]:
 
 
 def _cashflows(rows: Rows, results: dict[str, float], places: int) -> Iterator[str]:
-    course, p = course_of(rows, 0), rows.policy(0)
-    flows = course.cashflows()
+    course, p = Course(rows, 0), rows.policy(0)
+    flows, lapses = (
+        course.cashflows(),
+        any(any(r.yearly) for r in rows.reading.basis.valuation.lapse),
+    )
     if not flows.height:
         yield "No payments are left."
         return
     # Guaranteed payments go on after the last life has died.
     weighty = pl.col("pv_benefits").abs() > 1e-6 * abs(results["epv_benefits"])
     count = _count(flows, (_LIKELY | weighty) & (pl.col("time") - p.duration < at.LONGEST))
-    shown = flows[:count, :5].drop(["death_probability"] * p.has_states)
+    shown = flows[:count, :5].drop(["death_probability"] * course.has_states)
     starts = [
         [str(year), f"{time:.6g}", f"{p.age + time:.6g}", *(number(x, 8) for x in factors)]
         for year, time, *factors in shown.rows()
     ]
-    heads = ["Year", "Time", "Age", "Alive", *["q"] * (not p.has_states), "Discount"]
+    heads = ["Year", "Time", "Age", "Alive", *["q"] * (not course.has_states), "Discount"]
     heads += ["Premiums", "Benefits", "Expenses"]
-    key = _KEYS[0].replace(", and q is for the year", "") if p.has_states else _KEYS[0]
-    key += f"\n{_IN_FORCE}" * (p.has_states or has_lapses(rows.model))
+    key = _KEYS[0].replace(", and q is for the year", "") if course.has_states else _KEYS[0]
+    key += f"\n{_IN_FORCE}" * (course.has_states or lapses)
     lines = _totalled(starts, flows.select(_FLOWS), places)
     yield f"Expected cash flows\n{grid([heads, *lines])}\n{key}"
 
@@ -143,7 +145,7 @@ def _cashflows(rows: Rows, results: dict[str, float], places: int) -> Iterator[s
 
 
 def _reserves(rows: Rows, results: dict[str, float], places: int) -> str:
-    reserves = course_of(rows, 0).reserves(None)
+    reserves = Course(rows, 0).reserves(None)
     states = ["state", "survival_probability"] * ("state" in reserves.columns)
     if states:
         reserves = reserves.filter(pl.col("survival_probability") > 0)

@@ -10,7 +10,7 @@ import polars as pl
 from tetens.basis.basis import Basis
 from tetens.errors import InputError
 from tetens.io.books import Book
-from tetens.portfolio.batches import may_have_states
+from tetens.kernels.layout import ROUTED
 from tetens.portfolio.cashflows import cashflow_table
 from tetens.portfolio.clashes import clash_warnings, clashes
 from tetens.portfolio.doubts import doubt_warnings
@@ -70,10 +70,10 @@ def run_book(
     covariances = passes.covariances() if "life_id" in reading.used else None
     totals = summarise(reading, groups, covariances, percentiles, request.extra)
     said = [*basis._warnings, *run_warnings(book, request, ledger)]
-    said += [] if request.holds else fund_warnings(groups, totals, not may_have_states(reading))
+    said += [] if request.holds else fund_warnings(groups, totals, curable=True)
     options = {"by": [*reading.by], "percentiles": percentiles, **options}
     files.empty = done.policies.clear()
-    flows = ledger.flows.parts
+    flows, routed = ledger.flows.parts, ledger.totals.counters[ROUTED:].tolist()
     result = Result(
         summary=totals,
         basis=basis,
@@ -85,7 +85,7 @@ def run_book(
         _profile=ledger.profile,
         _display=_display,
         _policies=files.reader() or partial(_joined, kept),
-        _record=partial(run_record, basis, reading, totals, files.hashes, options, said),
+        _record=partial(run_record, basis, reading, totals, files.hashes, options, said, routed),
     )
     return result, passes
 

@@ -46,5 +46,5 @@ def annuity_certain(
         )
     else:
         columns["interest_rate"] = numbers("interest", interest)
-    rows = Rows(*read_keywords(basis, columns), ("walk",))
+    rows = Rows(*read_keywords(basis, columns))
     return plain((years > 0) * rows.amount("epv_benefits"))

@@ -1,30 +1,24 @@
-"""The course of one policy from its valuation on: its reserves and its cash flows."""
+"""The course of one policy from its valuation on: its states, its reserves and its cash flows."""
 
 import math
+import threading
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from tetens.analysis.rows import Rows, discount_factors
+from tetens.analysis.rows import Rows
 from tetens.errors import InputError
-from tetens.kernels import general
 from tetens.kernels import layout as at
+from tetens.kernels import work as to
+from tetens.kernels.distribution import pieces as of
 from tetens.kernels.layout import SAME
-from tetens.kernels.policy import Policy
-from tetens.kernels.probes import guaranteed
-from tetens.kernels.trace import (
-    ACCOUNTS,
-    ALIVE,
-    CHANCE,
-    LENGTH,
-    LOSSES,
-    PIECE_WIDTH,
-    PV_PREMIUMS,
-    START,
-    Trace,
-    no_trace,
-)
-from tetens.kernels.walk import Span, Walk, new_scratch
+from tetens.kernels.model import MOST_STATES
+from tetens.kernels.projection.single import run_course
+from tetens.kernels.runtime.records import Floats
+from tetens.kernels.valuation.course import Span, Wanted
+from tetens.portfolio.chains import chain_of
+from tetens.portfolio.workspace import load_stages
 
 RESERVES = (
     *("time", "survival_probability", "epv_benefits", "epv_expenses", "premium_annuity"),
@@ -36,196 +30,215 @@ CASHFLOWS = (
     *("time", "survival_probability", "death_probability", "discount_factor"),
     *(*_ACCOUNTS, "pv_net_outgo"),
 )
-TOO_LARGE = "the policy's later payments are too large to list; give it a term"
+_TOO_LARGE = "the policy's later payments are too large to list; give it a term"
 # An accumulation divides rounding errors by the pure endowment, so it stops at this one.
 _LEAST_ENDOWMENT = 1e-5
+_NEGLIGIBLE = 1e-12
+_NOTHING = np.zeros(MOST_STATES + 1)
+
+
+class _Run(NamedTuple):
+    """One policy over a span, from a state, at the premium that it is charged."""
+
+    fault: int
+    benefits: float
+    expenses: float
+    annuity: float
+    variance: float
+    begun: float  # the part of the benefits that is left of guarantees which began earlier
+    chances: Floats  # of each state at the span's end
+    v: float  # the discount to then
 
 
 class Course:
-    """One of the rows, priced: one life, with anniversary lapses. Times are years from issue."""
+    """One of the rows, priced. Times are years from issue."""
 
     def __init__(self, rows: Rows, row: int) -> None:
-        self._rows, self._row, self._model = rows, row, rows.model
-        self._p, self._scratch = rows.policy(row), new_scratch()
+        self._rows, self._row, self._p = rows, row, rows.policy(row, prices=True)
         self._in_force = rows.valued.states[row] == at.VALUED
-        fault, prices = general.price(self._p, self._model, self._scratch, no_trace())
-        _check(fault)
-        self._net, _, self.charged = prices
+        self.charged, self.has_states = self._p.charged, bool(rows.has_states[row])
+        basis = rows.reading.basis
+        chain = chain_of(basis, basis.valuation, basis.products[self._p.product], self._p.joint)
+        self._states, self._live = chain.states, chain.in_force
+        self._now = max(self._p.duration, 0.0)  # future business starts at its issue
+        self.state = chain.states[self._p.state]
+
+    def probabilities(self, given: np.ndarray | None) -> pl.DataFrame:
+        if self._p.duration < 0 and not self._in_force:
+            raise InputError(f"the duration is {self._p.duration:g}, before issue; give 0 or more")
+        for name in {"time", "policy"} & {*self._states}:
+            raise InputError(f"a state is named '{name}', as another column is; rename the state")
+        times = self._yearly() if given is None else self._rows.times(self._row, given, math.inf)
+        chances = self._chances(times, to.EVERY_STATE)
+        return pl.DataFrame({"time": times} | dict(zip(self._states, chances.T, strict=True)))
 
     def reserves(self, given: np.ndarray | None) -> pl.DataFrame:
-        p, times = self._p, self._anniversaries() if given is None else self._sound(given)
-        if not len(times):
-            return pl.DataFrame(schema=dict.fromkeys(RESERVES, pl.Float64))
-        future = [self._walk(t) for t in times]
-        benefits, expenses, annuity = np.array([self._epvs(walk) for walk in future]).T
-        means = benefits + expenses - self.charged * annuity
-        alive = self._staying(p.duration, times)
-        v = discount_factors(self._model.valuation, p.interest, times - p.duration)
-        periods = [
-            self._period_variance(times[k], times[k + 1], v[k + 1] / v[k], means[k + 1])
-            for k in range(len(times) - 1)
-        ]
-        periods.append(future[-1].variance)
-        kept = self._staying(times[0], times)
-        columns = (
-            *(times, alive, p.lives * benefits, p.lives * expenses, annuity),
-            p.lives * (benefits - self._net * annuity),
-            p.lives * self._retrospective(times),
-            p.lives * means,
-            p.lives * np.array([walk.variance for walk in future]),
-            p.lives * np.array(periods),
-            p.lives * np.array(periods) * kept * (v / v[0]) ** 2,
+        p, times, live = self._p, self._reserve_times(given), range(self._live)
+        self._rows.open(self._row, prices=True)
+        runs = [[self._valued(t, state) for state in live] for t in times]
+        valued = np.array([[run is not None for run in each] for each in runs], bool)
+        valued = valued.reshape(len(times), self._live)
+        chances = self._chances(times)
+        lost = ~valued.any(axis=1) | (~valued & (chances > _NEGLIGIBLE)).any(axis=1)
+        for t in times[lost] if given is not None else ():
+            life = "a life is" if self.has_states else f"the life is {p.age + t:g},"
+            raise InputError(
+                f"at time {t:g} {life} past its table or {at.OLDEST}; give an earlier time"
+            )
+        values = np.array([[run[1:6] if run else (0.0,) * 5 for run in each] for each in runs])
+        benefits, expenses, annuity, variances, begun = values.reshape(*valued.shape, 5).transpose(
+            2, 0, 1
         )
-        return pl.DataFrame(dict(zip(RESERVES, columns, strict=True)), nan_to_null=True)
+        means, periods = benefits + expenses - self.charged * annuity, variances.copy()
+        for k, state in np.argwhere(valued[:-1] & valued[1:].any(axis=1, keepdims=True)).tolist():
+            # A course counts a whole guarantee at its start, so the next reserve overlaps it.
+            later = np.append(means[k + 1] - begun[k + 1], _NOTHING)
+            periods[k, state] = self._run(times[k], times[k + 1], state, at_until=later).variance
+        v = self._rows.discounts(self._row, times - p.duration)[:, None]
+        weights = chances / (chances[:1].sum() or 1.0) * (v / v[:1]) ** 2
+        past = np.nan * means if self.has_states else self._retrospective(times)[:, None]
+        amounts = (benefits - p.net * annuity, past, means, variances, periods, periods * weights)
+        columns = (
+            *(times[:, None] + 0 * means, chances, p.lives * benefits, p.lives * expenses, annuity),
+            *(p.lives * amount for amount in amounts),
+        )
+        frame = pl.DataFrame(
+            {name: x.ravel() for name, x in zip(RESERVES, columns, strict=True)}, nan_to_null=True
+        )
+        if self.has_states:
+            frame.insert_column(
+                1, pl.Series("state", self._states[: self._live] * len(times), pl.String)
+            )
+        return frame.filter(valued.ravel())
 
     def cashflows(self) -> pl.DataFrame:
-        p, flows = self._p, np.zeros((0, ACCOUNTS))
-        start = float(math.floor(p.duration + SAME))
+        from tetens.portfolio.flows import collect, totals_of
+
+        p, rows, flows = self._p, self._rows, np.zeros((len(_ACCOUNTS), 0))
         if self._in_force:
-            flows = p.lives * self._flows(start)
-        years = start + 1 + np.arange(len(flows))
-        times = np.maximum(years - 1, p.duration)
-        faults, kept, died, _ = self._rows.chances(p, times, np.clip(p.end, times, years) - times)
-        kept[faults == at.PAST_TABLE] = 0.0
-        alive = np.cumprod(np.append(1.0, kept))[:-1] * self._unlapsed(p.duration, times)
-        return flows_frame(p, self._model, flows, alive, np.ascontiguousarray(died))
+            work = self._open()
+            job = (rows.columns, np.full(rows.count, p.lives * p.gross), 1, True)
+            try:
+                sums = collect(work, job, np.array([self._row], np.int32), 1, threading.Event())
+            except InputError:
+                raise InputError(_TOO_LARGE) from None
+            flows = np.array(totals_of(sums[0]))
+            flows = flows[:, : np.flatnonzero(flows.any(axis=0)).max(initial=-1) + 1]
+        years = math.floor(self._now + SAME) + 1 + np.arange(flows.shape[1], dtype=np.int64)
+        times = np.maximum(years - 1.0, self._now)
+        died = np.nan * times
+        if not self.has_states:
+            died = rows.chances(self._row, times, np.clip(p.end, times, years) - times)[2].copy()
+        columns = (
+            *(times, self._chances(np.minimum(times, p.end)).sum(axis=1), died),
+            *(rows.discounts(self._row, times - p.duration), *flows),
+            flows[4] + flows[5] - flows[3],
+        )
+        named = {"policy_year": years} | dict(zip(CASHFLOWS, columns, strict=True))
+        return pl.DataFrame(named, nan_to_null=True)
 
-    def pieces(self, premium: float) -> np.ndarray:
-        """A Trace's pieces at this premium. A constant piece's later losses are NaN."""
-        p, room = self._p, 256
+    def pieces(self, premium: float) -> Floats:
+        """The loss at this premium, in pieces by the time of death."""
+        from tetens.kernels.distribution.losses import pieces_by_time
+
+        room = 1024
         if not self._in_force:
-            nothing = np.full((1, PIECE_WIDTH), np.nan)
-            nothing[0, [START, LENGTH, ALIVE, CHANCE, LOSSES]] = p.duration, math.inf, 1, 1, 0
+            nothing = np.zeros((1, of.PIECE_WIDTH))
+            nothing[0, [of.START, of.LENGTH, of.ALIVE, of.CHANCE]] = (
+                self._p.duration,
+                math.inf,
+                1,
+                1,
+            )
             return nothing
-        span = Span(p.duration, math.inf, p.duration)
         while True:
-            trace = no_trace()._replace(pieces=np.full((room, PIECE_WIDTH), np.nan))
-            _check(general.project(p, self._model, span, premium, self._scratch, trace).fault)
-            if trace.used[2] <= room:
-                return np.asarray(trace.pieces[: trace.used[2]])
-            room = int(trace.used[2])
+            out, work = np.zeros((room, of.PIECE_WIDTH)), self._open()
+            if (used := pieces_by_time(work, premium, out)) != of.NO_ROOM:
+                if work.course["fault"][0]:
+                    raise InputError(_TOO_LARGE)
+                return out[:used]
+            room *= 4
 
-    def _staying(self, now: float, times: np.ndarray) -> np.ndarray:
-        """ₜp, against both death and lapse."""
-        alive = self._rows.chances(self._p, now, times - now)[1]
-        return np.asarray(alive * self._unlapsed(now, times))
+    def _open(self) -> to.Work:
+        work = self._rows.open(self._row, prices=True)
+        load_stages(work, *[to.FOLLOW_COUPLE, to.FOLLOW_MODEL] * (self._live > 1))
+        return work
 
-    def _unlapsed(self, now: float, times: np.ndarray) -> np.ndarray:
-        """Π (1 − w), over the anniversaries after `now` and up to each time."""
-        p, on = self._p, self._model.valuation
-        until = {at.NEVER: 0.0, at.ALWAYS: p.end}.get(int(on.lapse_kinds[p.lapse]), p.premium_end)
-        years = np.arange(int(times.max(initial=0.0)) + 2)
-        lapsing = (years > now + SAME) & (years < until - SAME)
-        rates = on.lapses[p.lapse, np.minimum(years, at.LAPSE_YEARS)] * lapsing
-        return np.asarray(np.cumprod(1 - rates)[(times + SAME).astype(int)])
+    def _run(
+        self, now: float, until: float, state: int, options: int = 0, at_until: Floats | None = None
+    ) -> _Run:
+        """The row must be in hand. With `at_until`, what it then costs by state, it has a variance."""
+        work, origin = self._rows.work, 0.0 if options & to.ON_PRICING else self._p.duration
+        span, is_joined = Span(float(now), float(until), origin), at_until is not None
+        wanted = Wanted(options | to.KEEPS_YEARS * is_joined, 1 + is_joined, 0)
+        later = _NOTHING if at_until is None else at_until
+        fault, x = run_course(work, span, state, self.charged, wanted, later)
+        if fault == at.PENDING:
+            load_stages(work, to.FOLLOW_COUPLE + work.course["method"][0] - to.COUPLE)
+            return self._run(now, until, state, options, at_until)
+        return _Run(
+            fault,
+            *(x.benefits + self.charged * x.refunds, x.expenses + self.charged * x.premium_costs),
+            *(x.premiums, max(work.values[1, state], 0.0), work.course["begun"][0]),
+            *(work.reach[: len(self._states)].copy(), work.course["v"][0]),
+        )
 
-    def _flows(self, start: float) -> np.ndarray:
-        """Under a law with no last age the amounts may never die out, though their PVs do."""
-        p, years = self._p, 2 * at.LONGEST + 1
-        benefits, expenses, annuity = self._epvs(self._walk(p.duration))
-        whole = np.array([self.charged * annuity, benefits, expenses])
-        while True:
-            flows = self._traced(p.duration, start + years, "flows", start)
-            missing = np.abs(flows[:, PV_PREMIUMS:].sum(axis=0) - whole)
-            if len(flows) < years or all(missing <= 1e-12 * (np.abs(whole) + p.sum_assured)):
-                return flows
-            years *= 2
+    def _valued(self, time: float, state: int) -> _Run | None:
+        """None if no policy can be in the state then."""
+        run = self._run(time, math.inf, state, at_until=_NOTHING)
+        if run.fault in (at.INFINITE, at.OVERFLOW):
+            raise InputError(_TOO_LARGE)
+        return None if run.fault or self._youngest + time > at.OLDEST + SAME else run
 
-    def _anniversaries(self) -> np.ndarray:
-        """Now, and each later anniversary and the end, while a life can be alive."""
-        p = self._p
-        if not self._in_force:
-            return np.zeros(0)
-        last = min(p.end, math.floor(at.OLDEST - p.age + SAME))
-        later = np.append(np.arange(math.floor(p.duration) + 1, last - SAME), last)
-        times = np.append(p.duration, later[later > p.duration + SAME])
-        return times[self._rows.chances(p, times, 0.0)[0] == at.VALUED]
-
-    def _sound(self, given: np.ndarray) -> np.ndarray:
-        p = self._p
-        self._rows.check_in_force(self._row)
-        times = self._rows.times(self._row, given, p.end)
-        for t, fault in zip(times, self._rows.chances(p, times, 0.0)[0], strict=True):
-            if fault or p.age + t > at.OLDEST + SAME:
+    def _chances(self, times: np.ndarray, options: int = 0) -> Floats:
+        """By [time, state], for rising times. Without EVERY_STATE, of the states in force."""
+        count = len(self._states) if options else self._live
+        found, now, options = np.zeros((len(times), count)), self._now, options | to.LISTS_FLOWS
+        self._rows.open(self._row, prices=True)
+        for k, time in enumerate(times):
+            run = self._run(now, max(time, now), self._p.state, options | to.RESUMED * bool(k))
+            if run.fault:
                 raise InputError(
-                    f"at time {t:g} the life is {p.age + t:g}, past its table or {at.OLDEST}; "
-                    "give an earlier time"
+                    f"the basis's rates stop, or add up to more than 1, before time "
+                    f"{times[-1]:g}; give earlier times, or extend or correct the rates"
                 )
-        return times
+            found[k], now = run.chances[:count].clip(0, 1), max(time, now)
+        return found
 
-    def _walk(self, now: float, until: float = math.inf, trace: Trace | None = None) -> Walk:
-        span, trace = Span(float(now), float(until), self._p.duration), trace or no_trace()
-        walk = general.project(self._p, self._model, span, self.charged, self._scratch, trace)
-        _check(walk.fault)
-        return walk
+    @property
+    def _youngest(self) -> float:
+        return min(self._p.age, self._p.second_age) if self._p.joint else self._p.age
 
-    def _traced(self, now: float, until: float, what: str, start: float = 0.0) -> np.ndarray:
-        """A walk's "flows" or "outcomes". It is repeated if they need more room."""
-        room, place = 256, ("flows", "outcomes").index(what)
-        while True:
-            flows, outcomes = np.zeros((room * (1 - place), ACCOUNTS)), np.zeros((room * place, 3))
-            trace = no_trace()._replace(flows=flows, outcomes=outcomes, start=start)
-            self._walk(now, until, trace)
-            if trace.used[place] <= room:
-                return (flows, outcomes)[place][: trace.used[place]]
-            room = int(trace.used[place])
+    def _yearly(self) -> np.ndarray:
+        """Now, each later anniversary, and the end."""
+        last = min(self._p.end, math.floor(at.OLDEST - self._youngest + SAME))
+        later = np.append(np.arange(math.ceil(last - SAME)), last)
+        return np.append(self._now, later[later > self._now + SAME])
 
-    def _epvs(self, walk: Walk) -> tuple[float, float, float]:
-        x = walk.values
-        benefits = x.benefits + self.charged * x.refunds
-        return benefits, x.expenses + self.charged * x.commission, x.premiums
-
-    def _guaranteed(self, time: float) -> float:
-        """A walk counts a whole guarantee at its start, so a later reserve overlaps it."""
-        span = Span(float(time), math.inf, self._p.duration)
-        return guaranteed(self._p, self._model, span, self._scratch, no_trace())
-
-    def _period_variance(self, now: float, until: float, v: float, reserve: float) -> float:
-        """Of the period's loss, in which a survivor costs the reserve at its end."""
-        _, chance, loss = self._traced(now, until, "outcomes").T
-        loss[-1] += v * (reserve - self._guaranteed(until))
-        return float(chance @ (loss - chance @ loss) ** 2)
+    def _reserve_times(self, given: np.ndarray | None) -> np.ndarray:
+        if given is None:
+            return self._yearly() if self._in_force else np.zeros(0)
+        self._rows.check_in_force(self._row)
+        return self._rows.times(self._row, given, self._p.end)
 
     def _retrospective(self, times: np.ndarray) -> np.ndarray:
         """Net premiums less benefits, accumulated: as priced until now, and as valued after."""
-        p, model = self._p, self._model
-        priced = p._replace(mortality=p.pricing_mortality), model._replace(valuation=model.pricing)
-        span = Span(0.0, p.duration, 0.0)
-        past = general.project(*priced, span, self.charged, self._scratch, no_trace())
-        if past.fault or past.reached < _LEAST_ENDOWMENT:
-            return np.full(len(times), np.nan)
-        span = Span(p.duration, math.inf, 0.0)
-        fund = self._income(past) / past.reached
-        fund += guaranteed(*priced, span, self._scratch, no_trace())
         funds = np.full(len(times), np.nan)
+        self._rows.open(self._row, prices=True)
+        past = self._run(0.0, self._now, 0, to.ON_PRICING)
+        if past.fault or (reached := past.chances[0] * past.v) < _LEAST_ENDOWMENT:
+            return funds
+        fund = (
+            self._income(past) / reached + self._run(self._now, self._now, 0, to.ON_PRICING).begun
+        )
         for k, t in enumerate(times):
-            if t == p.duration:
+            run = self._run(self._now, t, 0)
+            if t == self._now:
                 funds[k] = fund
-            elif (walk := self._walk(p.duration, t)).reached * past.reached >= _LEAST_ENDOWMENT:
-                funds[k] = (fund + self._income(walk)) / walk.reached + self._guaranteed(t)
+            elif not run.fault and run.chances[0] * run.v * reached >= _LEAST_ENDOWMENT:
+                funds[k] = (fund + self._income(run)) / (run.chances[0] * run.v)
+                funds[k] += self._run(t, t, 0).begun
         return funds
 
-    def _income(self, walk: Walk) -> float:
-        benefits, _, annuity = self._epvs(walk)
-        return self._net * annuity - benefits
-
-
-def flows_frame(
-    p: Policy, model: at.Model, flows: np.ndarray, in_force: np.ndarray, died: np.ndarray
-) -> pl.DataFrame:
-    """From a Trace's flows, and the two probabilities, for each policy year from this one on."""
-    years = math.floor(p.duration + SAME) + 1 + np.arange(len(flows), dtype=np.int64)
-    times = np.maximum(years - 1.0, p.duration)
-    columns = (
-        *(times, in_force, died, discount_factors(model.valuation, p.interest, times - p.duration)),
-        *flows.T,
-        flows[:, 4] + flows[:, 5] - flows[:, 3],
-    )
-    named = {"policy_year": years} | dict(zip(CASHFLOWS, columns, strict=True))
-    return pl.DataFrame(named, nan_to_null=True)
-
-
-def _check(fault: int) -> None:
-    """The batch has valued the row, so only a walk that goes further than it did can fail."""
-    if fault:
-        raise InputError(TOO_LARGE)
+    def _income(self, run: _Run) -> float:
+        return self._p.net * run.annuity - run.benefits

@@ -69,7 +69,7 @@ class Lifetimes:
         return read_keywords(self.basis, {**given, **contract, **self._columns})
 
     def rows(self, age: Numbers, duration: Numbers) -> Rows:
-        return Rows(*self.read(age, duration), ("walk",))
+        return Rows(*self.read(age, duration))
 
     def moments(
         self,
@@ -91,7 +91,7 @@ class Lifetimes:
             if len(brief := years[some & (years < at.NEAR)]):
                 raise InputError(f"years is {brief[0]:g}; give 0, or {at.NEAR:g} or more")
             annuity["term"] = np.where(some, years, at.NEAR)
-        rows = Rows(*self.read(age, duration, annuity), ("walk",), clock)
+        rows = Rows(*self.read(age, duration, annuity), clock)
         return some * rows.amount("epv_benefits"), some * rows.amount("loss_variance")
 
 
@@ -100,7 +100,6 @@ class Chances:
 
     def __init__(self, lifetimes: Lifetimes, age: Numbers, duration: Numbers) -> None:
         self._rows, self._duration = lifetimes.rows(age, duration), duration
-        self._policies = [self._rows.policy(k) for k in range(self._rows.count)]
         self.over(0.0, 0.0)
 
     def over(self, after: Numbers, years: Numbers, may_be_dead: bool = False) -> np.ndarray:
@@ -113,12 +112,11 @@ class Chances:
         )
         out = np.empty((4, len(lives)))
         items = np.argsort(lives, kind="stable").reshape(rows.count, len(lives) // rows.count)
-        for p, own in zip(self._policies, items, strict=True):
-            out[:, own] = rows.chances(p, starts[own], years[own])
+        for row, own in enumerate(items):
+            out[:, own] = rows.chances(row, starts[own], years[own])
         dead = out[0] == at.PAST_TABLE
         for k in np.flatnonzero((out[0] != at.VALUED) & ~(dead & may_be_dead)):
-            p = self._policies[lives[k]]
-            table, age = rows.mortality(p.mortality).name, p.age + starts[k]
+            table, age = rows.mortality(lives[k]).name, rows.policy(lives[k]).age + starts[k]
             if dead[k]:
                 raise InputError(f"no life reaches age {age:g} on {table}; give an earlier time")
             if out[0, k] == at.NO_COHORT:

@@ -1,6 +1,6 @@
 """The loss L on one policy, as a function of the time of death and as a distribution.
 
-On each piece of a walk, L is a polynomial in u, which runs from −1 to 1 over the piece's span of
+On each piece of a course, L is a polynomial in u, which runs from −1 to 1 over the piece's span of
 time. Its roots give the times at which L is above a level, and the mortality gives their chance.
 An anniversary's lapses are a piece of no length, with one loss.
 """
@@ -18,13 +18,14 @@ from scipy.optimize import brentq
 from tetens.analysis.policy.course import Course
 from tetens.analysis.rows import Rows
 from tetens.errors import InputError
-from tetens.kernels.assumptions.survival import GAUSS
+from tetens.kernels.assumptions.quadrature import MOST_NODES, NODES
+from tetens.kernels.distribution.pieces import ALIVE, CHANCE, LENGTH, POWERS, START
 from tetens.kernels.layout import NEAR, SAME
-from tetens.kernels.trace import ALIVE, CHANCE, LENGTH, LOSSES, NODES, START
 
-_TO_POWERS = np.linalg.inv(np.vander(2 * GAUSS[0] - 1, increasing=True)).T
+_AT_NODES = np.vander(NODES[MOST_NODES, :MOST_NODES], increasing=True).T
+_TO_POWERS = np.linalg.inv(np.vander(2 * NODES[MOST_NODES, :MOST_NODES] - 1, increasing=True)).T
 _ROUNDING = 1e-12  # relative: two losses or chances this close are the same
-_FADED = 1e-9  # a walk may stop early once fewer than this are alive
+_FADED = 1e-9  # a course may stop early once fewer than this are alive
 _POINTS = 200
 
 
@@ -40,9 +41,9 @@ class Outcomes:
     """One policy of a row. At a premium P, its loss is outgo − P × income."""
 
     def __init__(self, rows: Rows, row: int) -> None:
-        self._rows, self._p = rows, rows.policy(row)
+        self._rows, self._row, self._p = rows, row, rows.policy(row)
         self._name = f"policy {row}: " if rows.shape else ""
-        if self._p.has_states:
+        if rows.has_states[row]:
             raise InputError(
                 f"{self._name}the distribution of the loss is for one life with lapses on "
                 "anniversaries, and this policy has states (a second life, decrements, a model, "
@@ -52,8 +53,10 @@ class Outcomes:
         # A premium as large as the outgo loses no digits in the difference.
         self._large = max(self._p.sum_assured, course.charged) or 1.0
         self._pieces = pieces = course.pieces(0.0)
-        self._outgo = _at_nodes(pieces)
-        self._income = (self._outgo - _at_nodes(course.pieces(self._large))) / self._large
+        self._outgo = pieces[:, POWERS:] @ _AT_NODES
+        self._income = (
+            self._outgo - course.pieces(self._large)[:, POWERS:] @ _AT_NODES
+        ) / self._large
         self._income[np.abs(self._income) < _ROUNDING] = 0.0  # premiums refunded in full
         self._charged = self._loss(course.charged)
 
@@ -157,13 +160,10 @@ class Outcomes:
         """The shares of these pieces' deaths that fall between two values of u."""
         pieces = self._pieces[rows]
         years = pieces[:, LENGTH] * (np.array([starts, stops, np.ones(len(rows))]) + 1) / 2
-        early, late, whole = self._rows.chances(self._p, pieces[:, START], years)[2].reshape(3, -1)
+        early, late, whole = self._rows.chances(self._row, pieces[:, START], years)[2].reshape(
+            3, -1
+        )
         return np.divide(late - early, whole, out=(stops - starts) / 2, where=whole > 0)
-
-
-def _at_nodes(pieces: np.ndarray) -> np.ndarray:
-    losses = pieces[:, LOSSES : LOSSES + NODES]
-    return np.where(np.isnan(losses), losses[:, :1], losses)
 
 
 def _landmarks(powers: np.ndarray) -> np.ndarray:

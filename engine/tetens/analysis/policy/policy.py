@@ -10,8 +10,8 @@ import polars as pl
 
 from tetens.analysis.arguments import Numbers, numbers, plain, shape_of
 from tetens.analysis.keywords import read_keywords, variant
+from tetens.analysis.policy.course import Course
 from tetens.analysis.policy.outcomes import Outcomes
-from tetens.analysis.policy.states import StateCourse, course_of
 from tetens.analysis.rows import Rows
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
@@ -65,10 +65,9 @@ class Policy:
             to that row's `loss_variance`.
 
         A policy with states has a row for each `state` in force, and no retrospective reserve.
-        On a curve, its times must be whole years after `duration`, or the end.
         """
         given = None if times is None else numbers("times", times, 0, 2 * at.LONGEST)
-        frame = self._stacked(lambda k: course_of(self._rows, k).reserves(given))
+        frame = self._stacked(lambda k: Course(self._rows, k).reserves(given))
         if "state" not in frame.columns:
             return frame
         first = [name for name in ("policy", "time") if name in frame.columns]
@@ -81,7 +80,7 @@ class Policy:
         lapses at that very time have happened. A state that a policy lacks has the chance 0.
         """
         given = None if times is None else numbers("times", times, 0, 2 * at.LONGEST)
-        return self._stacked(lambda k: StateCourse(self._rows, k).probabilities(given)).fill_null(0)
+        return self._stacked(lambda k: Course(self._rows, k).probabilities(given)).fill_null(0)
 
     def cashflows(self) -> pl.DataFrame:
         """Expected payments in each `policy_year` from `duration` on; the first may be a part.
@@ -94,7 +93,7 @@ class Policy:
         pv_premiums, pv_benefits, pv_expenses, pv_net_outgo: their values at `duration`, each
             payment discounted from its own date. The last adds up to `loss_mean`.
         """
-        return self._stacked(lambda k: course_of(self._rows, k).cashflows())
+        return self._stacked(lambda k: Course(self._rows, k).cashflows())
 
     def loss_distribution(self) -> pl.DataFrame:
         """The distribution of L, the loss at `duration` on ONE policy, whatever `count` is.

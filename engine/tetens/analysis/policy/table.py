@@ -122,10 +122,10 @@ def _first_age(lives: Lifetimes) -> float:
 
 def _rates(rows: Rows, horizon: int) -> tuple[np.ndarray, np.ndarray, bool]:
     """p and q for each year that has them, and whether every life has died by the last."""
-    faults, px, qx, _ = rows.chances(rows.policy(0), np.arange(horizon), 1.0)
+    faults, px, qx, _ = rows.chances(0, np.arange(horizon), 1.0)
     count = min([horizon, *np.flatnonzero(faults)[:1], *(np.flatnonzero(px == 0)[:1] + 1)])
     if not count:
-        name = rows.mortality(rows.policy(0).mortality).name
+        name = rows.mortality(0).name
         raise InputError(f"{name} has no whole year of rates from that age; give a lower one")
     return px[:count], qx[:count], px[count - 1] == 0
 

@@ -4,27 +4,28 @@ import math
 import threading
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.interest import Interest
-from tetens.basis.profit import RESERVES, SOURCES, ProfitBasis
+from tetens.basis.profit import RESERVES, ProfitBasis
 from tetens.errors import InputError
 from tetens.kernels import layout as at
-from tetens.kernels import signature as of
-from tetens.kernels.profits import test_regular
-from tetens.kernels.year import TIMINGS
+from tetens.kernels.model import MOST_STATES
+from tetens.kernels.projection import signature as of
+from tetens.kernels.projection.profits import test_rows
 from tetens.portfolio.batches import Valued, cells_of, new_block
 from tetens.portfolio.engine import engine_for
 from tetens.portfolio.held import GROUP, Held
-from tetens.portfolio.memory import new_nodes, row_numbers
+from tetens.portfolio.memory import row_numbers
 from tetens.portfolio.reading import Reading
+from tetens.portfolio.reserves import preliminary_premiums
 from tetens.portfolio.threads import on_threads
 
-_MOST_GROUPS, _AT_ONCE = 500, 512 * at.ROWS
-_LEAST_PREMIUM = 1e-100  # a course shows the premiums' PV only if there is one
+_MOST_GROUPS, _AT_ONCE = 500, 64 * at.ROWS
 
 
 @dataclass
@@ -89,15 +90,19 @@ class Tester:
         return self._valued(self._held(on, own_rate, self._ones)).amounts["premium_annuity"]
 
     def _net(self, premium: pl.Series) -> np.ndarray:
-        """As the valuation gives it, unless there is a reserving basis to price it on."""
-        if self._basis.reserves != "net":
-            return premium.to_numpy()
+        """The premiums that a reserve takes credit for, by [row, (first year, later)].
+
+        They are as the valuation gives them, unless there is a reserving basis to price them on.
+        """
+        if self._basis.reserves not in ("net", "fpt"):
+            return np.zeros((len(premium), 2))
         basis, on = self._reading.basis, self._reading.spelt(self._basis.reserving)
         if on != basis.valuation:
             basis = replace(basis, valuation=on, pricing=None)
         frame = self._ones.with_columns(premium)
         held = Held.of(self._reading, frame, basis)
-        net = self._valued(held).amounts["net_premium"].copy()
+        valued = self._valued(held)
+        net = valued.amounts["net_premium"].copy()
         paying = [code for code, product in enumerate(basis.products) if product.pays_reserve]
         if paying and on != self._reading.basis.valuation:
             # What such a product pays was fixed on the pricing basis, whatever is now held for it.
@@ -106,7 +111,12 @@ class Tester:
                 issued = self._held(on, True, frame.filter(rows)).rewound(0)
                 amounts = self._valued(issued).amounts
                 net[rows] = amounts["epv_benefits"] / amounts["premium_annuity"]
-        return net
+        if self._basis.reserves == "fpt":
+            modified = preliminary_premiums(held.reading, held.batch, valued, self._threads)
+            return np.where(
+                np.isfinite(modified).all(axis=1, keepdims=True), modified, net[:, None]
+            )
+        return np.column_stack([net, net])
 
     def run(
         self,
@@ -118,9 +128,7 @@ class Tester:
         """On other experience or premiums, if given. With each row's `lengths`, list its years."""
         basis, on = self._basis, on or self._basis.experience
         own_rate = basis.earns_own_rate if own_rate is None else own_rate
-        charged = pl.Series(
-            "premium", np.maximum(self.premium if premium is None else premium, _LEAST_PREMIUM)
-        )
+        charged = pl.Series("premium", self.premium if premium is None else premium)
         frame = self._frame.with_columns(charged)
         sides = (on, own_rate), (basis.reserving, True)
         actual, assumed = (self._held(*side, frame) for side in sides)
@@ -128,24 +136,25 @@ class Tester:
             if side not in self._checked:
                 self._checked.append(side)
                 self._valued(held)
-        exits = (*SOURCES["mortality"], *SOURCES["lapses"])
         listed = not isinstance(basis.reserves, str)
         starts = np.append(0, np.cumsum(lengths if lengths is not None else [], dtype=np.int64))
         cost, rate = basis.pre_contract, basis.discount_rate
+        unset: Any = None  # each thread has its own
         test = of.Test(
-            *(None,) * 4,
+            columns=unset,
+            reserving_columns=unset,
             same=on == basis.reserving and (own_rate or not self._reading.has("interest_rate")),
-            same_exits=all(getattr(on, name) == getattr(basis.reserving, name) for name in exits),
             method=of.LISTED if listed else RESERVES.index(basis.reserves),
             listed=np.array(basis.reserves if listed else [0.0]),
-            net=np.array(self._net(charged)),
+            net=np.ascontiguousarray(self._net(charged)),
             discount=math.nan if rate is None else math.log1p(rate),
             pre_contract=(cost.per_policy, cost.of_sum_assured, cost.of_premium),
-            courses=None,
-            years=None,
-            signs=None,
+            course=unset,
+            by_state=unset,
+            years=unset,
+            signs=unset,
             measures=np.zeros((frame.height, of.MEASURES)),
-            sums=None,
+            sums=unset,
             vectors=np.zeros((starts[-1], of.YEAR_WIDTH)),
             starts=starts,
         )
@@ -171,29 +180,29 @@ class Tester:
             cells[0].groups = (actual.frame[GROUP][some].to_numpy(), [])
         test = test._replace(
             columns=cells[0].describe(),
-            block=new_block(actual.reading),
             reserving_columns=cells[1].describe(),
-            reserving_block=new_block(assumed.reading),
             net=test.net[some],
-            courses=np.zeros((2, of.MOST_YEARS, of.COURSE_WIDTH)),
+            course=np.zeros((of.COURSE_ROWS, 2 * of.MOST_YEARS)),
+            by_state=np.zeros((MOST_STATES, 2 * of.MOST_YEARS)),
             years=np.zeros((of.MOST_YEARS, of.YEAR_WIDTH)),
             signs=np.zeros(64),
             measures=test.measures[some],
             sums=np.zeros((self._groups, of.MOST_YEARS, of.YEAR_WIDTH)),
             starts=test.starts[some],
         )
-        engines = [engine_for(held.reading.basis) for held in (actual, assumed)]
-        models, known = [engine.model for engine in engines], np.full((2, TIMINGS, 5), np.nan)
-        for start in range(0, len(rows), _AT_ONCE):
-            if not stop.is_set():
-                test_regular(
-                    test, rows[start : start + _AT_ONCE], models[0], models[1], known, new_nodes()
-                )
-        if len(rest := rows[test.measures[:, of.YEARS] == 0]):
-            from tetens.analysis.profit.traced import test_traced
-
-            test.courses.fill(0.0)
-            if fault := test_traced(test, rest, engines, stop):
-                place = actual.batch.place(some.start + fault[0])
-                raise InputError(f"{self._reading.book}, {place}: {fault[1]}")
+        works = [
+            engine_for(x.reading.basis).borrow(new_block(x.reading), x.reading.has_second_life)
+            for x in (actual, assumed)
+        ]
+        with works[0] as experience, works[1] as reserving:
+            for start in range(0, len(rows), _AT_ONCE):
+                if stop.is_set():
+                    break
+                if (
+                    row := test_rows(test, rows[start : start + _AT_ONCE], experience, reserving)
+                ) >= 0:
+                    raise InputError(
+                        f"{self._reading.book}, {actual.batch.place(some.start + row)}: its cash "
+                        f"flows run for more than {of.MOST_YEARS:,} years; give it a term"
+                    )
         return test.sums[:, : int(test.measures[:, of.YEARS].max())].copy()

@@ -12,7 +12,7 @@ from tetens.basis.assumptions import Assumptions
 from tetens.basis.profit import SOURCES, ProfitBasis
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
-from tetens.kernels import signature as of
+from tetens.kernels.projection import signature as of
 from tetens.portfolio.batches import Valued
 from tetens.portfolio.distinct import distinct
 from tetens.portfolio.held import GROUP, ROW, group_keys, hold
@@ -153,14 +153,14 @@ class ProfitTest:
         amounts = self._by_summary_row(self._amounts.parts, groups, len(self._summed))
         years = self._by_summary_row(self._years.parts, groups, 2 * of.YEAR_WIDTH)
         years = years.reshape(len(amounts), -1, of.YEAR_WIDTH)
-        number, weights = np.arange(years.shape[1]), years[..., of.WEIGHT]
-        # Policy years end at different times, so a book's first year ends at their mean.
-        first = np.divide(
-            years[:, 1, of.TIME], weights[:, 1], np.ones(len(years)), where=weights[:, 1] > 0
-        )
-        years[..., of.TIME] = np.maximum(np.round(first, 12)[:, None] + number - 1, 0) * (
-            number > 0
-        )
+        number, first = np.arange(years.shape[1]), years[:, 1]
+        # Policy years end at different times, so a book's first year ends at their mean. That is
+        # weighted by the size of their profits, or by their number if there are none.
+        by_profit = first[:, of.WEIGHT] > 0
+        summed = np.where(by_profit, first[:, of.TIME], first[:, of.COUNTED_TIME])
+        weights = np.where(by_profit, first[:, of.WEIGHT], first[:, of.COUNTED])
+        end = np.round(np.divide(summed, weights, np.ones(len(years)), where=weights > 0), 12)
+        years[..., of.TIME] = np.maximum(end[:, None] + number - 1, 0)
         measures, signs = np.zeros((len(years), of.MEASURES)), np.zeros(64)
         for own, out in zip(years, measures, strict=True):
             of.measure_total(own, signs, out)

@@ -103,7 +103,7 @@ def _product(
             return None
         bands, s.tallies[at.WAITING] = s.bands[: int(s.tallies[at.BANDS])], 0
         wanted = _numbers(bands)[:, None] + np.arange(LANES)
-        _, chances, deviations = space.outcomes[:used].T
+        chances, deviations = space.outcomes[:, :used]
         factors = transform(chances, deviations, s.step, int(wanted[-1, -1]) + 1)[wanted]
         bands[:, at.OWN_REAL : at.OWN_REAL + LANES] = factors.real
         bands[:, at.OWN_IMAGINARY : at.OWN_IMAGINARY + LANES] = factors.imag

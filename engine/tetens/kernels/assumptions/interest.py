@@ -4,23 +4,48 @@ import math
 
 import numpy as np
 
-from tetens.kernels.layout import SAME, Assumptions
+from tetens.kernels.layout import SAME
+from tetens.kernels.model import Assumptions, Curve
 from tetens.kernels.runtime.compile import inline, routine
+from tetens.kernels.runtime.lanes import Lanes, every, first_lane, greatest, places, read
+from tetens.kernels.runtime.series import exp
 
 
 @inline
-def force_in(on: Assumptions, own: float, year: int) -> float:
-    """δ in a year of the curve, unless the policy has its `own`."""
-    return own if own == own else on.forces[min(year, len(on.forces) - 1)]
+def own_force(on: Assumptions, rate: float) -> float:
+    """δ of a row's own rate of interest, as a scenario shifts it. NaN if the row has none."""
+    return math.log1p(max(rate + on.shift, 1e-9 - 1)) if rate == rate else rate
 
 
 @inline
-def discount(on: Assumptions, own: float, t: float) -> float:
-    """v(t), from the curve's time 0."""
+def _step_at(curve: Curve, t: float) -> tuple[int, float]:
+    """The place of the force at time t, and the time at which its step starts."""
+    per_year = max(curve.per_year, 1)
+    year = np.floor(t + SAME)
+    step = min(int((t + SAME - year) * per_year), per_year - 1)
+    listed = min(int(year), curve.years - 1)
+    return curve.first + step * curve.stride + listed, year + step / per_year
+
+
+@inline
+def forces_from(on: Assumptions, curve: Curve, own: float, t: float) -> Lanes:
+    """δ just after the times t, t + 1, … of the curve, unless the policy has its `own`."""
+    return every(own) if own == own else read(on.forces, _step_at(curve, t)[0])
+
+
+@routine
+def discounts_from(on: Assumptions, curve: Curve, own: float, t: float) -> Lanes:
+    """v(t), v(t + 1), …, from the curve's time 0."""
     if own == own:
-        return math.exp(-own * t)
-    year = min(max(int(t), 0), len(on.forces) - 1)
-    return math.exp(-on.growth[year] - on.forces[year] * (t - year))
+        return exp(0 - own * (places() + t))
+    place, start = _step_at(curve, t)
+    later = greatest(places() + (np.floor(start) - curve.years + 1), 0.0) * curve.last
+    return exp(0 - read(on.growth, place) - later - read(on.forces, place) * (t - start))
+
+
+@inline
+def discount(on: Assumptions, curve: Curve, own: float, t: float) -> float:
+    return first_lane(discounts_from(on, curve, own, t))
 
 
 @inline
@@ -30,25 +55,22 @@ def certain(years: float, force: float) -> float:
 
 
 @routine
-def ramp(level: float, slope: float, force: float, span: float) -> float:
-    """∫ (level + slope × u) e^(−force × u) du from 0 to `span`."""
-    flat = certain(span, force)
-    if slope == 0:
-        return level * flat
-    z = -force * span
+def increasing(years: float, force: float) -> float:
+    """(Īā) for a term certain: ∫ u e^(−δu) du from 0 to n."""
+    z = -force * years
     if abs(z) > 0.2:
-        return level * flat + slope * (flat - span * math.exp(z)) / force
-    total, term = 0.0, 1.0
+        return (certain(years, force) - years * math.exp(z)) / force
+    series, term = 0.0, 1.0
     for k in range(13):
-        total += term / (k + 2)
+        series += term / (k + 2)
         term *= z / (k + 1)
-    return level * flat + slope * span * span * total
+    return years * years * series
 
 
 @inline
-def next_date(t: float, start: float, per_year: int) -> float:
-    """The first of the dates start + k / per_year that is after t."""
-    return start + (np.floor((t - start + SAME) * per_year) + 1) / per_year
+def last_date(t: float, start: float, per_year: int) -> float:
+    """The last of the dates start + k / per_year that is not after t."""
+    return start + np.floor((t - start + SAME) * per_year) / per_year
 
 
 @inline

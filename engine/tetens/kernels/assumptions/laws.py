@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from tetens.kernels import layout as at
-from tetens.kernels.layout import SAME, TERM_WIDTH, Array
+from tetens.kernels import model as at
+from tetens.kernels.layout import SAME
+from tetens.kernels.model import TERM_WIDTH
 from tetens.kernels.runtime.compile import inline, kernel, routine
 from tetens.kernels.runtime.machine import int64, pointer
+from tetens.kernels.runtime.records import Floats
 
 
 @routine
@@ -101,7 +103,7 @@ def next_break(terms: int, count: int, x: float) -> float:
 
 
 @kernel
-def yearly_hazards(terms: Array, out: Array) -> None:
+def yearly_hazards(terms: Floats, out: Floats) -> None:
     """∫μ over each year of age from 0."""
     for age in range(len(out)):
         out[age] = law_hazard(int64(terms.ctypes.data), len(terms), float(age), 1.0)[0]

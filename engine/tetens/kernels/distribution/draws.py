@@ -3,12 +3,13 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tetens.kernels.assumptions.survival import GAUSS
-from tetens.kernels.distribution.losses import NO_ROOM, Lives, find_pieces, loss_at, policy_of
-from tetens.kernels.layout import Array, Model
+from tetens.kernels.distribution.losses import Lives, find_pieces
+from tetens.kernels.distribution.pieces import ALIVE, CHANCE, NO_ROOM, loss_at, mean_of
 from tetens.kernels.runtime.compile import inline, kernel
-from tetens.kernels.trace import ALIVE, CHANCE, NODES
+from tetens.kernels.runtime.records import Floats, Integers
+from tetens.kernels.runtime.references import refer
 
 GUIDES = 256
 MOST_DRAWN = 200  # a row that counts more policies is left to the caller
@@ -24,17 +25,8 @@ def uniform(state: np.uint64) -> tuple[np.uint64, float]:
 
 
 @inline
-def _mean(pieces: Array) -> float:
-    mean = 0.0
-    for piece in pieces:
-        for k in range(NODES):
-            mean += piece[CHANCE] * GAUSS[1, k] * loss_at(piece, GAUSS[0, k])
-    return mean
-
-
-@inline
-def _on_death(pieces: Array, guides: Array, u: float) -> float:
-    """The loss at this quantile of the deaths. The last piece is the survivors'."""
+def _on_exit(pieces: Floats, guides: Integers, u: float) -> float:
+    """The loss at this quantile of the exits. The last piece is the survivors'."""
     alive, k = 1 - u * (1 - pieces[-1, ALIVE]), guides[int(u * GUIDES)]
     while k + 2 < len(pieces) and pieces[k + 1, ALIVE] >= alive:
         k += 1
@@ -43,19 +35,18 @@ def _on_death(pieces: Array, guides: Array, u: float) -> float:
 
 @kernel
 def draw_lives(
-    lives: Lives, first: int, stop: int, model: Model, seeds: Array, guides: Array, totals: Array
+    given: Lives, first: int, stop: int, seeds: NDArray[np.uint64], guides: Integers, totals: Floats
 ) -> int:
     """Add to each of `totals` but the last a draw of each life's loss less its mean.
 
-    Only deaths are drawn, by the gaps between them. What all draws share goes to the last.
+    Only exits are drawn, by the gaps between them. What all draws share goes to the last.
     """
-    draws = len(totals) - 1
+    lives, draws = refer(given), len(totals) - 1
     for life in range(first, stop):
-        count = policy_of(lives, lives.starts[life], model).lives
-        used = find_pieces(lives, life, model, False)[0]
+        used, count = find_pieces(lives, life, False)[0], lives.work.policy[0].lives
         if used == NO_ROOM:
             return life
-        pieces, state, k = lives.pieces[0, :used], seeds[life], 0
+        pieces, state, k = lives.pieces[:used], seeds[life], 0
         survives, if_alive = pieces[-1, ALIVE], loss_at(pieces[-1], 0.5)
         if count > MOST_DRAWN or survives == 1:
             continue
@@ -63,7 +54,7 @@ def draw_lives(
             while k + 2 < used and pieces[k + 1, ALIVE] >= 1 - guide / GUIDES * (1 - survives):
                 k += 1
             guides[guide] = k
-        mean, whole = _mean(pieces), math.floor(count)
+        mean, whole = mean_of(pieces), math.floor(count)
         # Where hardly a life survives, that loss may be vast, and so is not what the others add to.
         skips = survives > 0.5
         usual, scale = (if_alive, 1 / math.log(survives)) if skips else (mean, 0.0)
@@ -83,6 +74,6 @@ def draw_lives(
                         continue
                     state, u = uniform(state)
                 u = u if skips and not is_part else u / (1 - survives)
-                loss = _on_death(pieces, guides, u) if u < 1 else if_alive
+                loss = _on_exit(pieces, guides, u) if u < 1 else if_alive
                 totals[int(draw)] += loss - (mean if is_part else usual)
     return stop

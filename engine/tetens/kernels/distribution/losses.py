@@ -1,7 +1,6 @@
-"""The loss on one life, over all its policies, as a function of when it dies.
+"""The loss on one life, over all its policies, where each is settled by one exit.
 
-Each policy's loss is a polynomial on each of its pieces, in the share of lives who have died. The
-life dies at the same quantile of every policy's lifetime, so those polynomials simply add up.
+The life dies at the same quantile of every policy's lifetime, so their pieces simply add up.
 """
 
 import math
@@ -9,216 +8,203 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetens.kernels.assumptions.survival import GAUSS
-from tetens.kernels.general import prepare, project
-from tetens.kernels.layout import COUNT, ON_DEATH, ON_PREMIUM, Array, Model
-from tetens.kernels.policy import Policy, read_policy, with_rates
+from tetens.kernels import work as to
+from tetens.kernels.assumptions.interest import discount
+from tetens.kernels.assumptions.quadrature import MOST_NODES, NODES, WEIGHTS
+from tetens.kernels.distribution import pieces as of
+from tetens.kernels.distribution.pieces import NO_ROOM, loss_at
+from tetens.kernels.layout import ROWS, Column
 from tetens.kernels.rows.load import load
 from tetens.kernels.runtime.compile import inline, kernel, routine
-from tetens.kernels.trace import (
-    ALIVE,
-    CHANCE,
-    LOSSES,
-    NODES,
-    PIECE_WIDTH,
-    SHARES,
-    SMOOTH,
-    Trace,
-)
-from tetens.kernels.walk import Scratch, Span
+from tetens.kernels.runtime.lanes import LANES, any_of, places, rows_of, where, write
+from tetens.kernels.runtime.machine import int64
+from tetens.kernels.runtime.records import Floats, Indexes, Integers, Table
+from tetens.kernels.runtime.references import refer
+from tetens.kernels.valuation import course
+from tetens.kernels.valuation.course import Span, Wanted
+from tetens.kernels.work import Work, by_state, occasion_of
 
-NO_ROOM = -1
+CHANCES, LOSSES = range(2)
 _TURN = 4.0  # radians: six Gauss nodes average a wave over this much to within 3e-9
 
 
 class Lives(NamedTuple):
-    """Rows in force with their premiums given. Life k has rows[starts[k] : starts[k + 1]]."""
+    """Rows in force with their premiums given. Life k has the rows from starts[k] to the next."""
 
-    columns: Array
-    block: Array
-    rows: Array
-    starts: Array
-    outcomes: Array  # working space, as in a Trace
-    pieces: Array  # and three lots of pieces: the life's, the next policy's, and their sum
-    scratch: Scratch
-    untraced: Trace
+    columns: Table[Column]
+    rows: Indexes  # 0, 1, 2, …
+    starts: Integers
+    loaded: Integers  # the first of the rows that are in the block
+    outcomes: Floats  # working space: the CHANCES and LOSSES of one life
+    pieces: Floats
+    lots: Integers  # where each lot of pieces that is yet to be added up starts
     claims_only: bool  # leave out all but the benefits on a death within a year
-
-
-@inline
-def policy_of(lives: Lives, place: int, model: Model) -> Policy:
-    load(lives.columns, lives.rows[place : place + 1], lives.block, 0)
-    return read_policy(lives.block, 0, model)
+    work: Work
 
 
 @routine
-def _follow(
-    lives: Lives, place: int, model: Model, shared: bool, outcomes: Array, pieces: Array
-) -> int:
-    """Walk a row into whichever of the arrays is not empty, and return the rows that it took."""
-    p, none = policy_of(lives, place, model), lives.untraced
-    prepare(p, model, lives.scratch, none)
-    none.used[1] = none.used[2] = 0
-    trace = Trace(none.flows, 1, 0.0, 1.0, shared, outcomes, pieces, none.used)
-    span = Span(p.duration, np.inf, p.duration)
-    if lives.claims_only:
-        p, span = with_rates(p, p.multiple, 0.0), Span(p.duration, p.duration + 1, p.duration)
-        for leg in lives.scratch.legs:
-            leg.due *= leg.on in (ON_PREMIUM, ON_DEATH)
-    project(p, model, span, p.premium, lives.scratch, trace)
-    used = none.used[1] + none.used[2]
-    return used if used <= len(outcomes) + len(pieces) else NO_ROOM
-
-
-@inline
-def _to_differences(piece: Array) -> None:
-    """Turn a smooth piece's losses into the coefficients of Newton's form."""
-    for order in range(1, NODES * int(piece[SMOOTH])):
-        for k in range(NODES - 1, order - 1, -1):
-            rise = piece[LOSSES + k] - piece[LOSSES + k - 1]
-            piece[LOSSES + k] = rise / (piece[SHARES + k] - piece[SHARES + k - order])
-
-
-@inline
-def loss_at(piece: Array, share: float) -> float:
-    if not piece[SMOOTH]:
-        return piece[LOSSES]
-    loss = piece[LOSSES + NODES - 1]
-    for k in range(NODES - 2, -1, -1):
-        loss = loss * (share - piece[SHARES + k]) + piece[LOSSES + k]
-    return loss
-
-
-@inline
-def _loss_when(piece: Array, alive: float) -> float:
-    return loss_at(piece, min(max((piece[ALIVE] - alive) / max(piece[CHANCE], 1e-300), 0.0), 1.0))
+def open_place(lives: Lives, place: int) -> None:
+    if not 0 <= place - lives.loaded[0] < ROWS:
+        lives.loaded[0] = place
+        load(lives.columns, lives.rows[place : place + ROWS], lives.work.block, 0)
+    course.reopen_row(lives.work, place - lives.loaded[0])
 
 
 @routine
-def _add_up(a: Array, b: Array, out: Array) -> int:
-    """The pieces of the sum of two losses. `out` has room for both lots."""
-    i = j = count = 0
-    top = 1.0
-    while i < len(a) and j < len(b):
-        end_a = a[i + 1, ALIVE] if i + 1 < len(a) else 0.0
-        end_b = b[j + 1, ALIVE] if j + 1 < len(b) else 0.0
-        bottom = max(end_a, end_b)
-        if bottom < top:
-            piece, smooth = out[count], max(a[i, SMOOTH], b[j, SMOOTH])
-            piece[ALIVE], piece[CHANCE], piece[SMOOTH] = top, top - bottom, smooth
-            for k in range(NODES if smooth else 1):
-                alive = top - (top - bottom) * GAUSS[0, k]
-                piece[SHARES + k] = GAUSS[0, k]
-                piece[LOSSES + k] = _loss_when(a[i], alive) + _loss_when(b[j], alive)
-            _to_differences(piece)
-            top, count = bottom, count + 1
-        # Ends that differ only by rounding are one, or an impossible outcome would lie between.
-        i += end_a >= bottom * (1 - 2e-14)
-        j += end_b >= bottom * (1 - 2e-14)
-    return count
+def start_today(w: Work, claims_only: bool, premium: float, wanted: Wanted) -> float:
+    """Start the course of the policy in hand. Returns the discount from the valuation to it."""
+    p, span = w.policy[0], course.from_today(w)
+    if claims_only:
+        p.interest = p.guarantee = 0.0
+        span = Span(span.now, max(p.duration + 1, span.now), span.origin)
+        wanted = Wanted(wanted.options | to.ONLY_DEATHS, wanted.order, 0)
+    course.start(w, span, p.state, premium, wanted)
+    if p.duration >= 0:
+        return 1.0
+    return discount(to.assumptions_of(w), to.curve_of(w), w.course[0].interest, -p.duration)
 
 
 @routine
-def _variance(pieces: Array) -> float:
-    mean = square = 0.0
-    for power in (1, 2):
-        for piece in pieces:
-            for k in range(NODES if piece[SMOOTH] else 1):
-                chance = piece[CHANCE] * (GAUSS[1, k] if piece[SMOOTH] else 1.0)
-                loss = loss_at(piece, GAUSS[0, k])
-                if power == 1:
-                    mean += chance * loss
-                else:
-                    square += chance * (loss - mean) ** 2
-    return square
+def _list_outcomes(w: Work, v: float, out: Floats) -> int:
+    """Every exit's nodes, which have the loss's moments. Many have no chance."""
+    c, used, so_far = w.course[0], 0, v * w.course[0].begun
+    while course.next_years(w):
+        if used + LANES * (c.count * c.nodes * c.moves + 1) > out.shape[1]:
+            return NO_ROOM
+        scale, base, so_far = of.survivor_losses(w, v, so_far)
+        reach = rows_of(w.years, c.here)[by_state(1, to.REACH, 0)]
+        for k in range(c.moves):
+            occasion = w.occasions[occasion_of(c, to.AT_ONCE, k)]
+            chances, losses = rows_of(w.space, occasion.chances), rows_of(w.space, occasion.losses)
+            first = 0 if w.moves[k].stage == to.SPREAD else c.first_instant
+            for j in range(first, occasion.points * c.count):
+                chance = reach * chances[j]
+                write(out[CHANCES], used, chance)
+                write(out[LOSSES], used, base + scale * losses[j])
+                used += LANES * any_of(chance > 0)
+    write(out[CHANCES], used, where(places() == 0, w.reach[0], 0.0))
+    write(out[LOSSES], used, so_far)
+    return used + LANES
+
+
+@inline
+def _merge_last(lives: Lives, lots: int) -> bool:
+    """Add up the last two lots of pieces, in their place."""
+    pieces, (first, second, free) = lives.pieces, lives.lots[lots - 2 : lots + 1]
+    if 2 * free - first > len(pieces):
+        return False
+    used = of.add_up(pieces[first:second], pieces[second:free], pieces[free:])
+    for k in range(used):
+        for item in range(of.PIECE_WIDTH):
+            pieces[first + k, item] = pieces[free + k, item]
+    lives.lots[lots - 1] = first + used
+    return True
 
 
 @routine
-def find_pieces(lives: Lives, life: int, model: Model, measure: bool) -> tuple[int, float]:
-    """Fill lives.pieces[0]. Returns how many, and if asked the sum of the rows' own variances."""
-    whole, more, both = lives.pieces[0], lives.pieces[1], lives.pieces[2]
-    count, apart, shared = 0, 0.0, lives.starts[life + 1] > lives.starts[life] + 1
-    for place in range(lives.starts[life], lives.starts[life + 1]):
-        own = more if count else whole
-        used = _follow(lives, place, model, shared, lives.untraced.outcomes, own)
-        if used == NO_ROOM or count + used > len(whole):
+def find_pieces(lives: Lives, life: int, measure: bool) -> tuple[int, float]:
+    """Fill lives.pieces. Returns how many, and if asked the sum of the rows' own variances.
+
+    Lots of as many rows are added up as they come, so the work is about in step with the rows.
+    """
+    w, first, stop, lots, apart = lives.work, lives.starts[life], lives.starts[life + 1], 0, 0.0
+    kind, lives.lots[0] = of.GIVEN_DEATH if stop > first + 1 else of.EVERY_EXIT, 0
+    for place in range(first, stop):
+        open_place(lives, place)
+        v = start_today(w, lives.claims_only, w.policy[0].premium, Wanted(to.BY_PIECES, 2, 0))
+        own = lives.pieces[lives.lots[lots] :]
+        used = of.list_pieces(w, v, kind, own) if len(own) else NO_ROOM
+        if used == NO_ROOM:
             return NO_ROOM, 0.0
-        for k in range(used):
-            _to_differences(own[k])
-        apart += _variance(own[:used]) if measure else 0.0
-        if count:
-            used = _add_up(whole[:count], more[:used], both)
-            for k in range(used):
-                for item in range(PIECE_WIDTH):
-                    whole[k, item] = both[k, item]
-        count = used
-    return count, apart
+        apart += of.variance_of(own[:used]) if measure else 0.0
+        lives.lots[lots + 1], lots, done = lives.lots[lots] + used, lots + 1, place - first + 1
+        while lots > 1 and (done % 2 == 0 or place == stop - 1):
+            if not _merge_last(lives, lots):
+                return NO_ROOM, 0.0
+            lots, done = lots - 1, done // 2
+    return lives.lots[1], apart
 
 
 @routine
-def find_outcomes(lives: Lives, life: int, model: Model, frequency: float) -> int:
-    """Fill lives.outcomes, and return how many there are.
+def find_outcomes(lives: Lives, life: int, frequency: float) -> int:
+    """Fill lives.outcomes, and return how many there are, a multiple of LANES.
 
     They have the loss's moments, and its characteristic function up to `frequency`.
     """
-    first, out, count = lives.starts[life], lives.outcomes, 0
+    w, first, out, count = lives.work, lives.starts[life], lives.outcomes, 0
     if frequency == 0 and lives.starts[life + 1] == first + 1:
-        return _follow(lives, first, model, False, out, lives.untraced.pieces)
-    pieces = find_pieces(lives, life, model, False)[0]
+        open_place(lives, first)
+        v = start_today(w, lives.claims_only, w.policy[0].premium, Wanted(0, 2, 0))
+        return _list_outcomes(w, v, out)
+    pieces = find_pieces(lives, life, False)[0]
     if pieces == NO_ROOM:
         return NO_ROOM
-    for piece in lives.pieces[0, :pieces]:
+    for piece in lives.pieces[:pieces]:
         middle = loss_at(piece, 0.5)
         rise = abs(loss_at(piece, 0.0) - middle) + abs(loss_at(piece, 1.0) - middle)
         # So rare an outcome counts in the moments, but not in the distribution.
-        turns = rise * frequency / _TURN if piece[CHANCE] > 1e-14 else 0.0
-        parts, nodes = math.ceil(max(min(turns, 1e9), 1.0)), NODES if rise else 1
-        if count + parts * nodes > len(out):
+        turns = rise * frequency / _TURN if piece[of.CHANCE] > 1e-14 else 0.0
+        parts = math.ceil(max(min(turns, 1e9), 1.0))
+        nodes = MOST_NODES if rise and frequency else int(piece[of.TERMS])
+        if count + parts * nodes + LANES > out.shape[1]:
             return NO_ROOM
-        for part in range(parts * (piece[CHANCE] > 0)):
-            for k in range(nodes):
-                out[count, 1] = piece[CHANCE] * (GAUSS[1, k] / parts if rise else 1.0)
-                out[count, 2] = loss_at(piece, (part + GAUSS[0, k]) / parts)
+        for part in range(parts * (piece[of.CHANCE] > 0)):
+            for g in range(nodes):
+                out[CHANCES, count] = piece[of.CHANCE] * WEIGHTS[nodes, g] / parts
+                out[LOSSES, count] = loss_at(piece, (part + NODES[nodes, g]) / parts)
                 count += 1
-    return count
+    write(out[CHANCES], count, 0.0)
+    write(out[LOSSES], count, 0.0)
+    return -(-count // LANES) * LANES
 
 
 @kernel
-def outcomes_of(lives: Lives, life: int, model: Model, frequency: float) -> int:
-    return find_outcomes(lives, life, model, frequency)
+def outcomes_of(given: Lives, life: int, frequency: float) -> int:
+    return find_outcomes(refer(given), life, frequency)
+
+
+@kernel
+def pieces_by_time(work: Work, premium: float, out: Floats) -> int:
+    """For the policy in hand. Returns how many, or NO_ROOM."""
+    w = refer(work)
+    v = start_today(w, np.bool_(False), premium, Wanted(to.BY_PIECES | to.FINEST, 2, 0))
+    return of.list_pieces(w, v, int64(of.BY_TIME), out)
 
 
 @kernel
 def list_losses(
-    lives: Lives, first: int, stop: int, model: Model, frequency: float, listed: Array, sums: Array
+    given: Lives, first: int, stop: int, frequency: float, listed: Floats, sums: Floats
 ) -> int:
     """List each loss that is not 0, after its expected number. It stops when `listed` is full.
 
     `sums` are the number listed, and the variance of the lives' total.
     """
+    lives = refer(given)
+    chances, losses = lives.outcomes[CHANCES], lives.outcomes[LOSSES]
     for life in range(first, stop):
-        used, count = find_outcomes(lives, life, model, frequency), lives.block[COUNT]
+        used, count = find_outcomes(lives, life, frequency), lives.work.policy[0].lives
         if used == NO_ROOM or sums[0] + used > len(listed):
             return life
         mean = 0.0
-        for outcome in lives.outcomes[:used]:
-            mean += outcome[1] * outcome[2]
-        for outcome in lives.outcomes[:used]:
-            sums[1] += count * outcome[1] * (outcome[2] - mean) ** 2
-            listed[int(sums[0]), 0], listed[int(sums[0]), 1] = count * outcome[1], outcome[2]
-            sums[0] += count * outcome[1] > 0 and outcome[2] != 0
+        for k in range(used):
+            mean += chances[k] * losses[k]
+        for k in range(used):
+            sums[1] += count * chances[k] * (losses[k] - mean) ** 2
+            listed[int(sums[0]), 0], listed[int(sums[0]), 1] = count * chances[k], losses[k]
+            sums[0] += count * chances[k] > 0 and losses[k] != 0
     return stop
 
 
 @kernel
-def find_covariances(lives: Lives, first: int, stop: int, model: Model, out: Array) -> int:
+def find_covariances(given: Lives, first: int, stop: int, out: Floats) -> int:
     """Twice the sum of the covariances between each life's rows.
 
     Like the other kernels over lives, it returns the first life that it did not deal with.
     """
+    lives = refer(given)
     for life in range(first, stop):
-        count, apart = find_pieces(lives, life, model, True)
+        count, apart = find_pieces(lives, life, True)
         if count == NO_ROOM:
             return life
-        out[life] = _variance(lives.pieces[0, :count]) - apart
+        out[life] = of.variance_of(lives.pieces[:count]) - apart
     return stop

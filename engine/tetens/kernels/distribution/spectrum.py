@@ -7,10 +7,24 @@ In a large book only the lowest few last, and there a life's cumulants give its 
 import math
 from typing import NamedTuple
 
-from tetens.kernels.distribution.losses import NO_ROOM, Lives, find_outcomes, policy_of
-from tetens.kernels.layout import Array, Model
+from tetens.kernels.distribution.losses import CHANCES, LOSSES, Lives, find_outcomes
+from tetens.kernels.distribution.pieces import NO_ROOM
 from tetens.kernels.runtime.compile import inline, kernel, routine
-from tetens.kernels.runtime.lanes import LANES, Lanes, any_of, every, read, write
+from tetens.kernels.runtime.lanes import (
+    LANES,
+    Lanes,
+    any_of,
+    every,
+    greatest,
+    highest,
+    local_rows,
+    read,
+    total,
+    where,
+    write,
+)
+from tetens.kernels.runtime.records import Floats
+from tetens.kernels.runtime.references import refer
 
 NEGLIGIBLE = 1e-10
 ORDER = 20
@@ -35,9 +49,9 @@ class Spectrum(NamedTuple):
 
     sd: float
     step: float
-    bands: Array  # the first tallies[BANDS] are left, in rising order
-    series: Array  # [3, ORDER + 1]: κᵣ / r! of the lives not yet in the bands, and working space
-    tallies: Array
+    bands: Floats  # the first tallies[BANDS] are left, in rising order
+    series: Floats  # [3, ORDER + 1]: κᵣ / r! of the lives not yet in the bands, and working space
+    tallies: Floats
 
 
 @inline
@@ -95,21 +109,29 @@ def absorb_series(s: Spectrum) -> None:
 
 
 @routine
-def _add_to_series(s: Spectrum, outcomes: Array, lives: float) -> None:
+def _add_to_series(s: Spectrum, outcomes: Floats, used: int, lives: float, reach: float) -> None:
+    """A life whose range is a small `reach` of the highest frequency needs only its first terms."""
     moments, logs, part = s.series[1], s.series[2], lives - math.floor(lives)
-    for r in range(ORDER + 1):
-        moments[r] = 0.0
-    for outcome in outcomes:
-        term = outcome[1]
-        for r in range(1, ORDER + 1):
-            term *= outcome[2]
-            moments[r] += term
+    order, sums = min(max(int(-33 / math.log(reach / 3 + 1e-30)), 3), ORDER), local_rows(21)
+    for r in range(order + 1):
+        sums[r] = every(0.0)
+    for k in range(0, used, LANES):
+        x = read(outcomes[LOSSES], k)
+        square = x * x
+        even = read(outcomes[CHANCES], k) * square
+        for r in range(2, order, 2):
+            sums[r] += even
+            sums[r + 1] += even * x
+            even *= square
+        sums[order] += even * (order % 2 == 0)
+    for r in range(2, order + 1):
+        moments[r] = total(sums[r])
     moments[1], factorial = 0.0, 1.0
-    for r in range(1, ORDER + 1):
+    for r in range(1, order + 1):
         factorial *= r
         moments[r] /= factorial
     for count, share in ((lives - part, 1.0), (1.0 * (part > 0), part)):
-        for r in range(1, (ORDER + 1) * (count > 0)):
+        for r in range(1, (order + 1) * (count > 0)):
             earlier = 0.0
             for j in range(1, r):
                 earlier += j * logs[j] * moments[r - j]
@@ -118,18 +140,18 @@ def _add_to_series(s: Spectrum, outcomes: Array, lives: float) -> None:
 
 
 @routine
-def _sum_factors(s: Spectrum, outcomes: Array) -> None:
+def _sum_factors(s: Spectrum, outcomes: Floats, used: int) -> None:
     """Σ chance × exp(i t loss) in each band, by turning from one band to the next."""
     bands, real, imaginary = s.bands[: int(s.tallies[BANDS])], s.series[1], s.series[2]
     for band in bands:
         write(band, OWN_REAL, 0.0)
         write(band, OWN_IMAGINARY, 0.0)
-    for outcome in outcomes:
-        angle = s.step * outcome[2]
+    for place in range(used):
+        chance, angle = outcomes[CHANCES, place], s.step * outcomes[LOSSES, place]
         one, power = complex(math.cos(angle), math.sin(angle)), complex(1.0)
         for lane in range(LANES):
             real[lane], imaginary[lane], power = power.real, power.imag, power * one
-        lowest = read(real, 0) * outcome[1], read(imaginary, 0) * outcome[1]
+        lowest = read(real, 0) * chance, read(imaginary, 0) * chance
         wave, turn, expected = lowest, (every(power.real), every(power.imag)), 0.0
         for k, band in enumerate(bands):
             # Starting afresh now and then stops rounding from building up.
@@ -142,49 +164,54 @@ def _sum_factors(s: Spectrum, outcomes: Array) -> None:
 
 
 @routine
-def _centre(outcomes: Array, sd: float) -> tuple[float, float, float, float, float]:
+def _centre(outcomes: Floats, used: int, sd: float) -> tuple[float, float, float, float, float]:
     """Put the losses in units of `sd` from their mean.
 
     Returns their second and third moments, their extremes but for the rarest, and their range.
     """
-    mean = whole = second = third = low = high = least = greatest = 0.0
-    for outcome in outcomes:
-        mean, whole = mean + outcome[1] * outcome[2], whole + outcome[1]
-    for outcome in outcomes:
-        outcome[1] = chance = outcome[1] / whole
-        outcome[2] = x = (outcome[2] - mean / whole) / sd if chance else 0.0
+    chances, losses = outcomes[CHANCES], outcomes[LOSSES]
+    means = whole = second = third = fall = rise = below = above = every(0.0)
+    for k in range(0, used, LANES):
+        means, whole = means + read(chances, k) * read(losses, k), whole + read(chances, k)
+    each, mean = 1 / total(whole), total(means) / total(whole)
+    for k in range(0, used, LANES):
+        chance = read(chances, k) * each
+        x = where(chance != 0, (read(losses, k) - mean) * (1 / sd), 0.0)
+        write(chances, k, chance)
+        write(losses, k, x)
         second, third = second + chance * x * x, third + chance * x * x * x
-        least, greatest = min(least, x), max(greatest, x)
-        if chance > _RARE:
-            low, high = min(low, x), max(high, x)
-    return second, third, low, high, greatest - least
+        below, above, x = greatest(below, 0 - x), greatest(above, x), where(chance > _RARE, x, 0.0)
+        fall, rise = greatest(fall, 0 - x), greatest(rise, x)
+    spread = highest(below) + highest(above)
+    return total(second), total(third), -highest(fall), highest(rise), spread
 
 
 @kernel
-def add_lives(lives: Lives, first: int, stop: int, model: Model, s: Spectrum) -> int:
+def add_lives(given: Lives, first: int, stop: int, s: Spectrum) -> int:
     """It also stops at a life whose factor the caller is to find by a transform, and absorb.
 
     That life's outcomes are then the first tallies[WAITING] of lives.outcomes.
     """
-    tallies = s.tallies
+    lives, tallies = refer(given), s.tallies
     for life in range(first, stop):
-        count = policy_of(lives, lives.starts[life], model).lives
-        used = find_outcomes(lives, life, model, 0.0) if count else 0
+        used, count = find_outcomes(lives, life, 0.0), lives.work.policy[0].lives
         if used == NO_ROOM:
             return life
-        second, third, low, high, spread = _centre(lives.outcomes[:used], s.sd)
+        if not count:
+            continue
+        second, third, low, high, spread = _centre(lives.outcomes, used, s.sd)
         is_small = spread * _highest(s) <= _REACH
         if not is_small:
-            used = find_outcomes(lives, life, model, _highest(s) / s.sd)
+            used = find_outcomes(lives, life, _highest(s) / s.sd)
             if used == NO_ROOM:
                 return life
-            _, _, low, high, _ = _centre(lives.outcomes[:used], s.sd)
+            _, _, low, high, _ = _centre(lives.outcomes, used, s.sd)
         tallies[THIRD] += count * third
         tallies[LEAST] += math.ceil(count) * low
         tallies[GREATEST] += math.ceil(count) * high
         tallies[FALL], tallies[RISE] = max(tallies[FALL], -low), max(tallies[RISE], high)
         if is_small:
-            _add_to_series(s, lives.outcomes[:used], count)
+            _add_to_series(s, lives.outcomes, used, count, spread * _highest(s))
             if 2 * s.series[0, 2] > tallies[ABSORBED] / 4:
                 absorb_series(s)
             continue
@@ -193,13 +220,13 @@ def add_lives(lives: Lives, first: int, stop: int, model: Model, s: Spectrum) ->
         if work > _MOST_SUMMED * _highest(s) / s.step + 500_000:
             tallies[WAITING] = used
             return life
-        _sum_factors(s, lives.outcomes[:used])
+        _sum_factors(s, lives.outcomes, used)
         absorb(s, count)
     return stop
 
 
 @kernel
-def share_out(chances: Array, places: Array, points: int, grid: Array) -> None:
+def share_out(chances: Floats, places: Floats, points: int, grid: Floats) -> None:
     """Add each chance to the points nearest its place on a circular grid, by Lagrange's weights."""
     for chance, place in zip(chances, places):  # noqa: B905
         first = math.floor(place) + 1 - points // 2

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tetens.kernels.layout import Array
 from tetens.kernels.rows.load import is_valid
 from tetens.kernels.runtime.compile import inline, kernel
 from tetens.kernels.runtime.machine import int64, pointer, word_at
+from tetens.kernels.runtime.records import Codes, Integers
 
 MOST_CODES = 255
 SLOTS = 1024
@@ -37,8 +37,8 @@ def _same_text(a: int, b: int, length: int) -> bool:
 
 @inline
 def _number(
-    width: int, data: int, buffers: int, validity: int, first_bit: int, slots: Array,
-    firsts: Array, codes: Array,
+    width: int, data: int, buffers: int, validity: int, first_bit: int, slots: Integers,
+    firsts: Integers, codes: Codes,
 ) -> int:  # fmt: skip
     count = 0
     for row in range(len(codes)):
@@ -73,8 +73,8 @@ def _number(
 
 @kernel
 def number_values(
-    width: int, data: int, buffers: int, validity: int, first_bit: int, slots: Array,
-    firsts: Array, codes: Array,
+    width: int, data: int, buffers: int, validity: int, first_bit: int, slots: Integers,
+    firsts: Integers, codes: Codes,
 ) -> int:  # fmt: skip
     """Give each row its value's code, and each code its first row. Null is a value too.
 

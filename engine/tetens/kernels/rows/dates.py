@@ -1,20 +1,23 @@
 """The time between two dates, in policy months."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tetens.kernels.layout import Array
 from tetens.kernels.runtime.compile import inline, kernel
 from tetens.kernels.runtime.machine import int64
+from tetens.kernels.runtime.records import Floats, Indexes, Integers
 
 
 @inline
-def _anniversary(starts: Array, month: int, day: int) -> int:
+def _anniversary(starts: Integers, month: int, day: int) -> int:
     """One on a day that the month lacks falls on its last day."""
     return min(starts[month] + day, starts[month + 1] - 1)
 
 
 @kernel
-def months_between(since: Array, until: Array, months: Array, starts: Array, out: Array) -> None:
+def months_between(
+    since: Indexes, until: Indexes, months: NDArray[np.int16], starts: Integers, out: Floats
+) -> None:
     """Monthly anniversaries passed, plus the part of the month since the last one.
 
     Dates are days from 1970, and `until` may be a single one. `starts` has the first day of each

@@ -25,7 +25,7 @@ from tetens.kernels.layout import (
     U1,
     U2,
     VALUED,
-    Array,
+    Column,
     Job,
 )
 from tetens.kernels.runtime.compile import inline, routine
@@ -42,13 +42,14 @@ from tetens.kernels.runtime.lanes import (
     write,
 )
 from tetens.kernels.runtime.machine import int64, pointer, prefetch, word_at
+from tetens.kernels.runtime.records import Floats, Indexes, Table
 
-# Options: mark the rows that are not for the unit tables; leave out columns that are read in place.
+# Options: mark the rows that the route in hand cannot take; leave out columns that are read in place.
 MARK_ODD, SKIP_PLAIN = 1, 2
 
 
 @inline
-def is_plain(column: Array) -> bool:
+def is_plain(column: Column) -> bool:
     """Whether it is a column that the unit tables can read, and check, where it lies."""
     numbers = column.kind in (F8, I8) and not column.validity and not column.codes
     return numbers and column.field in (AGE, SUM, DURATION, TERM, PREMIUM, COUNT)
@@ -84,7 +85,7 @@ def is_valid(validity: int, bit: int) -> bool:
 
 
 @inline
-def _fill_nulls(column: Array, first: int, cells: Array) -> None:
+def _fill_nulls(column: Column, first: int, cells: Floats) -> None:
     """Work a word of the bitmap at a time, which vectorises. No byte past the last is read."""
     bit, empty, done = column.first_bit + first, column.empty, 0
     while done + 64 <= len(cells):
@@ -98,7 +99,7 @@ def _fill_nulls(column: Array, first: int, cells: Array) -> None:
 
 
 @inline
-def _read_lanes(column: Array, first: int, cells: Array) -> Mask:
+def _read_lanes(column: Column, first: int, cells: Floats) -> Mask:
     """A whole block of a common type. Says in which lanes a value was outside its range."""
     kind, data, low, high = column.kind, column.data, column.low, column.high
     meanings, labels = pointer(column.codes, np.float64), column.labels
@@ -120,7 +121,7 @@ def _read_lanes(column: Array, first: int, cells: Array) -> Mask:
 
 
 @inline
-def _read(column: Array, rows: Array, cells: Array) -> bool:
+def _read(column: Column, rows: Indexes, cells: Floats) -> bool:
     """Returns true if the cells are already known to be within their range."""
     kind, data, first, clean = column.kind, column.data, int64(rows[0]), False
     adjacent = rows[len(rows) - 1] - first == len(rows) - 1
@@ -145,7 +146,7 @@ def _read(column: Array, rows: Array, cells: Array) -> bool:
 
 
 @routine
-def load(columns: Array, rows: Array, block: Array, options: int) -> None:
+def load(columns: Table[Column], rows: Indexes, block: Floats, options: int) -> None:
     """Fill a block from up to ROWS rows, in rising order. Fields with no column are left alone.
 
     The lanes that follow the last row are marked as pending, so that nothing is made of them.

@@ -3,20 +3,15 @@
 import numpy as np
 
 from tetens.kernels.layout import (
-    ANNUITY_YEARS,
-    ASSURED,
     BENEFITS,
     ENDED_ROWS,
-    EXPOSED,
     GROUP,
     IN_FORCE_ROWS,
-    LIVES,
     NOT_IN_FORCE,
     NOTE_BITS,
     NOTE_KINDS,
     NOTES,
     PASSED_ON,
-    PAYABLE,
     PENDING,
     REFUSED,
     REFUSED_ROWS,
@@ -26,17 +21,16 @@ from tetens.kernels.layout import (
     STRIDE,
     TOTALS,
     VALUED,
-    VARIANCE,
-    Array,
     Job,
 )
 from tetens.kernels.runtime.compile import inline, routine
-from tetens.kernels.runtime.lanes import LANES, any_of, every, greatest, read, total, where, write
+from tetens.kernels.runtime.lanes import LANES, any_of, every, read, total, where, write
 from tetens.kernels.runtime.machine import int64, pointer
+from tetens.kernels.runtime.records import Floats, Indexes
 
 
 @inline
-def _total(block: Array, field: int, n: int, all_valued: bool) -> float:
+def _total(block: Floats, field: int, n: int, all_valued: bool) -> float:
     """Over the valued rows. Two sums run side by side, so that neither waits for the other."""
     first = second = every(0.0)
     if all_valued and n == ROWS:
@@ -49,7 +43,7 @@ def _total(block: Array, field: int, n: int, all_valued: bool) -> float:
 
 
 @inline
-def _write_and_total(block: Array, field: int, address: int) -> float:
+def _write_and_total(block: Floats, field: int, address: int) -> float:
     """A whole block of adjacent rows, in one pass."""
     first = second = every(0.0)
     for i in range(0, ROWS, 2 * LANES):
@@ -62,8 +56,8 @@ def _write_and_total(block: Array, field: int, address: int) -> float:
 
 
 @inline
-def _write(cells: Array, rows: Array, address: int) -> None:
-    """A pending row is written too: the kernel that values it writes it again."""
+def _write(cells: Floats, rows: Indexes, address: int) -> None:
+    """A pending row is written too: the route that values it writes it again."""
     first, done = int64(rows[0]), 0
     if rows[len(rows) - 1] - first == len(rows) - 1:
         done = len(cells) // LANES * LANES
@@ -74,7 +68,7 @@ def _write(cells: Array, rows: Array, address: int) -> None:
 
 
 @inline
-def _add_by_group(block: Array, n: int, totals: Array) -> None:
+def _add_by_group(block: Floats, n: int, totals: Floats) -> None:
     """Short runs are added up apart, so that rounding does not build up over a million rows."""
     for i in range(n):
         if block[STATE + i] == VALUED:
@@ -89,7 +83,7 @@ def _add_by_group(block: Array, n: int, totals: Array) -> None:
 
 
 @inline
-def _note_exceptions(job: Job, rows: Array) -> None:
+def _note_exceptions(job: Job, rows: Indexes) -> None:
     for eight in range(0, len(rows), LANES):
         if not any_of(read(job.block, STATE + eight) != VALUED):
             continue
@@ -106,13 +100,10 @@ def _note_exceptions(job: Job, rows: Array) -> None:
 
 
 @routine
-def store(job: Job, rows: Array) -> None:
+def store(job: Job, rows: Indexes) -> None:
     block, n = job.block, len(rows)
     counts = every(0.0)
     for i in range(0, n, LANES):
-        at_risk = read(block, ASSURED + i) + ANNUITY_YEARS * read(block, PAYABLE + i)
-        at_risk = at_risk / greatest(read(block, LIVES + i), 1e-300)
-        write(block, EXPOSED + i, read(block, VARIANCE + i) * at_risk)
         counts += where(read(block, STATE + i) == VALUED, 1.0, 0.0)
     valued = total(counts)
     grouped, first = len(job.totals) > 1, int64(rows[0])
@@ -137,7 +128,7 @@ def store(job: Job, rows: Array) -> None:
 
 
 @inline
-def account_for(job: Job, rows: Array, valued: float, notes: float) -> None:
+def account_for(job: Job, rows: Indexes, valued: float, notes: float) -> None:
     """Count a block's notes, and deal with its rows that were not valued."""
     for kind in range(NOTE_KINDS):
         job.counters[kind] += (int(notes) >> (NOTE_BITS * kind)) & ((1 << NOTE_BITS) - 1)

@@ -30,6 +30,15 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
+def stage(function: F) -> F:
+    """A function that kernels call by its address. It is compiled and cached as a kernel is."""
+    compiled = numba.njit(**_INNER | {"pipeline_class": KernelCompiler}, forceinline=False)(
+        function
+    )
+    keep_on_disk(compiled)
+    return cast(F, compiled)
+
+
 def routine(function: F) -> F:
     """A function that only kernels call."""
     # Unless it is stated, this option is taken from the first caller.

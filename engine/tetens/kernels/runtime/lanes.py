@@ -1,7 +1,8 @@
 """Eight floats at a time, for loops that the compiler would not vectorise on its own.
 
 `Lanes` take + − * / and comparisons, with each other or with numbers. A comparison gives a mask,
-which takes & | ~. LLVM maps them to whatever vector registers the processor has.
+which takes & | ~. LLVM maps them to whatever vector registers the processor has. `where`, `least`
+and `greatest` also take plain numbers, so that one rule can serve one policy or eight.
 """
 
 import operator
@@ -17,6 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 LANES = 8
 Lanes = Any
 Mask = Any
+Rows = Any  # a pointer to Lanes, which is indexed as an array is
 
 _FLOATS = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(1), LANES)
@@ -118,21 +120,52 @@ def places(context: Any) -> Any:
     return _on_lanes(_lanes, [], lambda b: _FLOATS([float(k) for k in range(LANES)]))
 
 
+def _on_either(kinds: Sequence[Any], build: Callable[..., Any]) -> Any:
+    """Likewise, but with no lanes among the arguments it gives a float."""
+    if _lanes in kinds or _mask in kinds:
+        return _on_lanes(_lanes, kinds, build)
+    plain = (kind if isinstance(kind, types.Boolean) else types.float64 for kind in kinds)
+    return types.float64(*plain), lambda context, builder, form, values: build(builder, *values)
+
+
 @intrinsic
 def where(context: Any, mask: Any, x: Any, y: Any) -> Any:
-    return _on_lanes(_lanes, [mask, x, y], lambda b, *values: b.select(*values))
+    return _on_either([mask, x, y], lambda b, *values: b.select(*values))
 
 
 @intrinsic
 def least(context: Any, x: Any, y: Any) -> Any:
     """The lesser in each lane, and y where either is NaN."""
-    return _on_lanes(_lanes, [x, y], lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+    return _on_either([x, y], lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 
 
 @intrinsic
 def greatest(context: Any, x: Any, y: Any) -> Any:
     """The greater in each lane, and y where either is NaN."""
-    return _on_lanes(_lanes, [x, y], lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+    return _on_either([x, y], lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+
+
+@intrinsic
+def power_of_two(context: Any, n: Any) -> Any:
+    """2ⁿ for whole n from −1022 to 1023, by writing n into a float's exponent."""
+
+    def build(builder: Any, n: Any) -> Any:
+        biased = builder.bitcast(builder.fadd(n, _FLOATS([2.0**52 + 1023] * LANES)), _WHOLES)
+        return builder.bitcast(builder.shl(biased, _WHOLES([52] * LANES)), _FLOATS)
+
+    return _on_lanes(_lanes, [n], build)
+
+
+@intrinsic
+def exponent_of(context: Any, x: Any) -> Any:
+    """⌊log₂ x⌋ for x above 0."""
+
+    def build(builder: Any, x: Any) -> Any:
+        biased = builder.lshr(builder.bitcast(x, _WHOLES), _WHOLES([52] * LANES))
+        shifted = builder.bitcast(builder.or_(biased, _WHOLES([1075 << 52] * LANES)), _FLOATS)
+        return builder.fsub(shifted, _FLOATS([2.0**52 + 1023] * LANES))
+
+    return _on_lanes(_lanes, [x], build)
 
 
 @intrinsic
@@ -177,43 +210,28 @@ def running_sum(context: Any, x: Any) -> Any:
     return _on_lanes(types.UniTuple(_lanes, 2), [x], lambda b, x: _running(b, x, b.fadd, 0.0))
 
 
+def _folded(builder: Any, x: Any, combine: Any) -> Any:
+    for half in (4, 2, 1):
+        x = combine(_pick(builder, x, x, range(half)), _pick(builder, x, x, range(half, 2 * half)))
+    return builder.extract_element(x, _INDEX(0))
+
+
 @intrinsic
 def total(context: Any, x: Any) -> Any:
-    def build(builder: Any, x: Any) -> Any:
-        for half in (4, 2, 1):
-            x = builder.fadd(
-                _pick(builder, x, x, range(half)), _pick(builder, x, x, range(half, 2 * half))
-            )
-        return builder.extract_element(x, _INDEX(0))
+    return _on_lanes(types.float64, [x], lambda b, x: _folded(b, x, b.fadd))
+
+
+@intrinsic
+def highest(context: Any, x: Any) -> Any:
+    def build(b: Any, x: Any) -> Any:
+        return _folded(b, x, lambda x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 
     return _on_lanes(types.float64, [x], build)
 
 
 @intrinsic
-def totals(context: Any, a: Any, b: Any, c: Any, d: Any, e: Any) -> Any:
-    """The totals of five, in the first five lanes."""
-
-    def build(builder: Any, *parts: Any) -> Any:
-        even, odd = range(0, 2 * LANES, 2), range(1, 2 * LANES, 2)
-        while len(parts) > 1:
-            twos = zip(parts[::2], (*parts[1::2], parts[-1]), strict=False)
-            parts = tuple(
-                builder.fadd(_pick(builder, *x, even), _pick(builder, *x, odd)) for x in twos
-            )
-        return parts[0]
-
-    return _on_lanes(_lanes, [a, b, c, d, e], build)
-
-
-@intrinsic
-def pairs(context: Any, x: Any) -> Any:
-    """The ten products of two of the first four lanes: 00 01 02 03 11 12 13 22, then 23 33."""
-
-    def build(builder: Any, x: Any) -> Any:
-        picks = (("00001112", "01231232"), ("23333333", "33333333"))
-        return [builder.fmul(*(_pick(builder, x, x, [*map(int, p)]) for p in two)) for two in picks]
-
-    return _on_lanes(types.UniTuple(_lanes, 2), [x], build)
+def first_lane(context: Any, x: Any) -> Any:
+    return _on_lanes(types.float64, [x], lambda b, x: b.extract_element(x, _INDEX(0)))
 
 
 @intrinsic
@@ -321,3 +339,36 @@ def write(context: Any, target: Any, index: Any, x: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(target, types.int64, x), lower
+
+
+@intrinsic
+def rows_of(context: Any, array: Any, first: Any) -> Any:
+    """An array that starts on a cache line, as rows of eight floats from the row `first` on."""
+
+    def lower(context: Any, builder: Any, form: Any, values: Any) -> Any:
+        start = _start(context, builder, array, values[0], values[1].type(0))
+        return builder.gep(start, [values[1]])
+
+    return types.CPointer(_lanes)(array, types.int64), lower
+
+
+@intrinsic
+def floats_of(context: Any, rows: Any) -> Any:
+    """Rows as single floats: lane k of row r is item LANES × r + k."""
+
+    def lower(context: Any, builder: Any, form: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], ir.DoubleType().as_pointer())
+
+    return types.CPointer(types.float64)(rows), lower
+
+
+@intrinsic(prefer_literal=True)
+def local_rows(context: Any, count: Any) -> Any:
+    """A constant number of rows on the stack. Those with constant indexes become registers."""
+
+    def lower(context: Any, builder: Any, form: Any, values: Any) -> Any:
+        with builder.goto_entry_block():
+            space = builder.alloca(ir.ArrayType(_FLOATS, count.literal_value))
+        return builder.bitcast(space, _FLOATS.as_pointer())
+
+    return types.CPointer(_lanes)(count), lower

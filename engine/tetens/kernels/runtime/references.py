@@ -1,12 +1,14 @@
 """Handing a large tuple down to routines by its address.
 
 A tuple is otherwise passed field by field, which for a whole basis costs more to compile, and to
-run, than most routines do.
+run, than most routines do. A stage of the general kernel is compiled and cached apart from its
+callers, and is called by its own address with such a reference.
 """
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import numba
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
@@ -62,3 +64,29 @@ def _as_intrinsic(function: Any) -> Callable[[T], T]:
 
 # Its fields read as the tuple's do, until the function that called this returns.
 refer = _as_intrinsic(_refer)
+
+
+def address_of(stage: Any, argument: tuple[Any, ...]) -> int:
+    """The machine code of a stage that takes a reference to such a tuple. It may compile it."""
+    kinds = (_Reference(numba.typeof(argument)),)
+    stage.compile(kinds)
+    compiled = stage.overloads[kinds]
+    assert compiled.signature.return_type == types.none, f"{stage.__name__} returns a value"
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+@intrinsic
+def call(context: Any, address: Any, reference: Any) -> Any:
+    """Run the stage at an address."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        form = context.call_conv.get_function_type(types.none, (reference,))
+        stage = builder.inttoptr(arguments[0], form.as_pointer())
+        status, _ = context.call_conv.call_function(
+            builder, stage, types.none, (reference,), arguments[1:]
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, reference), build

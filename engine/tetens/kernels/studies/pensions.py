@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from tetens.kernels.layout import SAME, Array
+from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, kernel
+from tetens.kernels.runtime.records import Floats, Integers
 
 # An exit: its time; the EPV today of a pension of 1 a year (paid always, and only if vested), of a
 # lump sum of one salary and of health cover; then, over last year's salary, the final average and
@@ -25,7 +26,7 @@ RESULTS = (
 
 
 class Rules(NamedTuple):
-    tiers: Array  # rows of (years, rate, rate above the breakpoint)
+    tiers: Floats  # rows of (years, rate, rate above the breakpoint)
     breakpoint: float
     career_average: bool
     revaluation: float  # 1 + the rate
@@ -34,7 +35,7 @@ class Rules(NamedTuple):
 
 
 @inline
-def _accrued(tiers: Array, service: float) -> tuple[float, float]:
+def _accrued(tiers: Floats, service: float) -> tuple[float, float]:
     """The shares of salary below and above the breakpoint that this service has earned."""
     low, high, left = 0.0, 0.0, service
     for k in range(len(tiers)):
@@ -58,7 +59,7 @@ def _career(rules: Rules, pension: float, service: float, years: float, salary: 
 
 @kernel
 def value_members(
-    rules: Rules, ages: Array, exits: Array, places: Array, members: Array, out: Array,
+    rules: Rules, ages: Floats, exits: Floats, places: Integers, members: Floats, out: Floats,
     first: int, stop: int,
 ) -> None:  # fmt: skip
     """`members` has rows of service, salary, accrued pension, account and count; `out`, RESULTS."""

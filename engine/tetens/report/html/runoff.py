@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import polars as pl
 
-from tetens.portfolio.cashflows import ACCOUNTS
+from tetens.portfolio.cashflows import ACCOUNTS, AMOUNTS
 from tetens.portfolio.result import Result
 from tetens.portfolio.totals import merge
 from tetens.report.html import plot
@@ -57,11 +57,13 @@ def _yearly(result: Result) -> np.ndarray:
     """[year, account], over all groups and months."""
     if result.cashflows is None:
         parts = result._profile.flows.parts
-        return (merge(parts).sums if parts else np.zeros(0)).reshape(-1, len(ACCOUNTS))
-    sums = result.cashflows.group_by("year").agg(pl.col(ACCOUNTS).sum())
+        return (merge(parts).sums if parts else np.zeros(0)).reshape(-1, len(ACCOUNTS))[
+            :, : len(AMOUNTS)
+        ]
+    sums = result.cashflows.group_by("year").agg(pl.col(AMOUNTS).sum())
     years = sums["year"].to_numpy()
-    flows = np.zeros((years.max(initial=0), len(ACCOUNTS)))
-    flows[years - 1] = sums.select(ACCOUNTS).to_numpy()
+    flows = np.zeros((years.max(initial=0), len(AMOUNTS)))
+    flows[years - 1] = sums.select(AMOUNTS).to_numpy()
     return flows
 
 

@@ -1,0 +1,1 @@
+"""Collectors over the general kernel's steps: cash flows and profits."""

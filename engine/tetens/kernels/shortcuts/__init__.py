@@ -1,0 +1,1 @@
+"""Two quicker routes for level contracts, with tables from the general kernel."""

@@ -1,0 +1,327 @@
+"""Taking the next eight years in hand: their discounts, amounts, chances and expected payments."""
+
+import math
+
+import numpy as np
+
+from tetens.kernels import layout as at
+from tetens.kernels import work as to
+from tetens.kernels.assumptions import clocks
+from tetens.kernels.assumptions.interest import forces_from, is_date
+from tetens.kernels.assumptions.quadrature import NODES, WEIGHTS
+from tetens.kernels.contract.payments import fastest_growth
+from tetens.kernels.contract.schedule import fill_amounts
+from tetens.kernels.layout import SAME
+from tetens.kernels.runtime.compile import inline, routine, stage
+from tetens.kernels.runtime.lanes import (
+    LANES,
+    Lanes,
+    Rows,
+    every,
+    first_lane,
+    floats_of,
+    least,
+    local_rows,
+    places,
+    rows_of,
+    running_product,
+    where,
+)
+from tetens.kernels.runtime.machine import int64
+from tetens.kernels.runtime.references import call
+from tetens.kernels.runtime.series import SMALL, expm1, expm1_small
+from tetens.kernels.valuation import one_state
+from tetens.kernels.valuation.instants import fill_instants
+from tetens.kernels.valuation.steep import MOST_PER_STEP, choose_nodes, choose_steps, usual_steps
+from tetens.kernels.work import Course, Flow, Work, by_state, occasion_of, take
+
+MOST_YEARS = 100_000
+
+
+@routine
+def _fill_discounts(w: Work) -> None:
+    """From each year's start, or in the first year from `now`."""
+    c, cuts, on, curve = w.course[0], w.cuts, to.assumptions_of(w), to.curve_of(w)
+    count, nodes = c.count, c.nodes if c.nodes > 1 and c.pays_within else 0
+    c.at_cuts, c.at_nodes = take(c, count + 1), take(c, nodes * count)
+    at_cuts, at_nodes, factors = (
+        rows_of(w.space, c.at_cuts),
+        rows_of(w.space, c.at_nodes),
+        local_rows(8),
+    )
+    v, force, shrink, is_small = every(1.0), every(0.0), every(0.0), c.pace * c.longest <= 2 * SMALL
+    for j in range(count):
+        if cuts[j].fresh:
+            t = cuts[j].time
+            if cuts[j].breaks:
+                force = forces_from(on, curve, c.interest, c.year + t - c.origin)
+                force = where(places() + (c.year + t) > c.now - SAME, force, 0.0)
+            whole = force * (t - cuts[j + 1].time)
+            shrink = expm1_small(whole) if is_small else expm1(whole)
+            for g in range(nodes):
+                x = whole * NODES[nodes, g]
+                factors[g] = 1 + (expm1_small(x) if is_small else expm1(x))
+        at_cuts[j] = v
+        for g in range(nodes):
+            at_nodes[g * count + j] = v * factors[g]
+        v += v * shrink
+    at_cuts[count] = v
+
+
+@routine
+def _fill_claim_days(w: Work) -> None:
+    c, p, cuts, v = w.course[0], w.policy[0], w.cuts, every(1.0)
+    c.on_claim_day = take(c, c.count)
+    at_cuts, out = rows_of(w.space, c.at_cuts), rows_of(w.space, c.on_claim_day)
+    for k in range(c.count):
+        j = k if p.claims_early else c.count - 1 - k
+        day = j if p.claims_early else j + 1
+        v = out[j] = at_cuts[day] if is_date(cuts[day].time, 0.0, p.claims_a_year) else v
+
+
+@inline
+def _place_flows(w: Work) -> None:
+    """Give each occasion its rows, and each flow those of its amounts and discounts."""
+    c, n, by_day = w.course[0], w.course[0].states, w.policy[0].claims_a_year > 0
+    first_move, is_alone = occasion_of(c, to.AT_ONCE, 0), c.method == to.ONE_STATE
+    for number in range(first_move + c.moves):
+        occasion, k = w.occasions[number], number - first_move
+        is_spread = w.moves[k].stage == to.SPREAD if k >= 0 else number >= to.STREAM * n
+        occasion.points, occasion.is_paid = c.nodes if is_spread else 1, False
+        if k >= 0:
+            occasion.is_wanted = is_alone and (c.order > 1 or not is_spread)
+        else:
+            occasion.is_wanted = number < n and (is_alone or c.options & to.LISTS_FLOWS != 0)
+    c.on_claim_day = 0
+    for flow in w.flows[: c.flows]:
+        pay, occasion = w.payments[flow.payment], w.occasions[flow.occasion]
+        if not pay.stop:
+            continue
+        is_instant = (
+            pay.timing > to.STREAM and w.moves[flow.occasion - first_move].stage != to.SPREAD
+        )
+        occasion.is_wanted, flow.amounts_stride = True, c.count * pay.varies
+        flow.amounts = pay.amounts + c.nodes * flow.amounts_stride * is_instant
+        flow.first, flow.stop = c.first_instant if is_instant else pay.first, pay.stop
+        flow.discounts, flow.discounts_stride = c.at_nodes, c.count
+        if pay.timing == to.ON_CLAIM_DAY and by_day:
+            if not c.on_claim_day:
+                _fill_claim_days(w)
+            flow.discounts, flow.discounts_stride = c.on_claim_day, 0
+        elif pay.timing < to.STREAM or is_instant:
+            flow.discounts = c.at_cuts + (pay.timing != to.OPENING)
+    for occasion in w.occasions[: first_move + c.moves]:
+        if occasion.is_wanted:
+            occasion.chances = take(c, n * occasion.points * c.count)
+            occasion.losses = take(c, occasion.points * c.count * (c.order > 1))
+
+
+@routine
+def _scale_to_exact(w: Work, clock: clocks.Clock) -> None:
+    """Where a density is infinite, the nodes only share out a step's exact chance."""
+    c, space = w.course[0], rows_of(w.space, 0)
+    for j in range(c.count):
+        found, exact = every(0.0), space[clock.gone + j]
+        for point in range(clock.leaving + j, clock.leaving + c.nodes * c.count, c.count):
+            found += space[point]
+        for g in range(c.nodes):
+            point = clock.leaving + g * c.count + j
+            space[point] = exact * where(found > 0, space[point] / found, WEIGHTS[c.nodes, g])
+
+
+@inline
+def _run_clocks(w: Work) -> None:
+    c, space = w.course[0], rows_of(w.space, 0)
+    cuts = w.cuts[: c.count + 1]
+    keeps = c.nodes > 1 and (c.spread_clocks > 1 or c.carries != 0)
+    for clock in w.clocks[: c.clocks]:
+        if clock.per_year:
+            continue
+        clock.gone, clock.leaving = take(c, c.count), take(c, c.nodes * c.count)
+        clock.kept = take(c, c.nodes * c.count) if keeps else 0
+        if c.method != to.MODEL:
+            clocks.fill_chances(clock, c.year, cuts, c.nodes, space)
+            if c.refined:
+                _scale_to_exact(w, clock)
+        elif clock.like < 0 or c.refined:
+            clocks.fill_forces(clock, c.year, cuts, MOST_PER_STEP, space)
+        else:
+            other, own = w.clocks[clock.like], rows_of(w.space, clock.leaving)
+            forces, multiple = rows_of(w.space, other.leaving), clock.factor / other.factor
+            for j in range(c.nodes * c.count):
+                own[j] = multiple * forces[j]
+
+
+@routine
+def _fill_losses(w: Work) -> None:
+    c = w.course[0]
+    for flow in w.flows[: c.flows]:
+        pay, occasion = w.payments[flow.payment], w.occasions[flow.occasion]
+        if not pay.stop:
+            continue
+        weight, first, stop = (
+            flow.share * to.weight_of(pay.account, c.premium),
+            flow.first,
+            flow.stop,
+        )
+        for g in range(occasion.points):
+            losses = rows_of(w.space, occasion.losses + g * c.count)
+            amounts = rows_of(w.space, flow.amounts + g * flow.amounts_stride)
+            discounts = rows_of(w.space, flow.discounts + g * flow.discounts_stride)
+            if occasion.is_paid:
+                for j in range(first, stop):
+                    losses[j] += weight * amounts[j] * discounts[j]
+                continue
+            for j in range(c.count):
+                losses[j] = weight * amounts[j] * discounts[j] if first <= j < stop else every(0.0)
+        occasion.is_paid = True
+
+
+@inline
+def _value_of(c: Course, flow: Flow, points: int, space: Rows, chances: Rows) -> Lanes:
+    """Σ amount × discount × chance, over a year's steps and their points."""
+    amounts, discounts, count, found = flow.amounts, flow.discounts, c.count, every(0.0)
+    if points == 3 and flow.amounts_stride == 0:
+        stride = flow.discounts_stride
+        for j in range(flow.first, flow.stop):
+            worth = chances[j] * space[discounts + j]
+            worth += chances[count + j] * space[discounts + stride + j]
+            worth += chances[2 * count + j] * space[discounts + 2 * stride + j]
+            found += worth * space[amounts + j]
+        return found
+    for g in range(points):
+        for j in range(flow.first, flow.stop):
+            found += space[amounts + j] * space[discounts + j] * chances[g * count + j]
+        amounts, discounts = amounts + flow.amounts_stride, discounts + flow.discounts_stride
+    return found
+
+
+@routine
+def _fill_means(w: Work) -> None:
+    c, n, space = w.course[0], w.course[0].states, rows_of(w.space, 0)
+    means = rows_of(w.years, c.here + to.expected(n, 0, 0))
+    for item in range(c.accounts * n):
+        means[item] = every(0.0)
+    for flow in w.flows[: c.flows]:
+        pay, occasion = w.payments[flow.payment], w.occasions[flow.occasion]
+        for i in range(n if pay.stop else 0):
+            if c.method != to.COUPLE or i == 0 or i == occasion.state:
+                chances = rows_of(w.space, occasion.chances + i * occasion.points * c.count)
+                means[pay.account * n + i] += flow.share * _value_of(
+                    c, flow, occasion.points, space, chances
+                )
+
+
+@inline
+def _reach_states(w: Work, n: int) -> None:
+    year, reach = floats_of(rows_of(w.years, w.course[0].here)), w.reach
+    for lane in range(LANES):
+        for i in range(n):
+            year[LANES * by_state(n, to.REACH, i) + lane] = reach[i]
+        for k in range(n):
+            found = 0.0
+            for i in range(n):
+                onward = year[LANES * (to.first_carried(n) + i * n + k) + lane]
+                found += year[LANES * by_state(n, to.REACH, i) + lane] * onward
+            reach[k] = found
+
+
+@routine
+def _reach_years(w: Work) -> None:
+    """The scan forward: each year's chance and discount from `now`, and the EPVs so far."""
+    c, n, cuts, year = (
+        w.course[0],
+        w.course[0].states,
+        w.cuts,
+        rows_of(w.years, w.course[0].here),
+    )
+    at_cuts, ends = rows_of(w.space, c.at_cuts), places() + (c.year + 1)
+    v = at_cuts[c.count]
+    if c.until < c.year + LANES:
+        j = 0
+        while cuts[j].time < c.until - np.floor(c.until + SAME) - SAME:
+            j += 1
+        v = where(ends < c.until + SAME, v, where(ends < c.until + 1 + SAME, at_cuts[j], 1.0))
+    year[to.DISCOUNT], year[to.ENDS] = (
+        v,
+        where(ends < c.until + 1 - SAME, least(ends, c.until), -1.0),
+    )
+    before, whole = running_product(v)
+    year[to.FROM_NOW], c.v = c.v * before, c.v * first_lane(whole)
+    if n == 1:
+        before, whole = running_product(year[to.first_carried(1)])
+        year[by_state(1, to.REACH, 0)], w.reach[0] = (
+            w.reach[0] * before,
+            w.reach[0] * first_lane(whole),
+        )
+    elif n == 3:
+        _reach_states(w, int64(3))
+    else:
+        _reach_states(w, n)
+    sums = rows_of(w.sums, 0)
+    for i in range(n):
+        weight = year[by_state(n, to.REACH, i)] * year[to.FROM_NOW]
+        for account in range(to.ACCOUNTS):
+            sums[account] += weight * year[to.expected(n, account, i)]
+
+
+@routine
+def _has_faded(w: Work, alive: float) -> bool:
+    """Whether all that is left is lost in rounding. If not, note how much it can count."""
+    c, p = w.course[0], w.policy[0]
+    v, c.weight = max(c.v, 1.0) if c.options & to.LISTS_FLOWS else c.v, 1.0
+    youngest = p.second_age if p.second_age < p.age else p.age
+    if c.options & to.FROM_ANY_STATE and youngest + c.year < at.OLDEST + 20:
+        return False
+    if min(alive, v) > (1e-9 if c.method != to.MODEL else 0.03):
+        return False
+    size = v * math.exp(max(fastest_growth(w, False), 0.0) * c.year)
+    c.weight = min(alive * max(size, size * size, 1.0), 1.0)
+    size *= (1.0 + c.year) ** 2
+    return alive == 0 or alive * max(size, size * size) < 1e-18
+
+
+@inline
+def _goes_on(w: Work) -> bool:
+    c, alive = w.course[0], 0.0
+    for k in range(c.states):
+        alive += abs(w.reach[k])
+    if c.year > c.last + SAME:
+        c.fault = c.short_fault if c.short_fault and not _has_faded(w, alive) else c.fault
+        return False
+    is_full = (c.blocks + 1) * c.width * LANES > len(w.years)
+    if is_full or c.year - c.now > MOST_YEARS or not c.v < np.inf:
+        c.fault = at.INFINITE if c.stop == np.inf else at.OVERFLOW
+    return not (c.fault or _has_faded(w, alive))
+
+
+@stage
+def advance(w: Work) -> None:
+    """It leaves the course `running`, unless no years are left or there is a fault."""
+    c = w.course[0]
+    c.year += LANES
+    c.running = c.running and _goes_on(w)
+    if not c.running:
+        return
+    c.here, c.free = c.blocks * c.width, 1
+    usual_steps(w)
+    c.blocks += c.options & to.KEEPS_YEARS != 0
+    if c.method == to.MODEL:
+        choose_steps(w)
+    else:
+        choose_nodes(w)
+    _fill_discounts(w)
+    fill_amounts(w)
+    _run_clocks(w)
+    fill_instants(w)
+    _place_flows(w)
+    if c.order > 1:
+        _fill_losses(w)
+    if c.method == to.ONE_STATE:
+        one_state.fill_chances(w)
+        if c.order > 1:
+            one_state.fill_moments(w)
+    else:
+        call(w.stages[to.FOLLOW_COUPLE + c.method - to.COUPLE], w)
+    _fill_means(w)
+    _reach_years(w)

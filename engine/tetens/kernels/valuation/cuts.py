@@ -1,0 +1,138 @@
+"""Where policy years are cut into steps. Every year of a course is cut at the same times."""
+
+import numpy as np
+
+from tetens.kernels import model as m
+from tetens.kernels import work as to
+from tetens.kernels.assumptions.clocks import Cut, is_odd
+from tetens.kernels.assumptions.laws import next_break
+from tetens.kernels.contract import payments
+from tetens.kernels.layout import SAME
+from tetens.kernels.runtime.compile import inline, routine
+from tetens.kernels.runtime.records import Table
+from tetens.kernels.work import Work, costs_of, curve_of
+
+
+@inline
+def make_room(cuts: Table[Cut], count: int, place: int, by: int) -> None:
+    """Move the cuts from a place on, up to the last of `count` steps, along."""
+    for j in range(count, place - 1, -1):
+        later, cut = cuts[j + by], cuts[j]
+        later.time, later.breaks, later.fresh = cut.time, cut.breaks, cut.fresh
+
+
+@routine
+def _insert(w: Work, t: float, breaks: bool) -> None:
+    c, dates, j = w.course[0], w.cuts, 0
+    while dates[j].time < t - SAME:
+        j += 1
+    if dates[j].time > t + SAME:
+        make_room(dates, c.dates, j, 1)
+        dates[j].time, dates[j].breaks, c.dates = t, False, c.dates + 1
+    dates[j].breaks |= breaks
+
+
+@inline
+def _cut(w: Work, time: float, breaks: bool = True) -> None:
+    """Cut every year at this time of year. An infinite time is no cut."""
+    t = time - np.floor(time)
+    if SAME < t < 1 - SAME:
+        _insert(w, t, breaks)
+
+
+@inline
+def _cut_often(w: Work, start: float, per_year: int, usual: int, breaks: bool) -> None:
+    """At each of some dates. `usual` is how many even steps the year already has."""
+    if breaks or start != np.floor(start) or usual % max(per_year, 1):
+        for k in range(per_year):
+            _cut(w, start + k / per_year, breaks)
+
+
+@inline
+def _even_steps(w: Work) -> int:
+    """How many a year: enough for all dates that count from issue, and for the pace of PVs."""
+    c, p, count = w.course[0], w.policy[0], 1
+    for pay in w.payments[: c.payments]:
+        if pay.timing == to.ON_CLAIM_DAY:
+            count = max(count, p.claims_a_year)
+        if pay.rule == payments.FLOWING and w.legs[pay.leg].of in (m.OF_PAID, m.OF_UNEARNED):
+            count = max(count, p.premiums_a_year)
+        elif pay.rule == payments.FLOWING and w.legs[pay.leg].instalments == 12:
+            count = max(count, 12)
+        elif pay.rule != payments.DATED or w.legs[pay.leg].start % 1 == 0:
+            count = max(count, pay.per_year)
+    while c.needs_nodes and c.pace > count * (0.3 if c.options & to.BY_PIECES else 1.0):
+        count = 12 if count == 4 else 2 * count
+    return count
+
+
+@routine
+def cut_for_premiums(w: Work) -> None:
+    """The cuts that `amounts.premiums_before` needs, before the payments are known."""
+    c, p = w.course[0], w.policy[0]
+    _start(w, max(p.premiums_a_year, 1))
+    _cut(w, c.paying_until)
+    for leg in w.legs[: p.legs]:
+        _cut(w, leg.end)
+
+
+@inline
+def _start(w: Work, count: int) -> None:
+    for j in range(count + 1):
+        w.cuts[j].time, w.cuts[j].breaks = j / count, j == 0 or j == count
+    w.course[0].dates = count
+
+
+@inline
+def _cut_for_legs(w: Work, usual: int) -> None:
+    c, p = w.course[0], w.policy[0]
+    _cut(w, c.paying_until)
+    _cut(w, p.deferral)
+    for leg in w.legs[: p.legs]:
+        _cut(w, leg.start)
+        _cut(w, leg.end)
+        _cut(w, leg.sure_end)
+        if leg.instalments:
+            _cut_often(w, leg.start, leg.instalments, usual, False)
+        elif leg.on == m.ON_ANNUITY:
+            _cut_often(w, leg.start, p.payments_a_year, usual, False)
+    _cut_often(w, 0.0, costs_of(w).renewals_a_year, usual, False)
+
+
+@inline
+def _cut_for_clocks(w: Work, usual: int) -> None:
+    c = w.course[0]
+    for clock in w.clocks[: c.clocks]:
+        _cut(w, clock.rated_until)
+        _cut(w, clock.end)
+        if clock.shock:
+            _cut(w, clock.shock_end)
+        if clock.per_year:
+            _cut_often(w, clock.at, clock.per_year, usual, False)
+        elif clock.shape != m.EXACT:
+            _cut(w, -clock.age)
+        elif is_odd(clock):
+            age = next_break(clock.terms, clock.term_count, clock.age + c.now)
+            while age < clock.age + c.stop:
+                _cut(w, age - clock.age)
+                age = next_break(clock.terms, clock.term_count, age)
+
+
+@routine
+def cut_years(w: Work) -> None:
+    c, usual = w.course[0], _even_steps(w)
+    for clock in w.clocks[: c.clocks]:
+        usual = 12 if clock.per_year == 12 and usual < 12 else usual
+    _start(w, usual)
+    for time in (c.now, c.until, c.stop):
+        _cut(w, time)
+    if c.interest != c.interest:
+        _cut_often(w, c.origin, curve_of(w).per_year, usual, True)
+    _cut_often(w, c.origin, c.periods_a_year, usual, False)
+    _cut_for_legs(w, usual)
+    _cut_for_clocks(w, usual)
+    c.longest = before = 0.0
+    for j in range(c.dates):
+        length = w.cuts[j + 1].time - w.cuts[j].time
+        w.cuts[j].fresh = w.cuts[j].breaks or abs(length - before) > 1e-15
+        c.longest, before = max(c.longest, length), length

@@ -1,0 +1,193 @@
+"""How many nodes the steps in hand need, and shorter steps where the years are steep."""
+
+import numpy as np
+
+from tetens.kernels import work as to
+from tetens.kernels.assumptions import clocks
+from tetens.kernels.assumptions.clocks import Cut
+from tetens.kernels.assumptions.quadrature import EVEN_NODES, MOST_NODES
+from tetens.kernels.runtime.compile import inline, routine
+from tetens.kernels.runtime.lanes import (
+    LANES,
+    Lanes,
+    any_of,
+    every,
+    greatest,
+    highest,
+    least,
+    local_rows,
+    rows_of,
+    where,
+)
+from tetens.kernels.runtime.records import Floats, Table
+from tetens.kernels.valuation.cuts import make_room
+from tetens.kernels.work import Work
+
+SHORTEST = 1e-9  # step, in years
+MOST_PER_STEP = 1.5  # a model's force times its step, beyond which it would be unstable
+
+
+@inline
+def _copy(source: Table[Cut], target: Table[Cut], steps: int) -> None:
+    for j in range(steps + 1):
+        cut, given = target[j], source[j]
+        cut.time, cut.breaks, cut.fresh = given.time, given.breaks, given.fresh
+
+
+@inline
+def usual_steps(w: Work) -> None:
+    c = w.course[0]
+    if c.refined:
+        _copy(w.dates, w.cuts, c.dates)
+    c.refined, c.count = False, c.dates
+
+
+@inline
+def _start_refining(w: Work) -> None:
+    usual_steps(w)
+    _copy(w.cuts, w.dates, w.course[0].dates)
+    w.course[0].refined = True
+
+
+@inline
+def _try_step(w: Work, j: int) -> None:
+    for k in range(2):
+        w.trial[k].time, w.trial[k].breaks, w.trial[k].fresh = w.cuts[j + k].time, True, True
+
+
+@routine
+def _split(w: Work, j: int, parts: int) -> bool:
+    """Cut step j into equal parts, if it is not too short and there is room."""
+    c, cuts = w.course[0], w.cuts
+    start, length = cuts[j].time, cuts[j + 1].time - cuts[j].time
+    if length < SHORTEST or c.count + parts > c.most_steps:
+        return False
+    make_room(cuts, c.count, j + 1, parts - 1)
+    for k in range(1, parts):
+        cuts[j + k].time, cuts[j + k].breaks = start + length * k / parts, False
+        cuts[j + k].fresh = True
+    cuts[j].fresh = cuts[j + parts].fresh = True
+    c.count += parts - 1
+    return True
+
+
+@inline
+def _is_uneven(first: Lanes, last: Lanes, weight: Lanes) -> bool:
+    """Whether a density changes too much for time to be a polynomial in the share who have left."""
+    change = abs(last - first) / greatest(least(first, last), 1e-300)
+    square = least(change * change, 1.0)
+    return any_of(((change >= 1) | (square * square * change * weight > 5e-8)) & (weight > 1e-15))
+
+
+@routine
+def _refine_exits(w: Work) -> None:
+    """Halve each step until its nodes give its exact chance of an exit. That also serves a density
+    that is infinite at one end."""
+    c, space, j = w.course[0], rows_of(w.space, 0), 0
+    kept, leaving, alive, stays = local_rows(6), local_rows(6), local_rows(3), local_rows(3)
+    alive[0] = alive[1] = alive[2] = every(1.0)
+    _start_refining(w)
+    while j < c.count:
+        _try_step(w, j)
+        gone = found = every(0.0)
+        stays[0] = stays[1] = stays[2] = every(1.0)
+        for g in range(MOST_NODES):
+            kept[g], leaving[g] = every(1.0), every(0.0)
+        for clock in w.clocks[: c.clocks]:
+            if not clock.per_year:
+                clock.gone, clock.kept, clock.leaving = c.free, c.free + 1, c.free + 1 + MOST_NODES
+                clocks.fill_chances(clock, c.year, w.trial, c.nodes, space)
+                gone += space[clock.gone] * (1 - gone)
+                stays[clock.life if c.method == to.COUPLE else 0] *= 1 - space[clock.gone]
+                for g in range(MOST_NODES):
+                    own = space[clock.kept + g]
+                    leaving[g] = leaving[g] * own + kept[g] * space[clock.leaving + g]
+                    kept[g] *= own
+        for g in range(MOST_NODES):
+            found += leaving[g]
+        weight = alive[0] * greatest(alive[1], alive[2])
+        is_rough = any_of(~(abs(found - gone) * weight < 2e-14))
+        if c.options & to.BY_PIECES:
+            weight *= gone * (w.cuts[j + 1].time - w.cuts[j].time)
+            is_rough |= _is_uneven(leaving[0], leaving[MOST_NODES - 1], weight)
+        if not (is_rough and _split(w, j, 2)):
+            for life in range(3):
+                alive[life] *= stays[life]
+            j += 1
+
+
+@routine
+def choose_nodes(w: Work) -> None:
+    """For closed forms: as few Gauss nodes as keep each step's error near rounding."""
+    c, pace = w.course[0], w.course[0].pace
+    if not c.needs_nodes:
+        c.nodes = 1
+        return
+    for clock in w.clocks[: c.clocks]:
+        if not clock.per_year:
+            own = clocks.steepness(clock, c.year + float(LANES)) * (
+                5 if clocks.has_pole(clock) else 1
+            )
+            if clocks.is_even(clock):  # its survival is a straight line, however steep
+                own = min(own, 0.3 / c.longest) * (c.spread_clocks > 1)
+            pace += own
+    reach, by_pieces = pace * c.longest, c.options & to.BY_PIECES != 0
+    is_gentle = reach <= (0.02 if c.varies or by_pieces else 0.1) and not c.options & to.FINEST
+    c.nodes = 3 if is_gentle else MOST_NODES
+    if not reach <= (0.3 if by_pieces else 1.2):
+        _refine_exits(w)
+
+
+@inline
+def _most_from_a_state(w: Work, of_clocks: Floats) -> float:
+    c, most = w.course[0], 0.0
+    for state in range(c.states):
+        leaving = 0.0
+        for move in w.moves[: c.moves]:
+            leaving += of_clocks[move.clock] if move.source == state else 0.0
+        most = max(most, leaving)
+    return most
+
+
+@routine
+def _refine_forces(w: Work, reach: float, pace: float) -> bool:
+    """Cut steps until no force, nor its change, passes `reach` in one. False if out of room."""
+    c, space, j, forces = w.course[0], rows_of(w.space, 0), 0, w.bounds
+    _start_refining(w)
+    while j < c.count:
+        _try_step(w, j)
+        change = 0.0
+        for k in range(c.clocks):
+            clock, forces[k] = w.clocks[k], 0.0
+            if not clock.per_year:
+                clock.leaving = c.free
+                clocks.fill_forces(clock, c.year, w.trial, clocks.MOST_FORCE, space)
+                first, last = space[c.free], space[c.free + EVEN_NODES - 1]
+                most = greatest(first, last)
+                forces[k] = highest(most)
+                change = max(change, highest(where(most > 1e-13, abs(last - first) / most, 0.0)))
+        length = w.cuts[j + 1].time - w.cuts[j].time
+        parts = np.ceil(max(_most_from_a_state(w, forces) + pace * length, change) / reach)
+        if parts > 1 and length >= SHORTEST:
+            if not _split(w, j, int(min(parts, 64.0 if change <= reach else 4.0))):
+                return False
+        else:
+            j += 1
+    return True
+
+
+@routine
+def choose_steps(w: Work) -> None:
+    """For a model. The error of a step goes as its reach to the sixth, so years that count for
+    little take longer ones."""
+    c, forces = w.course[0], w.bounds
+    c.nodes, pace = EVEN_NODES, c.pace if c.pays_within else 0.0
+    for k in range(c.clocks):
+        clock = w.clocks[k]
+        forces[k] = 0.0 if clock.per_year else clocks.steepness(clock, c.year + float(LANES))
+    reach = 0.1 if c.longest < 0.09 and not c.carries else 0.03
+    if c.weight < 0.03:
+        reach = min(reach * (c.weight + 1e-30) ** -0.2, 1.0)
+    if not (_most_from_a_state(w, forces) + pace) * c.longest <= reach:
+        while not _refine_forces(w, reach, pace) and reach < MOST_PER_STEP:
+            reach *= 2

@@ -1,0 +1,260 @@
+"""The general kernel's working space: one policy's course, and the eight years in hand.
+
+A course runs on one set of assumptions, eight policy years at a time. Each year is a lane, starts
+in force and undiscounted, and is cut into the same steps. A payment falls on an occasion: the
+opening or the closing of a step in some state, time spent in a state, or a move. The schedule gives
+each payment's amounts and the states give each occasion's chances, as rows of eight lanes.
+"""
+
+from typing import NamedTuple
+
+from tetens.kernels.assumptions.clocks import Clock, Cut
+from tetens.kernels.contract.terms import OpenLeg, Policy
+from tetens.kernels.model import Assumptions, Chains, Costs, Curve, Model
+from tetens.kernels.runtime.compile import inline
+from tetens.kernels.runtime.records import Floats, Integers, Record, Table
+
+# The accounts that payments go to. The third to the fifth are for a premium of 1. While the
+# reserves that a product pays are being found, each has an account after these.
+BENEFITS, EXPENSES, PREMIUMS, PREMIUM_COSTS, REFUNDS, GUARANTEES = range(6)
+ACCOUNTS = 6
+# When a payment falls. The first three are also the kinds of occasion that each state has.
+OPENING, CLOSING, STREAM, ON_CLAIM_DAY, AT_ONCE = range(5)
+# When a move happens: through the year, or at an instant before or after payments in arrears.
+SPREAD, INSTANT, LAPSE = range(3)
+ONE_STATE, COUPLE, MODEL = range(3)
+BEGIN, ADVANCE, FOLLOW_COUPLE, FOLLOW_MODEL, PRICE = range(5)  # the stages
+# The options of a course.
+(
+    ON_PRICING,  # it is on the pricing basis
+    KEEPS_YEARS,  # every year's moments are kept, for a join
+    FINDS_RESERVES,
+    RESUMED,  # it goes on from where the last one stopped
+    LISTS_FLOWS,  # it runs until the amounts are negligible undiscounted, and gives every state
+    BY_PIECES,  # within each step, the loss is to be a polynomial
+    FINEST,  # and of the highest degree
+    EVERY_STATE,  # it follows states that are not in force too, and pays nothing
+    GUARANTEED,  # it has only one leg's guaranteed payments
+    FROM_ANY_STATE,  # later years are wanted as exactly as the first, however unlikely
+    ONLY_DEATHS,  # it has only the benefits on a death
+) = (1 << k for k in range(11))
+RESERVE_YEARS = 304
+
+
+class Course(Record):
+    """Times are years from issue."""
+
+    fault: int
+    options: int
+    order: int  # of the highest moment of the loss that is wanted
+    periods_a_year: int  # steps are also cut at these periods from `origin`
+    guaranteed_leg: int
+    state: int  # at `now`
+    now: float
+    until: float  # what falls due just then is left out; infinite, to go to the end
+    origin: float  # time 0 of the curve and of inflation
+    premium: float
+
+    # As it is begun.
+    curve: int
+    costs: int
+    method: int
+    states: int
+    moves: int
+    clocks: int
+    spread_clocks: int
+    payments: int
+    flows: int
+    accounts: int
+    most_steps: int
+    dates: int  # how many steps a year has, unless it is steep
+    needs_nodes: int  # the time of an exit within its step matters
+    varies: int  # some amount varies within a step
+    pays_within: int  # something is paid between two cuts
+    carries: int  # and it is paid to a policy that stays in force
+    short_fault: int  # if any are left at `stop`, where a table runs out
+    interest: float  # the row's own force, or NaN
+    paying_until: float
+    stop: float  # nothing moves after this
+    last: float  # the last policy year that counts is the one that holds this time
+    pace: float  # how fast the square of a PV can change
+    longest: float  # step
+    begun: float  # the PV of what is left of guarantees that began before `now`
+
+    # The years in hand. `free` and the three after it are rows of `space`.
+    running: int  # 0 once there are none
+    year: int  # of the first lane
+    blocks: int  # how many lots of eight years are kept
+    width: int  # the rows of `years` that each takes
+    here: int  # the first of those for the years in hand
+    count: int  # of steps
+    nodes: int
+    refined: int
+    instants: int  # a bit for each stage of move that has any
+    first_instant: int  # the first step that ends with one
+    free: int
+    at_cuts: int  # discounts from the year's start
+    at_nodes: int
+    on_claim_day: int
+    v: float  # the discount from `now` to the next years
+    weight: float  # a bound on how much they count
+
+
+class Move(Record):
+    source: int
+    target: int
+    legs: int
+    is_death: int
+    is_lapse: int
+    is_capped: int  # at an instant, it takes no more than other moves leave
+    stage: int
+    clock: int
+    rates: int  # its row of chances at instants
+
+
+class Occasion(Record):
+    state: int
+    is_wanted: int  # its chances are
+    is_paid: int  # it has losses
+    points: int  # in each step
+    chances: int  # rows by [state at the year's start, point, step]
+    losses: int  # the PV at the year's start of all that it pays, by [point, step]
+
+
+class Payment(Record):
+    rule: int
+    timing: int
+    account: int
+    heading: int
+    leg: int
+    per_year: int
+    varies: int  # within a step
+    rides_on: int  # the payment of which it is a share
+    claims: int  # a bit for each leg whose claims it goes with
+    state: int  # whose reserve it is
+    on_death: int  # that is paid on a death
+    slope: float  # and changes by this with the net premium, in the year that pricing has reached
+    start: float
+    end: float
+    amount: float
+    # For the years in hand: its rows by [point, step], and the steps at which it may fall.
+    amounts: int
+    first: int
+    stop: int
+
+
+class Flow(Record):
+    """A payment on one occasion. A stride is the rows from one point to the next."""
+
+    payment: int
+    occasion: int
+    share: float
+    first: int  # the steps at which it may fall
+    stop: int
+    amounts: int
+    amounts_stride: int
+    discounts: int
+    discounts_stride: int
+
+
+class Work(NamedTuple):
+    model: Model
+    chains: Chains
+    stages: Integers  # their addresses
+    block: Floats
+    policy: Table[Policy]  # one, as the course is
+    course: Table[Course]
+    legs: Table[OpenLeg]
+    clocks: Table[Clock]
+    moves: Table[Move]
+    occasions: Table[Occasion]
+    payments: Table[Payment]
+    flows: Table[Flow]
+    cuts: Table[Cut]
+    dates: Table[Cut]  # the usual cuts, while steep years have more
+    trial: Table[Cut]  # one step by itself
+    closes: Floats  # the time from which each state is empty
+    bounds: Floats  # on the force of each clock
+    reach: Floats  # the chance of each state as the next years start
+    values: Floats  # [moment, state], at the start of the years last joined
+    reserves: Floats  # [leg, state, policy year], that legs pay
+    sums: Floats  # a row for each account's EPV so far
+    space: Floats
+    years: Floats
+
+
+@inline
+def assumptions_of(w: Work) -> Assumptions:
+    return w.model.pricing if w.course[0].options & ON_PRICING else w.model.valuation
+
+
+@inline
+def costs_of(w: Work) -> Costs:
+    return assumptions_of(w).costs[w.course[0].costs]
+
+
+@inline
+def curve_of(w: Work) -> Curve:
+    return assumptions_of(w).curves[w.course[0].curve]
+
+
+@inline
+def take(c: Course, rows: int) -> int:
+    """Some rows of `space`, until the next years are taken in hand."""
+    c.free += rows
+    return c.free - rows
+
+
+@inline
+def occasion_of(c: Course, kind: int, number: int) -> int:
+    """Of a state, or with any later kind than STREAM, of a move."""
+    return min(kind, STREAM + 1) * c.states + number
+
+
+@inline
+def weight_of(account: int, premium: float) -> float:
+    """What 1 in an account adds to the loss."""
+    if account == PREMIUMS:
+        return -premium
+    return premium if account in (PREMIUM_COSTS, REFUNDS) else 1.0
+
+
+# The rows of `years` for eight policy years. With C the PV at a year's start of its payments less
+# CENTRE, and given the state then:
+DISCOUNT, FROM_NOW, ENDS = range(3)  # over the year, to its start, and its last time or else −1
+REACH, CENTRE, GONE, FIRST_MOMENT, OWN, LATER = range(6)  # by state; LATER has three moments
+_BY_STATE = LATER + 3
+
+
+@inline
+def by_state(n: int, field: int, i: int) -> int:
+    return 3 + field * n + i
+
+
+@inline
+def carried(n: int, power: int, i: int, k: int) -> int:
+    """E[C to a power up to 2, and state k at the year's end], from the first of these rows."""
+    return (power * n + i) * n + k
+
+
+@inline
+def moment(n: int, power: int, i: int) -> int:
+    """E[C²] or E[C³], from the same row."""
+    return 3 * n * n + (power - 2) * n + i
+
+
+@inline
+def first_carried(n: int) -> int:
+    return 3 + _BY_STATE * n
+
+
+@inline
+def expected(n: int, account: int, i: int) -> int:
+    """An account's EPV over the year."""
+    return 3 + (_BY_STATE + 2 + 3 * n + account) * n + i
+
+
+@inline
+def rows_for_step(n: int, moves: int, payments: int) -> int:
+    """The most of `space` that one step can take. Any one step's more covers the working rows."""
+    return 32 + 23 * moves + 8 * payments + (n + 1) * (8 * n + 6 * moves)

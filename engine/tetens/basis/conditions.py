@@ -35,6 +35,9 @@ class Condition:
         key = unicodedata.normalize("NFC", key)
         return _SEXES[key] if key in _SEXES and plain(self.column) in ("sex", "gender") else key
 
+    def fits(self, value: object) -> bool:
+        return ColumnIndex({0: self}, 1).fitting(value) != 0
+
     def __str__(self) -> str:
         spans = [f"{a:g}" if a == b else f"{a:g} to {b:g}" for a, b in self.ranges]
         return f"{self.column} is " + " or ".join([*(t or "empty" for t in self.texts), *spans])

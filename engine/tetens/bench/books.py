@@ -1,6 +1,6 @@
 """The benchmark books. The same name and size always give the same policies."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,6 +9,7 @@ import polars as pl
 
 from tetens.basis.basis import Basis
 from tetens.bench.bases import LAPSES, annual_basis, disability_basis, plain_basis, real_basis
+from tetens.bench.office import LINES, choices
 
 PRODUCTS = ("whole_life", "term", "endowment", "pure_endowment", "annuity")
 # At twice the tables' rates, the oldest life in force (104) is still short of a rate of 1.
@@ -32,7 +33,7 @@ def plain(rows: int) -> pl.DataFrame:
     term = random.integers(5, 41, rows, np.int64)
     return pl.DataFrame(
         {
-            "product": _choices(random, PRODUCTS, rows),
+            "product": choices(random, PRODUCTS, rows),
             "issue_age": random.integers(20, 66, rows, np.int64),
             "term": term,
             "duration": (random.random(rows) * term).astype(np.int64),
@@ -49,9 +50,9 @@ def _real(rows: int) -> pl.DataFrame:
     random, book = np.random.default_rng(2), plain(rows)
     return book.with_columns(
         duration=book["duration"].to_numpy() + random.integers(0, 365, rows) / 365,
-        sex=_choices(random, ("M", "F"), rows),
-        premium_frequency=_choices(random, ("annual", "monthly"), rows),
-        claim_timing=_choices(random, ("immediate",), rows),
+        sex=choices(random, ("M", "F"), rows),
+        premium_frequency=choices(random, ("annual", "monthly"), rows),
+        claim_timing=choices(random, ("immediate",), rows),
     )
 
 
@@ -69,8 +70,8 @@ def _couples(rows: int, book: Callable[[int], pl.DataFrame] = plain) -> pl.DataF
     random, policies = np.random.default_rng(4), book(rows)
     return policies.with_columns(
         second_age=policies["issue_age"] + random.integers(-8, 9, rows),
-        joint_type=_choices(random, ("joint", "last_survivor"), rows),
-        sex=(sex := _choices(random, ("M", "F"), rows)),
+        joint_type=choices(random, ("joint", "last_survivor"), rows),
+        sex=(sex := choices(random, ("M", "F"), rows)),
         second_sex=sex.shuffle(seed=4),
     )
 
@@ -78,17 +79,12 @@ def _couples(rows: int, book: Callable[[int], pl.DataFrame] = plain) -> pl.DataF
 def _disability(rows: int, book: Callable[[int], pl.DataFrame] = plain) -> pl.DataFrame:
     random = np.random.default_rng(5)
     return book(rows).with_columns(
-        product=_choices(random, ("income",), rows),
-        sex=_choices(random, ("M", "F"), rows),
+        product=choices(random, ("income",), rows),
+        sex=choices(random, ("M", "F"), rows),
         state=pl.Series(["healthy", "sick"], dtype=pl.Enum(["healthy", "sick"])).gather(
             (random.random(rows) < 0.05).astype(np.uint32)
         ),
     )
-
-
-def _choices(random: np.random.Generator, labels: Sequence[str], rows: int) -> pl.Series:
-    picks = random.integers(0, len(labels), rows, np.uint32)
-    return pl.Series(labels, dtype=pl.Enum(labels)).gather(picks).rechunk()
 
 
 BOOKS = {
@@ -108,20 +104,29 @@ BOOKS = {
     "few-rated": Book(
         "real, with one rated row in a hundred", partial(_rated, share=0.01), real_basis
     ),
-    "law": Book("real, on a law exact at every age", _real, partial(real_basis, "law"), 1_000_000),
+    "law": Book("real, on a law exact at every age", _real, partial(real_basis, "law"), 200_000),
     "law-curve": Book(
-        "law, with a yield curve", _real, partial(real_basis, "law", curve=True), 40_000
+        "law, with a yield curve", _real, partial(real_basis, "law", curve=True), 200_000
     ),
-    "fractional": Book("real, with terms that end in mid-year", _fractional, real_basis, 40_000),
-    "lapse": Book("plain, with lapses", plain, partial(plain_basis, lapse=LAPSES)),
-    "two-lives": Book("plain, on two lives with tables by sex", _couples, annual_basis),
-    "disability": Book("three states with recovery, whole years", _disability, disability_basis),
+    "fractional": Book("real, with terms that end in mid-year", _fractional, real_basis, 200_000),
+    "lapse": Book("plain, with lapses", plain, partial(plain_basis, lapse=LAPSES), 2_000_000),
+    "two-lives": Book("plain, on two lives with tables by sex", _couples, annual_basis, 200_000),
+    "disability": Book(
+        "three states with recovery, whole years", _disability, disability_basis, 100_000
+    ),
     "real-lapse": Book("real, with lapses", _real, partial(real_basis, lapse=LAPSES), 1_000_000),
-    "real-two-lives": Book("real, on two lives", partial(_couples, book=_real), real_basis, 20_000),
+    "real-two-lives": Book(
+        "real, on two lives", partial(_couples, book=_real), real_basis, 200_000
+    ),
     "real-disability": Book(
         "disability, with durations to the day and monthly premiums",
         partial(_disability, book=_real),
         disability_basis,
         100_000,
     ),
+}
+_SWEPT = ("term", "term_lapses", "annuity")
+BOOKS |= {
+    name: Book(line.about, line.policies, line.basis, 2_000_000 if name in _SWEPT else 200_000)
+    for name, line in LINES.items()
 }

@@ -12,6 +12,7 @@ import polars as pl
 from tetens.basis.basis import Basis
 from tetens.bench.books import BOOKS, plain
 from tetens.bench.floor import floors
+from tetens.portfolio.engine import forget_prices
 from tetens.portfolio.threads import default_threads
 from tetens.portfolio.warnings import ValuationWarning
 from tetens.runs.value import value
@@ -36,6 +37,7 @@ def valuation(
     policies: pl.DataFrame, basis: Basis, **options: Any
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The job that is timed: the public call, with its checks, result rows and summary."""
+    forget_prices()  # or a repeat would find every policy priced already
     with warnings.catch_warnings():
         # The books have no premium column, which a valuation warns of.
         warnings.simplefilter("ignore", ValuationWarning)

@@ -164,6 +164,7 @@ class Model(NamedTuple):
     valuation: Assumptions
     pricing: Assumptions
     has_pricing: bool
+    improves: bool  # some mortality depends on the year of birth
     values_future: bool  # a row that is yet to be issued is valued too
     first_states: int  # the states that a policy can start in have the numbers below this
 

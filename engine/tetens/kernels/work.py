@@ -157,6 +157,19 @@ class Flow(Record):
     discounts_stride: int
 
 
+class Issue(Record):
+    """The EPVs at issue of policies on some terms. See `valuation.issues`."""
+
+    is_known: int
+    first: int  # half of the terms' digest
+    second: int
+    benefits: float
+    expenses: float
+    premiums: float
+    premium_costs: float
+    refunds: float
+
+
 class Work(NamedTuple):
     model: Model
     chains: Chains
@@ -170,6 +183,7 @@ class Work(NamedTuple):
     occasions: Table[Occasion]
     payments: Table[Payment]
     flows: Table[Flow]
+    issues: Table[Issue]
     cuts: Table[Cut]
     dates: Table[Cut]  # the usual cuts, while steep years have more
     trial: Table[Cut]  # one step by itself
@@ -222,7 +236,8 @@ def weight_of(account: int, premium: float) -> float:
 # The rows of `years` for eight policy years. With C the PV at a year's start of its payments less
 # CENTRE, and given the state then:
 DISCOUNT, FROM_NOW, ENDS = range(3)  # over the year, to its start, and its last time or else −1
-REACH, CENTRE, GONE, FIRST_MOMENT, OWN, LATER = range(6)  # by state; LATER has three moments
+# By state. SCATTER is Σ chance × (C − its mean)² over the exits, and LATER has three moments.
+REACH, CENTRE, GONE, FIRST_MOMENT, SCATTER, OWN, LATER = range(7)
 _BY_STATE = LATER + 3
 
 
@@ -257,4 +272,4 @@ def expected(n: int, account: int, i: int) -> int:
 @inline
 def rows_for_step(n: int, moves: int, payments: int) -> int:
     """The most of `space` that one step can take. Any one step's more covers the working rows."""
-    return 32 + 23 * moves + 8 * payments + (n + 1) * (8 * n + 6 * moves)
+    return 32 + 23 * moves + 8 * payments + (n + 1) * (9 * n + 6 * moves)

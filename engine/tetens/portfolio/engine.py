@@ -95,3 +95,9 @@ def engine_for(basis: Resolved) -> Engine:
     for oldest in list(_engines)[:-_KEPT]:
         _engines.pop(oldest, None)
     return engine
+
+
+def forget_prices() -> None:
+    for engine in list(_engines.values()):
+        if "workspaces" in vars(engine):
+            engine.workspaces.forget_prices()

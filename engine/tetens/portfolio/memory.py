@@ -32,7 +32,7 @@ def new_column(rows: int, number: int) -> np.ndarray:
     return spare[start : start + rows]
 
 
-def untouched_zeros(rows: int, dtype: type[np.generic]) -> np.ndarray:
+def untouched_zeros(rows: int, dtype: type[np.generic] | np.dtype) -> np.ndarray:
     """Fresh pages cost nothing until they are written, where reused ones must be cleared."""
     if rows < _FEW_ROWS:
         return np.zeros(rows, dtype)

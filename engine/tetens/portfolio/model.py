@@ -63,6 +63,7 @@ def build_model(basis: Resolved) -> m.Model:
         valuation=valuation,
         pricing=pricing,
         has_pricing=basis.pricing is not None,
+        improves=bool(lives.mortalities["cohorts"].any()),
         values_future=False,
         first_states=state_labels(basis)[1],
     )

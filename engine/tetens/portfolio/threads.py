@@ -14,7 +14,7 @@ from tetens.portfolio.reading import Reading
 
 T = TypeVar("T")
 Task = TypeVar("Task")
-_FEWEST_ROWS, _MOST_ROWS = 1 << 14, 4_000_000  # in one thread's task
+_FEWEST_ROWS, _MOST_ROWS = 1 << 12, 4_000_000  # in one thread's task
 
 
 def default_threads() -> int:
@@ -62,11 +62,12 @@ def _tasks(reading: Reading, frame: pl.DataFrame) -> list[list[tuple[int, int]]]
     """
     rows, ends = frame.height, set[int]()
     cores = os.cpu_count() or 1
-    count = max(min(rows // _FEWEST_ROWS, cores), 1)
+    # A large book has several for each core, as its lines may differ in cost.
+    count = max(min(rows // _FEWEST_ROWS, cores), min(rows // (cores << 16), 4) * cores, 1)
     count = max(count, -(-rows // (cores * _MOST_ROWS)) * cores if rows > _MOST_ROWS else 1)
     for header in reading.used.values():
         ends.update(accumulate(frame.get_column(header).chunk_lengths()))
-    if len(ends) > rows // _FEWEST_ROWS:
+    if len(ends) > rows // (4 * _FEWEST_ROWS):
         ends.clear()
     edges = [rows * k // count // at.ROWS * at.ROWS for k in range(count)] + [rows]
     cuts = (

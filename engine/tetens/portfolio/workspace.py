@@ -23,6 +23,7 @@ _STAGES = {
     to.FOLLOW_MODEL: ("models", "follow_model"),
 }
 _MOST_STEPS = 4096  # in a year
+_ISSUES = 1 << 16  # whose prices a thread keeps
 _LEAST_ROWS = 1 << 19  # of each large array. Only the few that are used take any memory.
 _addresses = np.zeros(len(_STAGES), np.int64)
 
@@ -50,6 +51,10 @@ class Workspaces:
         yield work
         self._idle.append(work)
 
+    def forget_prices(self) -> None:
+        for work in self._idle:
+            work.issues["is_known"][:] = 0
+
     def new(self, block: Floats) -> to.Work:
         model, chains = self._model, self.chains
         n, moves = (int(chains.chains[name].max()) for name in ("states", "moves"))
@@ -73,6 +78,7 @@ class Workspaces:
             occasions=to.Occasion.zeros(3 * n + moves),
             payments=to.Payment.zeros(payments + 1),
             flows=to.Flow.zeros((2 * legs + 6) * max(n, moves) + 1),
+            issues=untouched_zeros(_ISSUES, to.Issue.dtype),
             dates=Cut.zeros(dates),
             cuts=Cut.zeros(_MOST_STEPS + dates),
             trial=Cut.zeros(2),

@@ -318,6 +318,8 @@ def fill_chances(clock: Clock, year: int, cuts: Table[Cut], nodes: int, space: R
     """The clock's `gone`, and with several nodes its `leaving` and any `kept`."""
     if is_even(clock) and nodes == 3:
         _even_steps(clock, year, cuts, int64(3), space)
+    elif is_even(clock) and nodes == 2:
+        _even_steps(clock, year, cuts, int64(2), space)
     elif is_even(clock):
         _even_steps(clock, year, cuts, nodes, space)
     elif nodes == 3:
@@ -346,24 +348,28 @@ def fill_forces(clock: Clock, year: int, cuts: Table[Cut], most: float, space: R
     count, leaving, rising, past = len(cuts) - 1, clock.leaving, every(0.0), 0.0
     r, rises, odd = rates_at(clock, year, cuts[0].time), local_rows(1), local_rows(5)
     by_table, by_law = clock.rates != 0 and clock.shape != EXACT, is_odd(clock)
+    rises[0] = base = slope = every(0.0)
     for j in range(count):
         t, length = cuts[j].time, cuts[j + 1].time - cuts[j].time
         if cuts[j].breaks:
             r = rates_at(clock, year, t) if j else r
             rising, past = r.rising, _past(clock, t) - t
+            base, slope = where(r.pole > 0, r.p, r.p + r.q), where(r.pole > 0, r.q, 0 - r.q)
         if cuts[j].fresh and clock.rising:
             rises[0] = exp(read(NODES[EVEN_NODES], 0) * (clock.pace * length))
-        if by_law:
-            _odd_forces(clock, r, year + t, length, odd)
-        for g in range(EVEN_NODES):
-            force = r.level
-            if by_table:
+        out = leaving + j
+        if by_table:
+            for g in range(EVEN_NODES):
                 gone = min(past + t + length * NODES[EVEN_NODES, g], 1.0)
-                force += clock.factor * _table_force(r, gone)
-            elif by_law:
-                force += odd[g]
-            elif clock.rising:
-                force += rising * floats_of(rises)[g]
-            space[leaving + g * count + j] = least(force * length, most)
+                force = r.level + clock.factor * r.q / greatest(base + slope * gone, 1e-300)
+                space[out + g * count] = least(force * length, most)
+        elif by_law:
+            _odd_forces(clock, r, year + t, length, odd)
+            for g in range(EVEN_NODES):
+                space[out + g * count] = least((r.level + odd[g]) * length, most)
+        else:
+            for g in range(EVEN_NODES):
+                force = r.level + rising * floats_of(rises)[g]
+                space[out + g * count] = least(force * length, most)
         if clock.rising:
             rising *= floats_of(rises)[EVEN_NODES - 1]

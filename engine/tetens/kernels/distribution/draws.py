@@ -27,7 +27,7 @@ def uniform(state: np.uint64) -> tuple[np.uint64, float]:
 @inline
 def _on_exit(pieces: Floats, guides: Integers, u: float) -> float:
     """The loss at this quantile of the exits. The last piece is the survivors'."""
-    alive, k = 1 - u * (1 - pieces[-1, ALIVE]), guides[int(u * GUIDES)]
+    alive, k = 1 - u * (1 - pieces[len(pieces) - 1, ALIVE]), guides[int(u * GUIDES)]
     while k + 2 < len(pieces) and pieces[k + 1, ALIVE] >= alive:
         k += 1
     return loss_at(pieces[k], min((pieces[k, ALIVE] - alive) / max(pieces[k, CHANCE], 1e-300), 1.0))
@@ -47,7 +47,8 @@ def draw_lives(
         if used == NO_ROOM:
             return life
         pieces, state, k = lives.pieces[:used], seeds[life], 0
-        survives, if_alive = pieces[-1, ALIVE], loss_at(pieces[-1], 0.5)
+        last = pieces[len(pieces) - 1]
+        survives, if_alive = last[ALIVE], loss_at(last, 0.5)
         if count > MOST_DRAWN or survives == 1:
             continue
         for guide in range(GUIDES):

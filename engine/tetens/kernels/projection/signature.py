@@ -106,7 +106,7 @@ def _yields(years: Floats, signs: Floats) -> tuple[float, int]:
             changes, sign, last = changes + (sign * year[SIGNATURE] < 0), year[SIGNATURE], k
     if not changes:
         return np.nan, 0
-    years, low, high, count = years[: last + 1], _FORCES[0], _FORCES[-1], 1
+    years, low, high, count = years[: last + 1], _FORCES[0], _FORCES[len(_FORCES) - 1], 1
     if changes > 1:  # with one, Descartes' rule leaves just one root
         for i in range(0, len(_FORCES), LANES):
             value = every(0.0)

@@ -10,10 +10,18 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from tetens.kernels.runtime.hints import add_hints
+
 _FEW_BLOCKS = 12
 
 
-class _RoutineLibrary(JITCodeLibrary):
+class _Library(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        add_hints(module)
+        super().add_ir_module(module)
+
+
+class _RoutineLibrary(_Library):
     """Holds a routine's instructions, for kernels to take in."""
 
     def _optimize_final_module(self) -> None:
@@ -37,7 +45,7 @@ class _RoutineLibrary(JITCodeLibrary):
         return SimpleNamespace(set_env=lambda name, environment: None)
 
 
-class _KernelLibrary(JITCodeLibrary):
+class _KernelLibrary(_Library):
     def _optimize_final_module(self) -> None:
         # Tuples are passed field by field. A private function can drop those that it never reads.
         for function in self._final_module.functions:

@@ -15,6 +15,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
 T = TypeVar("T")
+FIELD = "referred"  # names the address of each field that is read through a reference
 
 
 class _Reference(types.Type):
@@ -48,6 +49,7 @@ class _Fields(AttributeTemplate):
 def _field(context: Any, builder: Any, kind: Any, address: Any, name: str) -> Any:
     place = kind.target.fields.index(name)
     inner = cgutils.gep_inbounds(builder, address, 0, place)
+    inner.name = FIELD
     return inner if isinstance(kind.target[place], types.NamedTuple) else builder.load(inner)
 
 

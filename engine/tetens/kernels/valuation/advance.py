@@ -8,7 +8,7 @@ from tetens.kernels import layout as at
 from tetens.kernels import work as to
 from tetens.kernels.assumptions import clocks
 from tetens.kernels.assumptions.interest import forces_from, is_date
-from tetens.kernels.assumptions.quadrature import NODES, WEIGHTS
+from tetens.kernels.assumptions.quadrature import MOST_NODES, NODES, WEIGHTS
 from tetens.kernels.contract.payments import fastest_growth
 from tetens.kernels.contract.schedule import fill_amounts
 from tetens.kernels.layout import SAME
@@ -28,6 +28,7 @@ from tetens.kernels.runtime.lanes import (
     where,
 )
 from tetens.kernels.runtime.machine import int64
+from tetens.kernels.runtime.records import Floats
 from tetens.kernels.runtime.references import call
 from tetens.kernels.runtime.series import SMALL, expm1, expm1_small
 from tetens.kernels.valuation import one_state
@@ -38,17 +39,12 @@ from tetens.kernels.work import Course, Flow, Work, by_state, occasion_of, take
 MOST_YEARS = 100_000
 
 
-@routine
-def _fill_discounts(w: Work) -> None:
-    """From each year's start, or in the first year from `now`."""
+@inline
+def _discount_steps(w: Work, nodes: int) -> None:
     c, cuts, on, curve = w.course[0], w.cuts, to.assumptions_of(w), to.curve_of(w)
-    count, nodes = c.count, c.nodes if c.nodes > 1 and c.pays_within else 0
+    count, factors = c.count, local_rows(MOST_NODES)
     c.at_cuts, c.at_nodes = take(c, count + 1), take(c, nodes * count)
-    at_cuts, at_nodes, factors = (
-        rows_of(w.space, c.at_cuts),
-        rows_of(w.space, c.at_nodes),
-        local_rows(8),
-    )
+    at_cuts, at_nodes = rows_of(w.space, c.at_cuts), rows_of(w.space, c.at_nodes)
     v, force, shrink, is_small = every(1.0), every(0.0), every(0.0), c.pace * c.longest <= 2 * SMALL
     for j in range(count):
         if cuts[j].fresh:
@@ -66,6 +62,20 @@ def _fill_discounts(w: Work) -> None:
             at_nodes[g * count + j] = v * factors[g]
         v += v * shrink
     at_cuts[count] = v
+
+
+@routine
+def _fill_discounts(w: Work) -> None:
+    """From each year's start, or in the first year from `now`."""
+    c = w.course[0]
+    if c.nodes == 1 or not c.pays_within:
+        _discount_steps(w, int64(0))
+    elif c.nodes == 2:
+        _discount_steps(w, int64(2))
+    elif c.nodes == 3:
+        _discount_steps(w, int64(3))
+    else:
+        _discount_steps(w, c.nodes)
 
 
 @routine
@@ -200,7 +210,9 @@ def _value_of(c: Course, flow: Flow, points: int, space: Rows, chances: Rows) ->
 def _fill_means(w: Work) -> None:
     c, n, space = w.course[0], w.course[0].states, rows_of(w.space, 0)
     means = rows_of(w.years, c.here + to.expected(n, 0, 0))
-    for item in range(c.accounts * n):
+    for item in range(to.ACCOUNTS):  # a constant count needs no call to clear memory
+        means[item] = every(0.0)
+    for item in range(to.ACCOUNTS, c.accounts * n):
         means[item] = every(0.0)
     for flow in w.flows[: c.flows]:
         pay, occasion = w.payments[flow.payment], w.occasions[flow.occasion]
@@ -213,16 +225,15 @@ def _fill_means(w: Work) -> None:
 
 
 @inline
-def _reach_states(w: Work, n: int) -> None:
+def _reach_states(w: Work, n: int, before: Floats) -> None:
     year, reach = floats_of(rows_of(w.years, w.course[0].here)), w.reach
     for lane in range(LANES):
         for i in range(n):
-            year[LANES * by_state(n, to.REACH, i) + lane] = reach[i]
+            before[i] = year[LANES * by_state(n, to.REACH, i) + lane] = reach[i]
         for k in range(n):
             found = 0.0
             for i in range(n):
-                onward = year[LANES * (to.first_carried(n) + i * n + k) + lane]
-                found += year[LANES * by_state(n, to.REACH, i) + lane] * onward
+                found += before[i] * year[LANES * (to.first_carried(n) + i * n + k) + lane]
             reach[k] = found
 
 
@@ -255,9 +266,9 @@ def _reach_years(w: Work) -> None:
             w.reach[0] * first_lane(whole),
         )
     elif n == 3:
-        _reach_states(w, int64(3))
+        _reach_states(w, int64(3), floats_of(local_rows(1)))
     else:
-        _reach_states(w, n)
+        _reach_states(w, n, floats_of(rows_of(w.space, take(c, n))))
     sums = rows_of(w.sums, 0)
     for i in range(n):
         weight = year[by_state(n, to.REACH, i)] * year[to.FROM_NOW]

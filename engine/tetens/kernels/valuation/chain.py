@@ -114,9 +114,9 @@ def _open_moves(w: Work) -> int:
             until = p.end if rate.paid_up else paying
             if until < c.now + SAME or rate.most == 0:
                 continue
-        if rate.kind == m.CONSTANT and rate.factor == 0:
-            if not (rate.life and w.block[at.EXTRA + p.row] + on.catastrophe):
-                continue
+        is_raised = rate.life and w.block[at.EXTRA + p.row] + on.catastrophe
+        if rate.kind == m.CONSTANT and rate.factor == 0 and not is_raised:
+            continue
         move, c.moves = w.moves[c.moves], c.moves + 1
         move.source, move.target, move.legs = given.source, given.target, given.legs
         move.clock = _clock_for(w, given.first_rate + choice, given.is_death != 0, until)

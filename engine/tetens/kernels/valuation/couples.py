@@ -78,6 +78,22 @@ def _copy(source: Rows, target: Rows, n: int, order: int, all_rows: bool) -> Non
 
 
 @inline
+def _age(y: Rows, n: int, order: int, space: Rows, first: int, second: int, common: int) -> None:
+    """Through one step, given the rows of its chances of each death and of any common exit."""
+    gone = (space[first], space[second])
+    stays = (1 - gone[0], 1 - gone[1])
+    if common:
+        stays = (stays[0] * (1 - space[common]), stays[1] * (1 - space[common]))
+    for power in range(order):
+        both = y[carried(n, power, 0, 0)]
+        for s in range(1, n):
+            widowed = y[carried(n, power, 0, s)] + both * gone[2 - s]
+            y[carried(n, power, 0, s)] = widowed * stays[s - 1]
+            y[carried(n, power, s, s)] *= stays[s - 1]
+        y[carried(n, power, 0, 0)] = both * (stays[0] * (1 - gone[1]))
+
+
+@inline
 def _follow(w: Work, y: Rows, kept: Rows, n: int, order: int) -> None:
     """`y` may be a copy, in registers, of the `kept` moments."""
     c, space = w.course[0], rows_of(w.space, 0)
@@ -92,30 +108,23 @@ def _follow(w: Work, y: Rows, kept: Rows, n: int, order: int) -> None:
         closes |= w.occasions[to.CLOSING * n + k].is_wanted != 0
     start_year(y, n, order)
     _copy(y, kept, n, order, True)
-    for j in range(c.count):
+    # Most steps have no exit that pays and no instant, and their loop is kept free of calls.
+    quiet = 0 if has_exits else first_instant
+    for j in range(quiet):
         pay_in_states(w, y, n, order, True, to.OPENING, j)
-        if has_exits:
-            _copy(y, kept, n, order, False)
-            _exits(w, kept, j)
-            _copy(kept, y, n, order, False)
-        gone = (space[first + j], space[second + j])
-        stays = (1 - gone[0], 1 - gone[1])
-        if common:
-            stays = (stays[0] * (1 - space[common + j]), stays[1] * (1 - space[common + j]))
-        for power in range(order):
-            both = y[carried(n, power, 0, 0)]
-            for s in range(1, n):
-                widowed = y[carried(n, power, 0, s)] + both * gone[2 - s]
-                y[carried(n, power, 0, s)] = widowed * stays[s - 1]
-                y[carried(n, power, s, s)] *= stays[s - 1]
-            y[carried(n, power, 0, 0)] = both * (stays[0] * (1 - gone[1]))
-        if j >= first_instant:
-            _copy(y, kept, n, order, False)
-            close_step(w, kept, j)
-            _copy(kept, y, n, order, False)
-        elif closes:
+        _age(y, n, order, space, first + j, second + j, common + j if common else 0)
+        if closes:
             pay_in_states(w, y, n, order, True, to.CLOSING, j)
     _copy(y, kept, n, order, False)
+    for j in range(quiet, c.count):
+        pay_in_states(w, kept, n, order, True, to.OPENING, j)
+        if has_exits:
+            _exits(w, kept, j)
+        _age(kept, n, order, space, first + j, second + j, common + j if common else 0)
+        if j >= first_instant:
+            close_step(w, kept, j)
+        elif closes:
+            pay_in_states(w, kept, n, order, True, to.CLOSING, j)
 
 
 @stage

@@ -45,9 +45,9 @@ def _share_out(w: Work, stage: int) -> None:
                 c.fault = at.OVER_ONE
             scale = where(capped + others > 1, greatest(1 - others, 0.0) / capped, 1.0)
             for move in w.moves[: c.moves]:
-                if move.rates and move.stage == stage and move.source == state:
-                    if move.is_capped or stage == to.SPREAD:
-                        space[move.rates + j] *= where(capped > 0, scale, 1.0)
+                is_own = move.rates and move.stage == stage and move.source == state
+                if is_own and (move.is_capped or stage == to.SPREAD):
+                    space[move.rates + j] *= where(capped > 0, scale, 1.0)
 
 
 @routine

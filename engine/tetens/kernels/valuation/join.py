@@ -9,26 +9,38 @@ this one, Hattendorff's theorem gives the variance as a sum with no large differ
 """
 
 from tetens.kernels import work as to
+from tetens.kernels.model import MOST_STATES
 from tetens.kernels.runtime.compile import inline, routine
-from tetens.kernels.runtime.lanes import LANES, Lanes, Rows, every, floats_of, rows_of
+from tetens.kernels.runtime.lanes import (
+    LANES,
+    Lanes,
+    Rows,
+    every,
+    floats_of,
+    local_rows,
+    rows_of,
+    where,
+)
 from tetens.kernels.runtime.machine import int64
 from tetens.kernels.runtime.records import Floats
 from tetens.kernels.work import Work, by_state, carried, moment
 
+_SPARE_ROWS = MOST_STATES // LANES + 1
+
 
 @inline
-def _carry(year: Rows, n: int, power: int, values: Floats) -> None:
-    items, later, first = floats_of(year), to.LATER + power - 1, to.first_carried(n)
+def _carry(year: Rows, n: int, power: int, values: Floats, later: Floats) -> None:
+    """`later` is spare. Both become registers when n is a constant."""
+    items, first = floats_of(year), to.first_carried(n)
     for lane in range(LANES - 1, -1, -1):
         v = items[LANES * to.DISCOUNT + lane]
         v = v if power == 1 else v * v if power == 2 else v * v * v
         for k in range(n):
-            items[LANES * by_state(n, later, k) + lane] = values[k]
+            later[k] = items[LANES * by_state(n, to.LATER + power - 1, k) + lane] = values[k]
         for i in range(n):
             found = items[LANES * by_state(n, to.OWN, i) + lane]
             for k in range(n):
-                onward = v * items[LANES * (first + carried(n, 0, i, k)) + lane]
-                found += onward * items[LANES * by_state(n, later, k) + lane]
+                found += v * items[LANES * (first + carried(n, 0, i, k)) + lane] * later[k]
             values[i] = found
 
 
@@ -37,11 +49,11 @@ def carry_back(w: Work, year: Rows, power: int) -> None:
     """Take a moment back through eight years, each adding its OWN. LATER gets the next year's."""
     n, values = w.course[0].states, w.values[power - 1]
     if n == 1:
-        _carry(year, int64(1), power, values)
+        _carry(year, int64(1), power, values, floats_of(local_rows(1)))
     elif n == 3:
-        _carry(year, int64(3), power, values)
+        _carry(year, int64(3), power, values, floats_of(local_rows(1)))
     else:
-        _carry(year, n, power, values)
+        _carry(year, n, power, values, floats_of(local_rows(_SPARE_ROWS)))
 
 
 @inline
@@ -54,15 +66,18 @@ def mean_of(year: Rows, n: int, i: int, premium: float) -> Lanes:
 
 
 @inline
-def _central(w: Work, year: Rows, y: Rows, i: int, power: int) -> Lanes:
+def _central(w: Work, year: Rows, y: Rows, n: int, i: int, power: int) -> Lanes:
     """What a year adds to the second or third moment. Each next V is taken less that of state i."""
-    c, n, v = w.course[0], w.course[0].states, year[to.DISCOUNT]
+    c, v = w.course[0], year[to.DISCOUNT]
     own = year[by_state(n, to.LATER, i)]
     gone, left1, left2 = (
         year[by_state(n, to.GONE, i)],
         year[by_state(n, to.FIRST_MOMENT, i)],
         y[moment(n, 2, i)],
     )
+    if c.method == to.ONE_STATE and power == 2:
+        at_risk = where(gone > 0, left1 / gone, 0.0) - v * own
+        return year[by_state(1, to.SCATTER, 0)] + gone * y[carried(1, 0, 0, 0)] * at_risk * at_risk
     if c.method != to.ONE_STATE:
         gone, left1 = every(1.0), mean_of(year, n, i, c.premium)
     e1, e2, e3 = left1, left2, y[moment(n, 3, i)]
@@ -93,17 +108,27 @@ def clear_values(w: Work) -> None:
             w.values[power, k] = 0.0
 
 
-@routine
-def join(w: Work) -> None:
-    """Take `values`, the mean and central moments of the loss in each state, back to `now`."""
-    c, n = w.course[0], w.course[0].states
+@inline
+def _join(w: Work, n: int) -> None:
+    c = w.course[0]
     for block in range(c.blocks - 1, -1, -1):
         year = rows_of(w.years, block * c.width)
         y = rows_of(w.years, block * c.width + to.first_carried(n))
         for power in range(1, c.order + 1):
             for i in range(n):
                 own = (
-                    mean_of(year, n, i, c.premium) if power == 1 else _central(w, year, y, i, power)
+                    mean_of(year, n, i, c.premium)
+                    if power == 1
+                    else _central(w, year, y, n, i, power)
                 )
                 year[by_state(n, to.OWN, i)] = own
             carry_back(w, year, power)
+
+
+@routine
+def join(w: Work) -> None:
+    """Take `values`, the mean and central moments of the loss in each state, back to `now`."""
+    if w.course[0].states == 1:
+        _join(w, int64(1))
+    else:
+        _join(w, w.course[0].states)

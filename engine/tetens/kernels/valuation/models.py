@@ -149,10 +149,22 @@ def _pay_within(w: Work, y: Rows, i: int, j: int, values: Rows) -> None:
 
 
 @inline
-def _follow(w: Work, n: int, now: Rows, slopes: Rows) -> None:
+def _move_on(y: Rows, rows: int, n: int, onward: Rows, now: Rows) -> None:
+    """Take some rows of moments through a step, whose chances from state i are in row 1 + i."""
+    for row in range(rows):
+        for i in range(n):
+            now[i] = y[row * n + i]
+        for k in range(n):
+            found = now[0] * onward[n + k]
+            for i in range(1, n):
+                found += now[i] * onward[(1 + i) * n + k]
+            y[row * n + k] = found
+
+
+@inline
+def _follow(w: Work, n: int, now: Rows, slopes: Rows, generator: Rows, onward: Rows) -> None:
     c = w.course[0]
     y, order = rows_of(w.years, c.here + to.first_carried(n)), max(c.order, 1)
-    generator = rows_of(w.space, take(c, EVEN_NODES * n * n))
     first_value, notes, carries = take(c, 3 * _STAGES * n), c.pays_within != 0, c.carries != 0
     values = rows_of(w.space, first_value)
     start_year(y, n, order)
@@ -160,15 +172,23 @@ def _follow(w: Work, n: int, now: Rows, slopes: Rows) -> None:
         pay_in_states(w, y, n, order, False, to.OPENING, j)
         if c.spread_clocks or notes:
             _fill_generator(w, n, j, generator)
+        if c.spread_clocks and not notes:
+            for i in range(n):
+                for k in range(n):
+                    onward[k] = every(1.0 if i == k else 0.0)
+                _step(onward, generator, n, now, slopes, values, False, False)
+                for k in range(n):
+                    onward[(1 + i) * n + k] = onward[k]
+            _move_on(y, order * n, n, onward, now)
+        elif notes:
             for i in range(n):
                 for power in range(order):
                     if power and carries:
                         _drive(w, j, power, values)
                     row = rows_of(w.years, c.here + to.first_carried(n) + carried(n, power, i, 0))
                     own = rows_of(w.space, first_value + power * _STAGES * n)
-                    _step(row, generator, n, now, slopes, own, notes, power > 0 and carries)
-                if notes:
-                    _pay_within(w, y, i, j, values)
+                    _step(row, generator, n, now, slopes, own, True, power > 0 and carries)
+                _pay_within(w, y, i, j, values)
         if j >= c.first_instant:
             close_step(w, y, j)
         else:
@@ -179,9 +199,11 @@ def _follow(w: Work, n: int, now: Rows, slopes: Rows) -> None:
 def follow_model(w: Work) -> None:
     c = w.course[0]
     if c.states == 2:
-        _follow(w, int64(2), local_rows(2), local_rows(12))
+        _follow(w, int64(2), local_rows(2), local_rows(12), local_rows(20), local_rows(6))
     elif c.states == 3:
-        _follow(w, int64(3), local_rows(3), local_rows(18))
+        _follow(w, int64(3), local_rows(3), local_rows(18), local_rows(45), local_rows(12))
     else:
-        now, slopes = take(c, c.states), take(c, _STAGES * c.states)
-        _follow(w, c.states, rows_of(w.space, now), rows_of(w.space, slopes))
+        n = c.states
+        now, slopes = rows_of(w.space, take(c, n)), rows_of(w.space, take(c, _STAGES * n))
+        generator = rows_of(w.space, take(c, EVEN_NODES * n * n))
+        _follow(w, n, now, slopes, generator, rows_of(w.space, take(c, n + n * n)))

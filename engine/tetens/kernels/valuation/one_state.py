@@ -7,7 +7,7 @@ loss that is nearly certain keeps its digits.
 from tetens.kernels import work as to
 from tetens.kernels.assumptions.quadrature import SO_FAR, WEIGHTS
 from tetens.kernels.runtime.compile import inline, routine
-from tetens.kernels.runtime.lanes import Lanes, Rows, every, rows_of
+from tetens.kernels.runtime.lanes import Lanes, Rows, every, rows_of, where
 from tetens.kernels.work import Move, Work, by_state, occasion_of, take
 
 
@@ -165,20 +165,24 @@ def centre_losses(w: Work) -> Lanes:
 def fill_moments(w: Work) -> None:
     c, year = w.course[0], rows_of(w.years, w.course[0].here)
     year[by_state(1, to.CENTRE, 0)] = centre_losses(w)
-    gone = first = second = third = every(0.0)
-    for k in range(c.moves):
-        occasion = w.occasions[occasion_of(c, to.AT_ONCE, k)]
-        chances, losses = rows_of(w.space, occasion.chances), rows_of(w.space, occasion.losses)
-        start, stop = (
-            0 if w.moves[k].stage == to.SPREAD else c.first_instant,
-            occasion.points * c.count,
-        )
-        for j in range(start, stop):
-            part = chances[j] * losses[j]
-            gone, first, second = gone + chances[j], first + part, second + part * losses[j]
-        for j in range(start, stop if c.order > 2 else 0):
-            third += chances[j] * losses[j] * losses[j] * losses[j]
+    gone = first = scatter = third = mean = every(0.0)
+    for is_about_mean in (False, True):
+        for k in range(c.moves):
+            occasion = w.occasions[occasion_of(c, to.AT_ONCE, k)]
+            chances, losses = rows_of(w.space, occasion.chances), rows_of(w.space, occasion.losses)
+            start = 0 if w.moves[k].stage == to.SPREAD else c.first_instant
+            stop = occasion.points * c.count
+            if not is_about_mean:
+                for j in range(start, stop):
+                    gone, first = gone + chances[j], first + chances[j] * losses[j]
+                continue
+            for j in range(start, stop):
+                scatter += chances[j] * (losses[j] - mean) * (losses[j] - mean)
+            for j in range(start, stop if c.order > 2 else 0):
+                third += chances[j] * losses[j] * losses[j] * losses[j]
+        mean = where(gone > 0, first / gone, 0.0)
     year[by_state(1, to.GONE, 0)], year[by_state(1, to.FIRST_MOMENT, 0)] = gone, first
+    year[by_state(1, to.SCATTER, 0)], second = scatter, scatter + first * mean
     moments = rows_of(w.years, c.here + to.first_carried(1))
     moments[to.carried(1, 1, 0, 0)] = moments[to.carried(1, 2, 0, 0)] = every(0.0)
     moments[to.moment(1, 2, 0)], moments[to.moment(1, 3, 0)] = second, third

@@ -16,11 +16,11 @@ from tetens.kernels.runtime.lanes import LANES, floats_of, rows_of
 from tetens.kernels.runtime.machine import int64
 from tetens.kernels.runtime.records import Floats
 from tetens.kernels.valuation.course import Span, Wanted, finish, start, values_of
+from tetens.kernels.valuation.issues import kept_for, scale_of
 from tetens.kernels.work import Work, expected
 
-_VALUE, _SLOPE, _NEXT = range(
-    3
-)  # rows of `values`: reserves, and their change with the net premium
+# Rows of `values`: reserves, and their change with the net premium.
+_VALUE, _SLOPE, _NEXT = range(3)
 _FOR_RESERVES = to.ON_PRICING | to.KEEPS_YEARS | to.FINDS_RESERVES | to.FROM_ANY_STATE
 
 
@@ -129,14 +129,30 @@ def _price_with_reserves(w: Work) -> int:
     return at.VALUED
 
 
+@inline
+def _price_by_terms(w: Work) -> int:
+    p, size, scale, fault = w.policy[0], w.policy[0].sum_assured, scale_of(w), 0
+    p.sum_assured = size / scale
+    kept = kept_for(w)
+    if not kept.is_known:
+        start(w, Span(0.0, np.inf, 0.0), int64(0), 0.0, Wanted(to.ON_PRICING, 1, 0))
+        fault = finish(w)
+        kept.benefits, kept.expenses, kept.premiums, kept.premium_costs, kept.refunds = values_of(w)
+        kept.is_known = not fault
+    at_issue = Values(
+        scale * kept.benefits, kept.expenses, kept.premiums, kept.premium_costs, kept.refunds
+    )
+    p.sum_assured = size
+    p.net, p.gross, p.charged = prices_of(p.premium, at_issue)
+    return fault
+
+
 @stage
 def price(w: Work) -> None:
     c, p = w.course[0], w.policy[0]
     if w.model.products[p.product].pays_reserve:
         fault = _price_with_reserves(w)
     else:
-        start(w, Span(0.0, np.inf, 0.0), int64(0), 0.0, Wanted(to.ON_PRICING, 1, 0))
-        fault = finish(w)
-        p.net, p.gross, p.charged = prices_of(p.premium, values_of(w))
+        fault = _price_by_terms(w)
     c.fault = fault or (at.VALUED if p.gross == p.gross else at.NO_MARGIN)
     c.fault += at.IN_PRICING * (at.NO_SELECT_ROW <= c.fault <= at.INFINITE)

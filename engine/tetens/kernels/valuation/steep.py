@@ -134,6 +134,8 @@ def choose_nodes(w: Work) -> None:
     reach, by_pieces = pace * c.longest, c.options & to.BY_PIECES != 0
     is_gentle = reach <= (0.02 if c.varies or by_pieces else 0.1) and not c.options & to.FINEST
     c.nodes = 3 if is_gentle else MOST_NODES
+    if is_gentle and reach <= 0.012 and c.order == 1 and not (c.varies or by_pieces):
+        c.nodes = 2  # the error of a mean is then under reach⁴ / 4320
     if not reach <= (0.3 if by_pieces else 1.2):
         _refine_exits(w)
 
@@ -185,7 +187,7 @@ def choose_steps(w: Work) -> None:
     for k in range(c.clocks):
         clock = w.clocks[k]
         forces[k] = 0.0 if clock.per_year else clocks.steepness(clock, c.year + float(LANES))
-    reach = 0.1 if c.longest < 0.09 and not c.carries else 0.03
+    reach = 0.1 if c.longest < 0.09 and not c.carries else 0.02 if c.carries else 0.03
     if c.weight < 0.03:
         reach = min(reach * (c.weight + 1e-30) ** -0.2, 1.0)
     if not (_most_from_a_state(w, forces) + pace) * c.longest <= reach:

@@ -39,7 +39,8 @@ def checked():
     def run(rows, basis=None, **options):
         book = pl.DataFrame(rows, infer_schema_length=None)
         result = tetens.value(book, tetens.Basis(**(basis or {})), **options)
-        reference.assert_book(result.policies, rows, basis)
+        future = options.get("future_business", False)
+        reference.assert_book(result.policies, rows, basis, future_business=future)
         return result
 
     return run

@@ -1,5 +1,7 @@
 """A row and its product, read as dates and amounts."""
 
+import copy
+
 import numpy as np
 
 from .common import SAME, Refused, begun, cell, dates, whole
@@ -20,6 +22,7 @@ CLAIM_TIMINGS = {
     "end_of_quarter": 4,
     "end_of_month": 12,
     "immediate": 0,
+    "start_of_month": 12,
 }
 
 
@@ -95,6 +98,7 @@ class Contract:
         self.premium_frequency = frequency(cell(row, "premium_frequency", 1))
         self.annuity_frequency = frequency(cell(row, "annuity_frequency", 1))
         self.claim_frequency = CLAIM_TIMINGS[cell(row, "claim_timing", "end_of_year")]
+        self.claims_early = cell(row, "claim_timing") == "start_of_month"
         self.arrears = cell(row, "annuity_timing") == "arrears"
         self.guarantee = number("guarantee")
         self.growth = number("benefit_growth")
@@ -116,6 +120,17 @@ class Contract:
         self.survivals = [x for x in legs if x.on == "survival" and x.due <= self.end + SAME]
         self.duration = self.snapped(number("duration", number("duration_months") / 12))
         self.in_force = bool(0 <= self.duration <= self.end + SAME)
+        self.paid_up = cell(row, "paid_up") in ("yes", True)
+        self.paying_until, self.pays_single = self.premium_end, True
+
+    def as_it_stands(self):
+        """The contract for the valuation: a paid-up one has paid what was due before now."""
+        if not self.paid_up:
+            return self
+        now = copy.copy(self)
+        now.paying_until = min(self.premium_end, max(self.duration, 0))
+        now.pays_single = self.duration > 0
+        return now
 
     def snapped(self, duration):
         near = [self.end, round(duration * 12) / 12]
@@ -143,9 +158,9 @@ class Contract:
         if self.continuous_premiums:
             return np.zeros(0), np.zeros(0), np.zeros(0)
         if self.premium_end == 0:
-            due, length = np.zeros(1), np.ones(1)
+            due, length = np.zeros(1), np.ones(1) * self.pays_single
         else:
-            due = dates(0, min(self.premium_end, stop), self.premium_frequency)
+            due = dates(0, min(self.paying_until, stop), self.premium_frequency)
             length = np.minimum(1 / self.premium_frequency, self.premium_end - due)
         return due, length, length * self.premium_leg.pattern(due, due)
 

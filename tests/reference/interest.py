@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def yearly_forces(spec):
+def step_forces(spec):
     if not isinstance(spec, dict):
         return [np.log1p(spec)]
     if "rate" in spec:
@@ -23,16 +23,17 @@ def yearly_forces(spec):
 
 
 class Curve:
-    """A force of interest for each year after `origin`; the last runs on."""
+    """A force of interest for each year, or month, after `origin`; the last runs on."""
 
     def __init__(self, spec, origin):
         self.origin = origin
-        self.forces = np.array(yearly_forces(spec), dtype=float)
+        self.forces = np.array(step_forces(spec), dtype=float)
+        self.steps = 12 if isinstance(spec, dict) and spec.get("period") == "month" else 1
         self.before = np.concatenate([[0], np.cumsum(self.forces)])
-        self.knots = origin + np.arange(len(self.forces))
+        self.knots = origin + np.arange(len(self.forces)) / self.steps
 
     def growth(self, t):
         """The force integrated from the origin to t."""
-        s = np.asarray(t) - self.origin
-        year = np.clip(s, 0, len(self.forces) - 1).astype(int)
-        return self.before[year] + (s - year) * self.forces[year]
+        s = (np.asarray(t) - self.origin) * self.steps
+        step = np.clip(s, 0, len(self.forces) - 1).astype(int)
+        return (self.before[step] + (s - step) * self.forces[step]) / self.steps

@@ -1,8 +1,9 @@
-"""Lapses on anniversaries, which are independent of death."""
+"""Lapses at the end of each policy year, or of each equal part of it, which are independent of death."""
 
 import numpy as np
 
-from .common import SAME, dates, whole
+from .common import SAME, begun, dates, whole
+from .contract import frequency
 
 
 class Lapses:
@@ -10,9 +11,11 @@ class Lapses:
 
     def __init__(self, spec, contract, now, stop):
         spec = spec or {"rates": [0.0]}
-        until = contract.end if spec.get("paid_up") else contract.premium_end
-        due = dates(whole(now) + 1, min(until, stop + 3 * SAME), 1)
-        rates = np.array(spec["rates"])[np.minimum(due.astype(int), len(spec["rates"])) - 1]
+        until = contract.end if spec.get("paid_up") else contract.paying_until
+        m = frequency(spec.get("frequency", 1))
+        due = dates((whole(now * m) + 1) / m, min(until, stop + 3 * SAME), m)
+        rates = np.array(spec["rates"])[np.minimum(begun(due).astype(int), len(spec["rates"])) - 1]
+        rates = 1 - (1 - rates) ** (1 / m) if m > 1 else rates
         self.dates, rates = due[rates > 0], rates[rates > 0]
         self.left = np.cumprod([1, *(1 - rates)])
         self.leaving = self.left[:-1] * rates

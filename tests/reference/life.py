@@ -27,10 +27,58 @@ def choose(mortality, row):
 
 
 class Life:
-    """`end` is when the last life dies; `limit` is where a table that stops short runs out."""
+    """A life on one multiple and extra force for each spell of time from issue."""
 
     def __init__(self, mortality, row, duration, valuation_date, folder):
         spec = choose(mortality, row)
+        scale = np.atleast_1d(spec.get("multiple", 1))
+        rated_until = float(cell(row, "rating_term", np.inf))
+        starts = sorted({*range(len(scale)), rated_until} - {np.inf})
+        self.spells = []
+        for start, stop in zip(starts, [*starts[1:], np.inf], strict=True):
+            rated = start < rated_until
+            multiple = float(cell(row, "mortality_multiple", 1)) if rated else 1.0
+            ratings = {
+                "mortality_multiple": multiple * scale[min(int(start), len(scale) - 1)],
+                "extra_force": cell(row, "extra_force", 0) if rated else 0,
+            }
+            life = SteadyLife(spec, {**row, **ratings}, duration, valuation_date, folder)
+            self.spells.append((start, stop, life))
+            if life.end < stop:
+                break
+        self.age, self.law, self.end, self.limit = life.age, life.law, life.end, life.limit
+        self.extra = life.extra
+
+    def hazard(self, t):
+        """The force integrated up to t, from an arbitrary start."""
+        (_, stop, first), *later = self.spells
+        total = first.hazard(np.minimum(t, stop))
+        for start, stop, life in later:
+            before = life.hazard(np.array([start], np.longdouble))[0]
+            total = total + life.hazard(np.clip(t, start, stop)) - before
+        return total
+
+    def force(self, t):
+        force = self.spells[0][2].force(t)
+        for start, _, life in self.spells[1:]:
+            force = np.where(t > start, life.force(t), force)
+        return force
+
+    def survival(self, now, t):
+        hazard = self.hazard(np.append(np.maximum(t, now), now).astype(np.longdouble))
+        alive = np.exp(hazard[-1] - hazard[:-1]).astype(float).reshape(np.shape(t))
+        return np.where(t > self.end - SAME, 0, alive)
+
+    def knots(self, stop):
+        birthdays = np.arange(np.ceil(self.age), self.age + stop)
+        changes = [start for start, _, _ in self.spells[1:]]
+        return np.concatenate([np.concatenate([birthdays, self.law.kinks]) - self.age, changes])
+
+
+class SteadyLife:
+    """`end` is when the last life dies; `limit` is where a table that stops short runs out."""
+
+    def __init__(self, spec, row, duration, valuation_date, folder):
         issue_age = float(row["issue_age"])
         self.age = issue_age + float(cell(row, "age_rating", 0))
         if abs(self.age - round(self.age)) < SAME:
@@ -97,12 +145,3 @@ class Life:
 
     def force(self, t):
         return self.law.force(self.age + t) + self.extra
-
-    def survival(self, now, t):
-        hazard = self.hazard(np.append(np.maximum(t, now), now).astype(np.longdouble))
-        alive = np.exp(hazard[-1] - hazard[:-1]).astype(float).reshape(np.shape(t))
-        return np.where(t > self.end - SAME, 0, alive)
-
-    def knots(self, stop):
-        birthdays = np.arange(np.ceil(self.age), self.age + stop)
-        return np.concatenate([birthdays, self.law.kinks]) - self.age

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .cells import Cells, running_total
-from .common import SAME, Refused, begun, dates
-from .contract import certain
+from .common import SAME, Refused, begun, dates, whole
+from .contract import certain, frequency
 from .lapses import Lapses
 
 ACCOUNTS = ("benefits", "refunds", "expenses", "premiums", "commission")
@@ -84,13 +84,16 @@ class Projection:
     """`reserves` maps a date to its reserve: a fixed part, and a part for a premium of 1."""
 
     def __init__(self, contract, on, now, reserves, per_year=None, undiscounted=False):
+        self.wait, now = max(-now, 0), max(now, 0)
         self.contract, self.on, self.now, self.reserves = contract, on, now, reserves
         self.stop = horizon(contract, on, now, undiscounted)
         # Guaranteed payments can outlast every life.
         last = max([self.stop] + [x.start + contract.guarantee for x in contract.annuities]) + 1
         knots = [contract.knots(last), on.life.knots(last), on.curve.knots]
+        for given in (on.lapse or {}, on.expenses.get("renewal", {})):
+            knots.append(dates(0, last, frequency(given.get("frequency", 1))))
         if per_year:
-            knots.append(dates(now, last, per_year))
+            knots.append(dates(now - self.wait, last, per_year))
         self.knots = np.concatenate(knots)
         self.cut(gauss=contract.varies_within_cells)
         self.payments = [*self.premiums(), *self.upkeep(), *self.maturities(), *self.annuities()]
@@ -99,7 +102,7 @@ class Projection:
         self.lapses = Lapses(on.lapse, contract, now, self.stop)
 
     def discount(self, t):
-        return np.exp(self.on.curve.growth(self.now) - self.on.curve.growth(t))
+        return np.exp(self.on.curve.growth(self.now - self.wait) - self.on.curve.growth(t))
 
     def cut(self, gauss):
         """Set the cells, the probability of death at each node, and that of survival."""
@@ -131,7 +134,9 @@ class Projection:
 
     def commission(self, t):
         first, later = (self.on.cost(stage, "of_premium") for stage in ("first_year", "renewal"))
-        return np.where(t < 1 - SAME, first, later)
+        scale = np.atleast_1d(self.on.expenses.get("commission", 0))
+        year = np.minimum(whole(t), len(scale) - 1).astype(int)
+        return np.where(t < 1 - SAME, first, later) + scale[year]
 
     def premiums(self):
         due, _, amount = self.contract.instalments(self.stop)
@@ -142,10 +147,13 @@ class Projection:
 
     def upkeep(self):
         on, size = self.on, self.contract.sum_assured
-        due = dates(begun(self.now), self.stop, 1)
-        inflated = (1 + on.cost("renewal", "inflation")) ** (due - self.now)
-        renewal = on.fixed_cost("renewal", size) * inflated
-        amount = np.where(due == 0, on.fixed_cost("first_year", size), renewal)
+        m = frequency(on.cost("renewal", "frequency") or 1)
+        due = dates(begun(self.now * m) / m, self.stop, m)
+        # Future business is projected from its issue, and inflated from the valuation before it.
+        inflated = (1 + on.cost("renewal", "inflation")) ** (due - self.now + self.wait)
+        renews = (due > 1 - SAME) | bool(on.cost("renewal", "from_issue"))
+        amount = renews * on.fixed_cost("renewal", size) / m * inflated
+        amount += (due == 0) * on.fixed_cost("first_year", size)
         yield Payments("expenses", due, amount, due)
 
     def maturities(self):
@@ -191,7 +199,7 @@ class Projection:
     def premium_rate(self, cells):
         c = self.contract
         return np.where(
-            cells.inside < c.premium_end, c.premium_leg.pattern(cells.t, cells.inside), 0
+            cells.inside < c.paying_until, c.premium_leg.pattern(cells.t, cells.inside), 0
         )
 
     def continuous(self):
@@ -233,7 +241,7 @@ class Projection:
         """Accounts, dates of payment and amounts, for a death at each node."""
         c, t, inside = self.contract, self.cells.t, self.cells.inside
         per_year = c.claim_frequency
-        day = np.ceil(inside * per_year) / per_year if per_year else t
+        day = (np.ceil(inside * per_year) - c.claims_early) / per_year if per_year else t
         claimed = np.zeros(t.shape, dtype=bool)
         for leg in c.deaths:
             covered = (inside > leg.start) & (inside < leg.end)
@@ -278,6 +286,8 @@ class Projection:
             on_survival[account] += total
         for account, day, amount in self.claims:
             on_death[account] += amount * self.discount(day)
+        cost = self.on.fixed_cost("surrender", self.contract.sum_assured)
+        on_lapse["expenses"] += cost * self.discount(lapses.dates)
         values = {x: _joined(on_death[x], on_lapse[x], on_survival[x]) for x in ACCOUNTS}
         chances = _joined(
             self.dying * lapses.staying(cells.inside),
@@ -301,4 +311,13 @@ class Projection:
             chance = life.survival(self.now, cells.t) * staying
             yield account, cells.t, rate * cells.weight * chance, False
         for account, day, amount in self.claims:
-            yield account, np.broadcast_to(day, cells.t.shape), amount * self.dying * staying, True
+            closes = not self.contract.claims_early
+            yield (
+                account,
+                np.broadcast_to(day, cells.t.shape),
+                amount * self.dying * staying,
+                closes,
+            )
+        leaving = self.lapses.leaving * life.survival(self.now, self.lapses.dates)
+        cost = self.on.fixed_cost("surrender", self.contract.sum_assured)
+        yield "expenses", self.lapses.dates, cost * leaving, True

@@ -25,9 +25,11 @@ class Policy:
 
         def assumptions(source, origin):
             life = Life(source["mortality"], row, c.duration, basis.get("valuation_date"), folder)
-            interest = float(row["interest_rate"]) if "interest_rate" in row else source["interest"]
+            interest, expenses = source["interest"], choose(source.get("expenses", {}), row)
+            interest = choose(interest, row) if isinstance(interest, list) else interest
+            interest = float(row["interest_rate"]) if "interest_rate" in row else interest
             lapse = choose(source["lapse"], row) if "lapse" in source else None
-            return Assumptions(life, Curve(interest, origin), source.get("expenses", {}), lapse)
+            return Assumptions(life, Curve(interest, origin), expenses, lapse)
 
         self.pricing = assumptions({**basis, **basis.get("pricing", {})}, 0)
         self.valuation = assumptions(basis, c.duration)
@@ -57,9 +59,12 @@ class Policy:
         net = -fixed / per_premium
         return {date: (a + net * b, 0) for date, (a, b) in reserves.items()}
 
+    def is_valued(self, future_business):
+        return self.contract.in_force or (future_business and self.contract.duration < 0)
+
     def project(self, **options):
         c = self.contract
-        return Projection(c, self.valuation, c.duration, self.reserves, **options)
+        return Projection(c.as_it_stands(), self.valuation, c.duration, self.reserves, **options)
 
     def totals(self, accounts):
         """Premiums, benefits and expenses at the premium charged."""
@@ -71,14 +76,14 @@ class Policy:
 
 
 @quietly
-def value(row, basis, folder=None):
+def value(row, basis, folder=None, future_business=False):
     """The eight result amounts for the whole row, and `in_force`."""
     policy = Policy(row, basis, folder)
     count = policy.contract.count
     result = dict.fromkeys(AMOUNTS, 0.0)
     result.update(net_premium=count * policy.net, gross_premium=count * policy.gross)
     result["in_force"] = policy.contract.in_force
-    if not policy.contract.in_force:
+    if not policy.is_valued(future_business):
         return result
     _, probability, values = policy.project().endings()
     premiums, benefits, expenses = policy.totals(values)
@@ -116,20 +121,20 @@ def outcomes(row, basis, folder=None):
 
 
 @quietly
-def cashflows(row, basis, per_year=1, folder=None):
+def cashflows(row, basis, per_year=1, folder=None, future_business=False):
     """Expected amounts for the whole row by name; item p - 1 of each array is period p.
 
     The arrays stop at the last period with a payment.
     """
     names = ("premiums", "benefits", "expenses", "pv_net_outgo")
     policy = Policy(row, basis, folder)
-    if not policy.contract.in_force:
+    if not policy.is_valued(future_business):
         return {name: np.zeros(0) for name in names}
     projection = policy.project(per_year=per_year, undiscounted=True)
     periods, amounts = [], []
     for account, date, amount, closes in projection.expected_flows():
         date, amount = date[amount != 0], policy.contract.count * amount[amount != 0]
-        elapsed = (date - projection.now) * per_year
+        elapsed = (date - policy.contract.duration) * per_year
         if date.size:
             periods.append(np.maximum(begun(elapsed) - 1 if closes else whole(elapsed), 0))
             accounts = {name: amount * (name == account) for name in policy.at_issue}

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from tetens.basis.conditions import Condition, When
+from tetens.basis.conditions import Condition, Entry, When, read_entries
 from tetens.basis.exits import NO_LAPSES, Rates, read_decrements, read_lapse
-from tetens.basis.expenses import Expenses, read_expenses
+from tetens.basis.expenses import NO_EXPENSES, Expenses, read_expenses
 from tetens.basis.interest import Interest, read_interest
 from tetens.basis.models import Dependence, StateModel, read_dependence, read_model
 from tetens.basis.mortality import Mortality, read_mortality
@@ -20,9 +20,11 @@ _MOST_CHOICES = 2**53
 
 @dataclass(frozen=True)
 class Assumptions:
-    interest: Interest
+    """Of each tuple of entries, a row takes the first whose `when` fits it."""
+
+    interest: tuple[Interest, ...]
     mortality: tuple[Mortality, ...]
-    expenses: Expenses
+    expenses: tuple[Expenses, ...] = NO_EXPENSES
     lapse: Rates = NO_LAPSES
     decrements: Mapping[str, Rates] = field(default_factory=dict)
     models: Mapping[str, StateModel] = field(default_factory=dict)
@@ -50,8 +52,12 @@ class Assumptions:
     @property
     def conditions(self) -> Iterator[Condition]:
         others = (rate for _, rates in self.moves for rate in rates)
-        whens = (*(x.when for x in self.mortality), *(x.when for x in (*self.lapse, *others)))
-        return (condition for when in whens for condition in when)
+        entries: tuple[Entry, ...] = (*self.mortality, *self.interest, *self.expenses, *self.lapse)
+        return (condition for entry in (*entries, *others) for condition in entry.when)
+
+    @property
+    def has_expenses(self) -> bool:
+        return any(self.expenses)
 
     @cached_property
     def choice_places(self) -> dict[tuple[When, ...], int]:
@@ -67,14 +73,13 @@ def read_assumptions(section: Section, usual: Assumptions | None) -> Assumptions
     """What the section leaves out is as in `usual`."""
     found: dict[str, Any] = {}
     if "interest" in section:
-        given = section.values["interest"]
-        found["interest"] = read_interest(
-            section.inside("interest", {"rate": given} if is_number(given) else given)
-        )
+        if is_number(given := section.values["interest"]):
+            section.values["interest"] = {"rate": given}
+        found["interest"] = read_entries(section.each("interest"), read_interest)
     if "mortality" in section:
         found["mortality"] = read_mortality(section, "mortality")
-    if "expenses" in section or usual is None:
-        found["expenses"] = read_expenses(section.inside("expenses"))
+    if "expenses" in section:
+        found["expenses"] = read_entries(section.each("expenses"), read_expenses)
     if "lapse" in section:
         found["lapse"] = read_lapse(section)
     if "two_lives" in section:

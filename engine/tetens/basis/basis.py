@@ -1,5 +1,6 @@
 """The basis: everything that a valuation assumes."""
 
+import copy
 import dataclasses
 import datetime
 import hashlib
@@ -11,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
-from tetens.basis.conditions import Condition
+from tetens.basis.conditions import Condition, for_rows
 from tetens.basis.exits import NO_LAPSES
+from tetens.basis.expenses import Cost
+from tetens.basis.interest import Interest
 from tetens.basis.models import Dependence, StateModel, why_never_paid
 from tetens.basis.mortality import Mortality
 from tetens.basis.pensions import read_plan
@@ -49,6 +52,7 @@ class Resolved:
     products: tuple[Product, ...]
     valuation_date: datetime.date | None
     age_basis: str | None
+    future_business: bool = False  # a row that is yet to be issued is valued too
 
     @cached_property
     def fingerprint(self) -> str:
@@ -91,7 +95,7 @@ class Basis:
         *,
         interest: object = None,
         mortality: object = None,
-        expenses: Mapping[str, Any] | None = None,
+        expenses: object = None,
         lapse: object = None,
         decrements: Mapping[str, Any] | None = None,
         models: Mapping[str, Any] | None = None,
@@ -115,9 +119,13 @@ class Basis:
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Basis":
         """The basis in a TOML file. Paths in it are relative to the file."""
-        path = Path(path)
+        return cls._read(Path(path), {})
+
+    @classmethod
+    def _read(cls, path: Path, overrides: Mapping[str, object]) -> "Basis":
         basis = cls.__new__(cls)
-        basis._load(Section(read_toml(path), str(path), path.parent), path)
+        basis._load(Section({**read_toml(path), **overrides}, str(path), path.parent), path)
+        basis._warnings += tuple(placeholder_warnings(path, overrides))
         return basis
 
     def _load(self, top: Section, file: Path | None) -> None:
@@ -157,7 +165,6 @@ class Basis:
         self._codes = {column: _texts(codes.inside(column)) for column in codes.values}
         top.inside("input").only(*_INPUT_KEYS)
         self._input = _texts(top.inside("input"))
-        top.warnings += placeholder_warnings(file) if file else []
         self._file, self._warnings = file, tuple(top.warnings)
         self._files = tuple(dict.fromkeys([file, *top.files] if file else top.files))
         self._cells_read = [("Cells read", line) for line in dict.fromkeys(top.cells_read)]
@@ -180,7 +187,7 @@ class Basis:
         return tuple(
             name
             for name, on in others.items()
-            if not on.interest.same_as(shifted(usual, on.interest_shift).interest)
+            if not _same_curves(on.interest, shifted(usual, on.interest_shift).interest)
         )
 
     @property
@@ -214,14 +221,26 @@ class Basis:
         return "\n".join(f"{heading}: {line}" for heading, line in self.describe())
 
 
-def as_basis(basis: object) -> Basis:
-    if basis is None:
-        return _default()
+def as_basis(basis: object, valuation_date: object = None) -> Basis:
+    """A `valuation_date` overrides the basis's own."""
+    date = read_valuation_date(valuation_date)
     if isinstance(basis, str | os.PathLike):
-        return Basis.read(basis)
-    if isinstance(basis, Basis):
-        return basis
-    raise InputError(f"basis is a {type(basis).__name__}; give a tetens.Basis, a path or None")
+        return Basis._read(Path(basis), {"valuation_date": date} if date else {})
+    basis = _default() if basis is None else basis
+    if not isinstance(basis, Basis):
+        raise InputError(f"basis is a {type(basis).__name__}; give a tetens.Basis, a path or None")
+    if date:
+        basis = copy.copy(basis)
+        basis._resolved = dataclasses.replace(basis._resolved, valuation_date=date)
+    return basis
+
+
+def read_valuation_date(given: object) -> datetime.date | None:
+    return _date(Section({"valuation_date": given}, "--valuation-date", Path()), "valuation_date")
+
+
+def _same_curves(these: tuple[Interest, ...], those: tuple[Interest, ...]) -> bool:
+    return len(these) == len(those) and all(map(Interest.same_as, these, those))
 
 
 @cache
@@ -252,6 +271,8 @@ def _products(top: Section, on: Assumptions) -> tuple[Product, ...]:
                 )
     if on.lapse == NO_LAPSES and any(x.on == "lapse" for product in products for x in product.legs):
         top.warnings.append(f"{top.name('products')} has a leg on lapse, but there is no [lapse]")
+    if on.lapse == NO_LAPSES and any(entry.surrender != Cost() for entry in on.expenses):
+        top.warnings.append(f"{top.name('expenses')} has a surrender cost, but there is no [lapse]")
     return products
 
 
@@ -273,14 +294,11 @@ def _date(section: Section, key: str) -> datetime.date | None:
 def _describe(now: Assumptions, usual: Assumptions | None) -> list[tuple[str, str]]:
     lines = []
     if not usual or now.interest != usual.interest:
-        lines.append(("Interest", now.interest.name))
+        lines += [("Interest", str(entry)) for entry in now.interest]
     if not usual or now.mortality != usual.mortality:
         lines += [("Mortality", str(entry)) for entry in now.mortality]
     if not usual or now.expenses != usual.expenses:
-        for stage, cost in dataclasses.asdict(now.expenses).items():
-            if items := ", ".join(f"{key} {value:g}" for key, value in cost.items() if value):
-                lines.append(("Expenses", f"{stage}: {items}"))
-        lines += [] if now.expenses else [("Expenses", "none")]
+        lines += [("Expenses", x + for_rows(e.when)) for e in now.expenses for x in e.describe()]
     if now.lapse != (usual.lapse if usual else NO_LAPSES):
         lines += [("Lapses", str(rate)) for rate in now.lapse]
     for name, rates in now.decrements.items():

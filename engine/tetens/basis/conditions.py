@@ -4,14 +4,18 @@ import math
 import unicodedata
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from tetens.io.settings import Section, is_number, plain
 
 _SEXES = {"male": "m", "female": "f"}
+
+
+def is_sex(column: str) -> bool:
+    return plain(column).removeprefix("second") in ("sex", "gender")
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Condition:
             value = f"{float(value):.15g}"
         key = "" if value is None else "".join(str(value).casefold().split())
         key = unicodedata.normalize("NFC", key)
-        return _SEXES[key] if key in _SEXES and plain(self.column) in ("sex", "gender") else key
+        return _SEXES[key] if key in _SEXES and is_sex(self.column) else key
 
     def __str__(self) -> str:
         spans = [f"{a:g}" if a == b else f"{a:g} to {b:g}" for a, b in self.ranges]
@@ -41,6 +45,29 @@ class Condition:
 
 
 When = tuple[Condition, ...]
+
+
+class Entry(Protocol):
+    """One of several, of which a row takes the first whose `when` fits it."""
+
+    @property
+    def when(self) -> When: ...
+
+
+_Entry = TypeVar("_Entry", bound=Entry)
+
+
+def read_entries(
+    sections: Sequence[Section], read: Callable[[Section], _Entry]
+) -> tuple[_Entry, ...]:
+    entries = tuple(map(read, sections))
+    check_reachable(sections, [entry.when for entry in entries])
+    return entries
+
+
+def for_rows(when: When) -> str:
+    """What follows an entry's description."""
+    return ", when " + " and ".join(map(str, when)) if when else ""
 
 
 def read_conditions(section: Section) -> When:

@@ -1,11 +1,12 @@
 """Rates of lapse, of other causes of exit, and of moves between states."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from tetens.basis.conditions import When, check_reachable, read_conditions
+from tetens.basis.conditions import When, for_rows, read_conditions, read_entries
 from tetens.basis.file_keys import FILE_KEYS
 from tetens.basis.laws import PARAMETERS
 from tetens.basis.mortality import FRACTIONALS, SOURCES, Mortality, read_entry
+from tetens.basis.periodic import FREQUENCIES, listed, read_frequency
 from tetens.contracts.legs import EVENTS
 from tetens.io.settings import Section, plain
 from tetens.io.yearly import MOST_YEARS, read_yearly
@@ -32,19 +33,26 @@ class Rate:
     of_mortality: bool = False
     at: float | None = None
     paid_up: bool = False  # it also lapses policies that pay no premium
+    instants: int = 1  # a year, evenly spaced, that share each year's chance
+
+    @property
+    def chances(self) -> tuple[float, ...]:
+        """The `yearly` rates, for each of a year's instants."""
+        if self.instants == 1:
+            return self.yearly
+        return tuple(1 - (1 - rate) ** (1 / self.instants) for rate in self.yearly)
 
     def __str__(self) -> str:
         text = f"{self.factor:g} times mortality" if self.of_mortality else f"force {self.factor:g}"
         if self.yearly:
-            text = ", ".join(f"{rate:g}" for rate in self.yearly[:6]) + ", …" * (
-                len(self.yearly) > 6
-            )
-            text += "" if self.at else f", {self.fractional}"
+            text = listed(self.yearly) + ("" if self.at else f", {self.fractional}")
         if self.table:
             return str(self.table) + (f", at {self.at:g} of the year" if self.at else "")
-        text += f", at {self.at:g} of the year" if self.at else ""
-        text += ", paid-up policies too" * self.paid_up
-        return text + (", when " + " and ".join(map(str, self.when)) if self.when else "")
+        if self.instants > 1:
+            text += f" a year, {FREQUENCIES[self.instants]}"
+        elif self.at:
+            text += f", at {self.at:g} of the year"
+        return text + ", paid-up policies too" * self.paid_up + for_rows(self.when)
 
 
 Rates = tuple[Rate, ...]  # a row takes the first whose `when` fits it
@@ -54,22 +62,23 @@ NO_LAPSES: Rates = (Rate(yearly=(0.0,), at=1.0),)
 def read_lapse(section: Section) -> Rates:
     if isinstance(given := section.values["lapse"], list | tuple) and given:
         section.values["lapse"] = given if hasattr(given[0], "keys") else {"rates": given}
-    entries = section.each("lapse")
-    found = tuple(map(_read_lapse, entries))
-    check_reachable(entries, [rate.when for rate in found])
-    return found
+    return read_entries(section.each("lapse"), _read_lapse)
 
 
 def _read_lapse(section: Section) -> Rate:
-    section.only("rates", "table", "sheet", "column", "when", "paid_up", *_TIMING)
+    section.only("rates", "table", "sheet", "column", "when", "paid_up", "frequency", *_TIMING)
     if section.one_of("rates", "table") == "rates":
-        section.only("rates", "when", "paid_up", *_TIMING)
+        section.only("rates", "when", "paid_up", "frequency", *_TIMING)
         rates = _chances(section)
     else:
         sheet, column = section.text("sheet", None), section.text("column", None)
         rates = read_yearly(section.file("table"), sheet, column)
     at = _time_of_year(section) or (None if "fractional" in section else 1.0)
-    return _yearly(section, rates, at, section.flag("paid_up"))
+    instants = read_frequency(section)
+    for key in _TIMING if instants > 1 else ():
+        if key in section:
+            raise section.error(f"and `{key}` both say when lapses happen; drop one", "frequency")
+    return replace(_yearly(section, rates, at, section.flag("paid_up")), instants=instants)
 
 
 def read_decrements(section: Section) -> dict[str, Rates]:
@@ -77,9 +86,7 @@ def read_decrements(section: Section) -> dict[str, Rates]:
     for name in section.values:
         if plain(name) in map(plain, (*EVENTS, "alive", "dead", "lapsed")):
             raise section.inside(name).error("has a name that is in use; choose another")
-        entries = section.each(name)
-        found[name] = tuple(read_rate(entry) for entry in entries)
-        check_reachable(entries, [rate.when for rate in found[name]])
+        found[name] = read_entries(section.each(name), read_rate)
     return found
 
 

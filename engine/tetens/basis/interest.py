@@ -1,8 +1,9 @@
 """Interest: a flat rate or a curve, as the force in each year or month."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from tetens.basis.conditions import When, for_rows, read_conditions
 from tetens.basis.file_keys import FILE_KEYS, describe, read_choice
 from tetens.io import limits
 from tetens.io.choice import UNITS
@@ -28,16 +29,20 @@ class Interest:
     name: str
     forces: tuple[float, ...]
     steps_per_year: int = 1
+    when: When = ()
+
+    def __str__(self) -> str:
+        return self.name + for_rows(self.when)
 
     def same_as(self, other: "Interest") -> bool:
         """Whatever their names."""
-        return (self.forces, self.steps_per_year) == (other.forces, other.steps_per_year)
+        return replace(self, name=other.name) == other
 
 
 def read_interest(section: Section) -> Interest:
-    section.only(*_FORMS, *_CURVES, "frequency", "period", *_COMPANIONS["file"])
+    section.only(*_FORMS, *_CURVES, "frequency", "period", *_COMPANIONS["file"], "when")
     key = section.one_of(*_FORMS, *_CURVES)
-    section.only(key, *_COMPANIONS.get(key, ()))
+    section.only(key, *_COMPANIONS.get(key, ()), "when")
     if key in _FORMS:
         forces, steps = [_flat_force(section, key)], 1
         name = f"{100 * math.expm1(forces[0]):.6g}% a year"
@@ -53,7 +58,8 @@ def read_interest(section: Section) -> Interest:
         raise section.error("gives a year's rate outside −90% to 10,000%; write 4% as 0.04", key)
     while len(forces) > 1 and forces[-1] == forces[-2]:
         forces.pop()
-    return Interest(name, tuple(forces), steps if len(forces) > 1 else 1)
+    when = read_conditions(section.inside("when"))
+    return Interest(name, tuple(forces), steps if len(forces) > 1 else 1, when)
 
 
 def _flat_force(section: Section, key: str) -> float:

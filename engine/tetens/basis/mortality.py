@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tetens.basis.conditions import When, check_reachable, read_conditions
+from tetens.basis.conditions import When, for_rows, read_conditions, read_entries
 from tetens.basis.file_keys import FILE_KEYS, describe, read_choice
 from tetens.basis.laws import NAMED, PARAMETERS, Law, read_law
+from tetens.basis.periodic import by_policy_year, listed
 from tetens.basis.projection import PathScale
 from tetens.io.rates import ImprovementScale, RateTable, table_from_values
 from tetens.io.scales import read_scale
@@ -16,7 +17,7 @@ from tetens.io.tables import read_table
 
 FRACTIONALS = ("udd", "constant_force", "balducci")
 SOURCES = ("table", "qx", "lx", "law")
-_COMMON = ("when", "fractional", "improvement")
+_COMMON = ("when", "fractional", "improvement", "multiple")
 _FILE_KEYS = (*FILE_KEYS, "block")
 
 
@@ -34,6 +35,7 @@ class Mortality:
     fractional: str | None  # None for a law that is exact at every age
     close: bool
     improvement: Improvement | None
+    multiple: tuple[float, ...] = ()  # by policy year; the last runs on
 
     def __str__(self) -> str:
         parts = [self.name]
@@ -45,17 +47,17 @@ class Mortality:
             parts.append(
                 f"improved by {self.improvement.scale.name} from {self.improvement.base_year}"
             )
-        rows = " and ".join(map(str, self.when))
-        return ", ".join(parts) + (f", when {rows}" if rows else "")
+        if self.multiple:
+            by_year = " by policy year" * (len(self.multiple) > 1)
+            parts.append(f"times {listed(self.multiple)}{by_year}")
+        return ", ".join(parts) + for_rows(self.when)
 
 
 def read_mortality(section: Section, key: str) -> tuple[Mortality, ...]:
     given = section.values[key]
     named = isinstance(given, str | Path) or hasattr(given, "schema")
     entries = [section.inside(key, {"table": given})] if named else section.each(key)
-    found = tuple(read_entry(entry) for entry in entries)
-    check_reachable(entries, [mortality.when for mortality in found])
-    return found
+    return read_entries(entries, read_entry)
 
 
 def read_entry(section: Section) -> Mortality:
@@ -73,7 +75,10 @@ def read_entry(section: Section) -> Mortality:
         if fractional is None:
             raise section.error('improves a law by whole ages; add fractional = "udd" or another')
     when = read_conditions(section.inside("when"))
-    return Mortality(name, source, when, fractional, section.flag("close"), improvement)
+    multiple = by_policy_year(section, "multiple", high=1000, unit="a multiple")
+    section.doubt("multiple", max(multiple, default=1), limit=20)
+    multiple = () if multiple == (1,) else multiple
+    return Mortality(name, source, when, fractional, section.flag("close"), improvement, multiple)
 
 
 def _read_source(section: Section, key: str) -> tuple[str, RateTable | Law]:

@@ -37,9 +37,9 @@ class ProfitBasis:
         ]
         reserves = self.reserves if isinstance(self.reserves, str) else "as listed"
         if reserves in ("net", "gross"):
-            reserves += f" premium, at {held.interest.name}"
+            reserves += f" premium, at {_named(held.interest)}"
         return [
-            ("Earned", actual.interest.name),
+            ("Earned", _named(actual.interest)),
             ("Discount", "as earned" if rate is None else f"{100 * rate:g}% a year"),
             ("Reserves", reserves),
             (
@@ -47,6 +47,12 @@ class ProfitBasis:
                 f"differs from reserving in {', '.join(differ)}" if differ else "as reserving",
             ),
         ]
+
+
+def _named(entries: tuple[Interest, ...]) -> str:
+    return "; ".join(map(str, entries[:3])) + f"; and {len(entries) - 3:,} more" * (
+        len(entries) > 3
+    )
 
 
 def read_profit(section: Section, usual: Assumptions) -> ProfitBasis:
@@ -62,9 +68,8 @@ def read_profit(section: Section, usual: Assumptions) -> ProfitBasis:
         if "interest" in actual:
             raise section.error("is also given as experience.interest; keep one", "earned_rate")
         rate = section.rate("earned_rate")
-        experience = replace(
-            experience, interest=Interest(f"{100 * rate:g}% a year", (math.log1p(rate),))
-        )
+        earned = Interest(f"{100 * rate:g}% a year", (math.log1p(rate),))
+        experience = replace(experience, interest=(earned,))
     listed = not isinstance(section.values.get("reserves", "net"), str)
     order = section.choices("gain_order", SOURCES) if "gain_order" in section else tuple(SOURCES)
     if len(order) < len(SOURCES):

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
 from tetens.basis.exits import NO_LAPSES, Rates
-from tetens.basis.expenses import Cost, Expenses
 from tetens.basis.mortality import Improvement, Mortality
 from tetens.basis.projection import PathScale, Trend, read_trend
 from tetens.io.rates import ImprovementScale
@@ -99,20 +98,21 @@ def _read(name: str, section: Section, usual: Assumptions) -> Scenario:
     if not section.values.keys() - {"probability"}:
         raise section.error("changes nothing; add a line such as mortality_multiple = 1.15")
     on, shift = read_assumptions(section, usual), section.rate("interest_shift", 0.0)
-    if min(on.interest.forces) < math.log(0.1 - min(shift, 0)):
+    if min(min(curve.forces) for curve in on.interest) < math.log(0.1 - min(shift, 0)):
         raise section.error("takes a rate below −90%; write 1% as 0.01", "interest_shift")
     multiple = section.number("mortality_multiple", 1.0, low=0, high=20)
     dying = section.number("catastrophe", 0.0, low=0, high=0.9)
     section.doubt("catastrophe", dying, limit=0.1)
     scale, rise = section.number("expense_multiple", 1.0, low=0, high=20), 0.0
     if "inflation_shift" in section:
-        rise = section.rate("inflation_shift", low=-0.9 - on.expenses.renewal.inflation)
+        least = min(entry.renewal.inflation for entry in on.expenses)
+        rise = section.rate("inflation_shift", low=-0.9 - least)
     for key in ("expense_multiple", "inflation_shift"):
-        if key in section and not on.expenses:
+        if key in section and not on.has_expenses:
             raise section.error("changes nothing, as there are no [expenses]; add them", key)
     on = replace(
         shifted(on, shift),
-        expenses=_dearer(on.expenses, scale, rise),
+        expenses=tuple(entry.dearer(scale, rise) for entry in on.expenses),
         catastrophe=-math.log1p(-dying),
         mortality_multiple=multiple,
         lapse=_lapses(section, on.lapse),
@@ -138,17 +138,12 @@ def shifted(on: Assumptions, shift: float) -> Assumptions:
     """With each forward rate, annual effective, raised by `shift`."""
     if not shift:
         return on
-    forces = tuple(math.log(math.exp(force) + shift) for force in on.interest.forces)
-    return replace(
-        on,
-        interest=replace(on.interest, name=f"{on.interest.name}, {100 * shift:+g}%", forces=forces),
-        interest_shift=shift,
+    curves = (
+        replace(
+            curve,
+            name=f"{curve.name}, {100 * shift:+g}%",
+            forces=tuple(math.log(math.exp(force) + shift) for force in curve.forces),
+        )
+        for curve in on.interest
     )
-
-
-def _dearer(expenses: Expenses, scale: float, rise: float) -> Expenses:
-    first, renewal, claim = (
-        Cost(scale * c.per_policy, scale * c.of_sum_assured, scale * c.of_premium, c.inflation)
-        for c in (expenses.first_year, expenses.renewal, expenses.claim)
-    )
-    return Expenses(first, replace(renewal, inflation=renewal.inflation + rise), claim)
+    return replace(on, interest=tuple(curves), interest_shift=shift)

@@ -40,6 +40,7 @@ def run(args: argparse.Namespace) -> None:
     from tetens.portfolio.faults import RowsRefusedError
 
     given = {"basis": args.basis, "by": args.by or (), **options.reading(args)}
+    given |= options.scope(args)
     given["percentiles"] = ()  # it shows no fund, so it has none to warn of
     # Some faults show only in the arithmetic, so the book is valued and the values are dropped.
     try:

@@ -33,8 +33,9 @@ def run(args: argparse.Namespace) -> None:
     from tetens.runs.opening import open_reading
 
     with compile_notice():
-        basis = as_basis(args.basis)
-        book, reading = open_reading(args.policies, basis, **options.reading(args))
+        given = options.reading(args) | options.scope(args)
+        basis = as_basis(args.basis, given.pop("valuation_date", None))
+        book, reading = open_reading(args.policies, basis, **given)
         rows = Rows(reading, find_row(book, reading, args.policy, args.row))
         text = working_text(rows, basis)
     tell(text, book.notes, (*basis._warnings, *reading.warnings(), *rows.warnings()))

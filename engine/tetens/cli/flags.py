@@ -61,4 +61,4 @@ def add_results(parser: argparse.ArgumentParser, flags: Iterable[str]) -> None:
 
 def given(args: argparse.Namespace) -> dict[str, Any]:
     found = {name: x for name in args.keywords if (x := getattr(args, name)) is not None}
-    return {"basis": args.basis, **options.reading(args), **found}
+    return {"basis": args.basis, **options.reading(args), **options.scope(args), **found}

@@ -31,6 +31,7 @@ def add(commands: options.Commands) -> None:
     )
     parser.add_argument("--force", action="store_true", help="replace that file if it exists")
     options.add_reading(parser)
+    options.add_scope(parser, future=False)
     parser.set_defaults(run=run)
 
 
@@ -44,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
     if out.suffix.lower() != ".toml":
         raise InputError(f"{out}: a basis file's name ends in .toml; give --out basis.toml")
     with compile_notice():
-        found = survey(args.policies, **options.reading(args))
+        found = survey(args.policies, **options.reading(args), **options.scope(args))
     with Outputs(found.book.files) as outputs:
         temporary = outputs.reserve(out)
         if out.exists() and not args.force:
@@ -53,6 +54,7 @@ def run(args: argparse.Namespace) -> None:
     for note in dict.fromkeys(found.book.notes if not found.open else ()):
         say(f"Note: {note}")
     files = f"{_word(args.policies)} --basis {_word(args.out)}"
+    files += "".join(f" --where {_word(text)}" for text in args.where or ())
     steps = [*_edits(found), f"Run: tetens check {files}", f"Run: tetens value {files}"]
     print(printable(f"Wrote {out}. Next:"))
     for number, step in enumerate(steps, 1):
@@ -77,4 +79,4 @@ def _edits(found: "Survey") -> Iterator[str]:
 
 def _word(path: str) -> str:
     """Double quotes work in every usual shell."""
-    return path if all(c.isalnum() or c in "./\\_-:" for c in path) else f'"{path}"'
+    return path if all(c.isalnum() or c in "./\\_-:=" for c in path) else f'"{path}"'

@@ -55,10 +55,34 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def add_book(parser: argparse.ArgumentParser) -> None:
-    """POLICIES, --basis and the reading flags."""
+    """POLICIES, --basis, and the flags for `reading` and `scope`."""
     add_policies(parser)
     add_basis(parser)
     add_reading(parser)
+    add_scope(parser)
+
+
+def add_scope(parser: argparse.ArgumentParser, future: bool = True) -> None:
+    """The flags that `scope` turns into keyword arguments."""
+    add = parser.add_argument_group("what is valued").add_argument
+    words = "only the rows that fit, as in status=active; repeat it for more columns or values"
+    add("--where", action="append", metavar="COLUMN=VALUE", help=words)
+    add("--valuation-date", metavar="DATE", help="in place of the basis's, as in 2026-12-31")
+    if future:
+        words = "also the rows with a negative duration, as certain to be issued"
+        add("--future-business", action="store_true", help=words)
+
+
+def scope(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments `where`, `valuation_date` and `future_business`, if they are given."""
+    where: dict[str, list[str]] = {}
+    for text in getattr(args, "where", None) or ():
+        for name, value in pairs([text], "--where", "status=active").items():
+            where.setdefault(name, []).append(value)
+    found: dict[str, Any] = {"where": where} if where else {}
+    if getattr(args, "valuation_date", None) is not None:
+        found["valuation_date"] = args.valuation_date
+    return found | ({"future_business": True} if getattr(args, "future_business", False) else {})
 
 
 def reading(args: argparse.Namespace) -> dict[str, Any]:

@@ -29,6 +29,11 @@ class Product:
         return any(leg.on == "annuity" for leg in self.legs)
 
     @property
+    def prepaid(self) -> bool:
+        """Whether, by default, its premiums stop at its deferral."""
+        return self.pays_annuity and not self.model
+
+    @property
     def pays_reserve(self) -> bool:
         return any(leg.of == "reserve" for leg in self.legs)
 

@@ -64,6 +64,32 @@ class Cells:
             if dated:
                 exact = self._years(born, self.filled("issue_date"), "issue_date")
                 self.series[name] = self._first_given(name, age_on(reading.basis.age_basis, exact))
+        if "term" in reading.stand_ins:
+            # Below 0 and not NaN, so that a product with no use for a term ignores a bad date.
+            term = self._until("maturity_date") - pl.Series(self.number("deferral"))
+            self.series["term"] = self._first_given("term", term.fill_nan(-1))
+        if "premium_term" in reading.stand_ins:
+            years = self._until("premium_end_date")
+            self.series["premium_term"] = self._first_given("premium_term", years)
+        if "premium" in reading.stand_ins:
+            self.series["premium"] = self._first_given("premium", self._yearly_premium())
+
+    def _until(self, name: str) -> pl.Series:
+        """The years from issue to a date: null where that is empty, and NaN without an issue."""
+        end = self.filled(name)
+        years = self._years("issue_date", end).fill_null(math.nan)
+        return self._spoilt(name, years.set(end.is_null(), None))
+
+    def _yearly_premium(self) -> pl.Series:
+        """NaN for continuous premiums, which have no instalments."""
+        products = self.reading.basis.products
+        prepaid = np.isin(self.coded("product"), [k for k, x in enumerate(products) if x.prepaid])
+        years = self.number("premium_term")
+        single = np.where(np.isnan(years), prepaid & (self.number("deferral") == 0), years == 0)
+        codes = np.maximum(self.coded("premium_frequency"), 0).astype(np.intp)
+        times = np.array([m or math.nan for m in at.FREQUENCIES])[codes]
+        instalment = self.filled("instalment_premium").cast(pl.Float64)
+        return instalment * pl.Series(np.where(single, 1.0, times))
 
     def _spoilt(self, name: str, series: pl.Series, by: str = "") -> pl.Series:
         """NaN in the cells that could not be read, so that no default hides them."""
@@ -216,6 +242,25 @@ class Cells:
         reading = self.reading
         whens = [tuple(map(reading.spelt_condition, when)) for when in whens]
         names = {c.column: reading.when[life + c.column] for when in whens for c in when}
+        return self._choose(whens, names)
+
+    def wanted(self) -> np.ndarray:
+        """Whether each row fits `where`. One whose cell of ours is unreadable stays, to be refused."""
+        wanted = np.ones(self.rows, bool)
+        for condition in self.reading.where:
+            name = condition.column
+            codes, chosen = self._choose([(condition,)], {name: name})
+            fits = (np.array(chosen) == 0)[codes]
+            if name in COLUMNS and COLUMNS[name].field and name in self.series:
+                if self.series[name].dtype.is_float():
+                    fits |= self.series[name].is_nan().fill_null(False).to_numpy()
+            wanted &= fits
+        return wanted
+
+    def _choose(
+        self, whens: Sequence[When], names: Mapping[str, str]
+    ) -> tuple[np.ndarray, list[float]]:
+        reading = self.reading
         return choose(
             whens,
             {column: self.filled(name) for column, name in names.items()},

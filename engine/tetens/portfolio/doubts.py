@@ -26,18 +26,20 @@ _SAMPLE, _MOST_LABELS, _LABELS_SHOWN = 512, 100, 6
 _OLDEST_END = 125
 _TOTAL = r"(?i)\b(?:sub)?totals?\b|^\s*(?:sum|summe|gesamt|totaal|totale|average)\b"
 _SLACK = 1.01  # years: an extract may round an age or a duration either way
+_FINE_SLACK = 0.1  # for a duration in months, or with a fraction
 _TEXTS = {
     "term": "with a term that is a multiple of 12 and runs past age 125, so it may be in months; "
     "give it in years",
     "premium": "with a premium far below the gross premium, so it may be one instalment; give a "
-    "year's premium, whatever its frequency",
+    "year's premium, whatever its frequency, or name the column as instalment_premium",
     "total": "with a policy_id such as Total, valued as a policy; if it is a sum, remove it",
     "no duration": "with an empty duration, and so valued at issue; fill it in, or give --set "
     "duration=0 if that is right",
     "no state": "on a model and past issue with no state, and so valued in the model's first "
     "state; give a state column, or --set state=NAME if that is right",
-    "duration": "whose duration is more than a year from that of issue_date and valuation_date; "
-    "the duration is used, so check its unit and the valuation date",
+    "duration": "whose duration is more than rounding can explain from that of issue_date and "
+    "valuation_date; the duration is used, so check its unit and the valuation date, or leave it "
+    'unread with --column duration=""',
     "months": "whose duration and duration_months are more than a year apart; duration is used "
     "alone, so if they are years and odd months, add them up first",
     "issue_age": "whose issue_age is more than a year from that of birth_date and issue_date; "
@@ -50,6 +52,9 @@ _TEXTS = {
     "death; check joint_type and second_age",
     "second rating": "with a rating for a second life, but no second life; check joint_type and "
     "second_age",
+    "second multiple": "with a second life that has no second_mortality_multiple: the default "
+    "mortality_multiple is for the first life alone; give the second its own default, or give the "
+    "table a `multiple`",
     "place": "with a state such as dead or lapsed, but valued as in force, as the column is "
     "taken for a place; give --column state=state to read it",
 }
@@ -67,7 +72,8 @@ def count_doubts(reading: Reading, batch: Batch, valued: Valued) -> Doubts:
     if not rows:
         return Doubts([("empty",)])
     idle = sum(int(part.sums[:, at.ENDED_ROWS].sum()) for part in valued.totals.parts)
-    found = Doubts({("rows",): rows, ("idle",): idle})
+    excluded = _count(valued.states == at.EXCLUDED) if reading.where else 0
+    found = Doubts({("rows",): rows - excluded, ("idle",): idle, ("excluded",): excluded})
     # A wrong unit spoils a whole column, so a sample spares a sound book the full pass.
     step = rows // _SAMPLE | 1
     for every in dict.fromkeys((step, 1)):
@@ -89,6 +95,9 @@ def count_doubts(reading: Reading, batch: Batch, valued: Valued) -> Doubts:
 def doubt_warnings(reading: Reading, doubts: Doubts) -> list[str]:
     found = [f"{rows_text(doubts[kind,])} {text}" for kind, text in _TEXTS.items() if doubts[kind,]]
     rows, idle = doubts["rows",], doubts["idle",]
+    if doubts["excluded",] and not rows:
+        wanted = " and ".join(map(str, reading.where))
+        found.append(f"{reading.book}: has no row where {wanted}, so every amount is 0")
     if doubts["empty",] and not rows:
         found.append(f"{reading.book}: there are no rows, so every total is 0")
     elif idle >= 5 and 2 * idle > rows:
@@ -183,7 +192,10 @@ def _contradictions(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.nd
         yield "months", _apart(years.to_numpy(), months / 12)
     if "issue_date" in given and len(given) > 1:
         dated = years_between(frame[used["issue_date"]], pl.Series([reading.basis.valuation_date]))
-        yield "duration", _apart(cells_of(reading, batch).number("duration"), dated)
+        stated = cells_of(reading, batch).number("duration")
+        rounded = stated == np.floor(stated)
+        rounded &= frame[used["duration"]].is_not_null().to_numpy() if "duration" in used else False
+        yield "duration", _apart(stated, dated, np.where(rounded, _SLACK, _FINE_SLACK))
     if reading.ages_from_dates and {"issue_age", "birth_date", "issue_date"} <= used.keys():
         dated = years_between(frame[used["birth_date"]], frame[used["issue_date"]])
         yield "issue_age", _apart(cells_of(reading, batch).number("issue_age"), dated)
@@ -222,10 +234,13 @@ def _idle_cells(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.ndarra
     yield "survivor_premium", idle["survivor_premium"]
     yield "second rating", single & np.any([filled(name) for name in _SECOND_RATINGS], axis=0)
     yield "newborn", ~single & (cells.number("second_age") == 0)
+    if reading.empty("mortality_multiple") != 1 and _SECOND_RATINGS[2] not in reading.defaults:
+        own = cells.series.get(_SECOND_RATINGS[2])
+        yield "second multiple", ~single & (True if own is None else own.is_null().to_numpy())
 
 
-def _apart(given: np.ndarray, other: pl.Series) -> np.ndarray:
-    return np.abs(given - other.to_numpy()) > _SLACK
+def _apart(given: np.ndarray, other: pl.Series, slack: float | np.ndarray = _SLACK) -> np.ndarray:
+    return np.abs(given - other.to_numpy()) > slack
 
 
 def _worded(reading: Reading) -> dict[str, list[Condition]]:

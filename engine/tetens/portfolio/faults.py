@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -18,12 +19,15 @@ from tetens.portfolio.paths import COHORT_AGES
 from tetens.portfolio.reading import SECOND, Reading
 from tetens.portfolio.rejects import as_written
 from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.stand_ins import END_DATES
 from tetens.portfolio.warnings import rows_text
 
 _SHOWN, _KINDS_SHOWN = 5, 12
 _BY_FIELD = {column.field: column.name for column in COLUMNS.values()}
 _AGE = ("issue_age", "age_rating")
 _CONTRACT = ("product", "deferral", "term")
+_EACH_DATE = f"each must be {COLUMNS['issue_date'].needs}"
+_MATURES = f"after the issue and any deferral, by at most {at.LONGEST} years"
 
 # The columns to show, and the problem with its cure.
 _CONTRACT_FAULTS = {
@@ -163,19 +167,20 @@ class Faults:
 
 def find_faults(reading: Reading, batch: Batch, states: np.ndarray) -> tuple[pl.DataFrame, Faults]:
     """The `index` and the `reason` of each refused row, and their tally."""
-    refused = np.flatnonzero(states > at.NOT_IN_FORCE)
+    refused = np.flatnonzero((states > at.NOT_IN_FORCE) & (states != at.EXCLUDED))
     frames = []
     for state in np.unique(states[refused]):
         rows = refused[states[refused] == state]
         cells = cells_of(reading, batch, lambda series: series.gather(rows), len(rows))  # noqa: B023
         for which, names, problem in _problems(cells, int(state)):
             if which.any():
-                shown = _shown(cells, names).filter(which)
+                names = _as_given(reading, names)
                 header = reading.sources.get(names[0], names[0])
-                frames.append(
-                    pl.DataFrame({"index": rows[which], "reason": shown + f": {problem}"})
-                    .with_columns(kind=pl.lit(f"{header}: {problem}"))
-                )  # fmt: skip
+                said = pl.Series([problem]) if isinstance(problem, str) else problem
+                reasons = _shown(cells, names) + ": " + said
+                frame = pl.DataFrame({"index": rows, "reason": reasons})
+                kinds = pl.lit(f"{header}: ") + (pl.lit(said) if len(said) > 1 else pl.lit(said[0]))
+                frames.append(frame.with_columns(kind=kinds).filter(which))
     found = pl.concat(frames).sort("index")
     first = [
         f"{batch.place(index)}{_label(reading, batch, index)}: {reason}"
@@ -185,12 +190,30 @@ def find_faults(reading: Reading, batch: Batch, states: np.ndarray) -> tuple[pl.
     return found.drop("kind"), Faults(Counter(dict(found["kind"].value_counts().rows())), first)
 
 
-Problem = tuple[np.ndarray, tuple[str, ...], str]  # for which rows, the columns to show, and what
+# For which rows, the columns to show, and what is wrong: with all, or with each of the cells' rows.
+Problem = tuple[np.ndarray, tuple[str, ...], str | pl.Series]
+
+
+def _as_given(reading: Reading, names: tuple[str, ...]) -> tuple[str, ...]:
+    """With what the book has in place of any of these columns."""
+    found = []
+    for name in names:
+        if other := reading.stand_ins.get(name):
+            found += (
+                [name] * (name in reading.used) + [other] + ["issue_date"] * (other in END_DATES)
+            )
+        else:
+            found.append(name)
+    return tuple(dict.fromkeys(found))
 
 
 def _problems(cells: Cells, state: int) -> Iterator[Problem]:
     basis, every = cells.reading.basis, np.ones(cells.rows, bool)
-    if state in _CONTRACT_FAULTS:
+    if state == at.BAD_TERM and "term" in cells.reading.stand_ins:
+        dated = ~_is_filled(cells, "term")
+        yield ~dated, *_CONTRACT_FAULTS[state]
+        yield dated, ("term", "deferral"), f"{_EACH_DATE}, with the maturity {_MATURES}"
+    elif state in _CONTRACT_FAULTS:
         yield every, *_CONTRACT_FAULTS[state]
     elif state in (at.NO_SECOND_TABLE, at.NO_RATES, *_NO_LAPSE_RATES):
         second, when = state == at.NO_SECOND_TABLE, cells.reading.when
@@ -209,12 +232,13 @@ def _problems(cells: Cells, state: int) -> Iterator[Problem]:
         priced = state not in _LIFE_FAULTS
         names, problem = _LIFE_FAULTS[state - at.IN_PRICING * priced]
         entries = (basis.priced_on if priced else basis.valuation).mortality
-        chosen = np.zeros(cells.rows)
+        codes, chosen = np.zeros(cells.rows, np.uint8), [0.0]
         if entries[0].when:
-            codes, meanings = cells.choose([entry.when for entry in entries])
-            chosen = np.array(meanings)[codes]
-        for number, entry in enumerate(entries):
-            yield chosen == number, names, problem.format(table=_table(cells.reading, entry))
+            codes, chosen = cells.choose([entry.when for entry in entries])
+        first = len(basis.valuation.mortality) * (priced and basis.prices_own_lives)
+        model, numbers = engine_for(basis).model, [int(max(k, 0)) for k in chosen]
+        tables = {k: _table(model, first + k, entries[k]) for k in set(numbers)}
+        yield every, names, pl.Series([problem.format(table=tables[k]) for k in numbers])[codes]
     elif name := _BY_FIELD.get((state - at.BAD_CELL) * at.STRIDE):
         yield from _cell_problems(cells, name)
     else:
@@ -231,26 +255,38 @@ def _cell_problems(cells: Cells, name: str) -> Iterator[Problem]:
     sources = reading.duration_from if name == "duration" else [name]
     for source in sources:
         if source in cells.given and COLUMNS[source].kind != "date":
-            filled = left & (_texts(cells, source).fill_null("").str.strip_chars() != "").to_numpy()
+            filled = left & _is_filled(cells, source)
             left &= ~filled
             if source in reading.codes:
                 labels = ", ".join(reading.labels(source)[:30])
                 cure = f"use one of {labels}, or map it in [codes.{source}]"
                 cure += '; if it is a place, give --column state=""' * (source == "state")
+                cure += '; if it is no flag, give --column paid_up=""' * (source == "paid_up")
                 yield filled, (source,), f"not known; {cure}"
             else:
                 yield filled, (source,), f"must be {COLUMNS[source].needs}"
-    needs = COLUMNS["issue_date"].needs
+    born = f"{_EACH_DATE}, with the birth up to {at.OLDEST} years before the issue"
     if name == "issue_age" and reading.ages_from_dates:
-        problem = f"each must be {needs}, with the birth up to {at.OLDEST} years before the issue"
-        yield left, ("birth_date", "issue_date"), problem
+        yield left, ("birth_date", "issue_date"), born
     elif name == "second_age" and reading.second_age_from_dates:
-        problem = f"each must be {needs}, with the birth up to {at.OLDEST} years before the issue"
-        yield left, ("second_birth_date", "issue_date"), problem
+        yield left, ("second_birth_date", "issue_date"), born
+    elif name == "premium_term" and name in reading.stand_ins:
+        yield left, (name,), f"{_EACH_DATE}, and premiums cannot end before the issue"
+    elif name == "premium" and name in reading.stand_ins:
+        flowing = cells.coded("premium_frequency") == at.CONTINUOUS
+        problem = "continuous premiums have no instalments; give a year's amount as premium"
+        yield left & flowing, (name, "premium_frequency"), problem
+        yield left & ~flowing, (name,), f"must be {COLUMNS[name].needs}"
     elif "issue_date" in sources:
-        yield left, ("issue_date",), f"must be {needs}"
+        yield left, ("issue_date",), f"must be {COLUMNS['issue_date'].needs}"
     else:
         yield left, (name,), f"a value is needed; fill it in, or give --set {name}=VALUE"
+
+
+def _is_filled(cells: Cells, name: str) -> np.ndarray:
+    if name not in cells.given:
+        return np.zeros(cells.rows, bool)
+    return (_texts(cells, name).fill_null("").str.strip_chars() != "").to_numpy()
 
 
 def _texts(cells: Cells, name: str) -> pl.Series:
@@ -275,9 +311,8 @@ def _shown(cells: Cells, names: tuple[str, ...]) -> pl.Series:
     return pl.select(pl.concat_str(parts, separator=", ", ignore_nulls=True)).to_series()
 
 
-def _table(reading: Reading, entry: Mortality) -> str:
-    model = engine_for(reading.basis).model
-    record = model.mortalities[reading.basis.mortalities.index(entry)]
+def _table(model: Any, number: int, entry: Mortality) -> str:
+    record = model.mortalities[number]
     count = max(record["selects"], 1) * max(record["cohorts"], 1)
     paths = model.paths[record["first_path"] :][:count]
     if record["terms"]:

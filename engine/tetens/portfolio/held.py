@@ -16,10 +16,11 @@ from tetens.portfolio.batches import Valued, cells_of, value_batch
 from tetens.portfolio.cells import Cells
 from tetens.portfolio.faults import find_faults
 from tetens.portfolio.reading import Reading
+from tetens.portfolio.stand_ins import STANDS_FOR
 
 # The mark keeps these apart from any column of the user's.
 ROW, LIFE, GROUP = "#row", "#life", "#group"
-_DATED = ("duration_months", "birth_date", "second_birth_date", "issue_date")
+_DATED = ("duration_months", "birth_date", "second_birth_date", "issue_date", *STANDS_FOR)
 # A row keeps its table when these are changed or dropped.
 _UNSETTLED = ("premium", "duration", *_DATED)
 

@@ -21,6 +21,7 @@ from tetens.portfolio.held import hold, rows_to_hold
 from tetens.portfolio.profile import Profile, profile_batch, run_off_batch
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.rejects import rejected_rows
+from tetens.portfolio.repeats import Repeats, find_repeats
 from tetens.portfolio.reserves import extra_columns
 from tetens.portfolio.totals import Part, Totals
 from tetens.portfolio.warnings import count_percentages
@@ -48,6 +49,7 @@ class Ledger:
     flows: Totals = field(default_factory=Totals)
     profile: Profile = field(default_factory=Profile)
     doubts: Doubts = field(default_factory=Doubts)
+    repeats: Repeats = field(default_factory=Repeats)
 
     def add(self, other: "Ledger") -> None:
         """`other` is of later rows."""
@@ -55,6 +57,7 @@ class Ledger:
         self.faults.add(other.faults)
         self.percentages += other.percentages
         self.doubts += other.doubts
+        self.repeats.add(other.repeats)
         self.flows.add(other.flows)
         self.profile.add(other.profile)
 
@@ -72,11 +75,18 @@ def process(request: Request, batch: Batch) -> Processed:
     valued = value_batch(reading, batch, request.threads)
     ledger = Ledger(valued.totals, Faults(), count_percentages(reading, batch.frame))
     ledger.doubts = count_doubts(reading, batch, valued)
+    some_left_out = bool(reading.where or valued.totals.counters[at.REFUSED])
+    kept = valued.states <= at.NOT_IN_FORCE if some_left_out else None
+    if "policy_id" in reading.used:
+        ledger.repeats = find_repeats(batch, reading.used["policy_id"], kept)
     reasons = None
     if valued.totals.counters[at.REFUSED]:
         reasons, ledger.faults = find_faults(reading, batch, valued.states)
     added = [pl.Series(name, values) for name, values in valued.amounts.items()]
-    if valued.all_in_force:
+    if reading.basis.future_business:
+        issued = cells_of(reading, batch).number("duration") >= -at.NEAR
+        added.append(pl.Series("in_force", (valued.states == at.VALUED) & issued))
+    elif valued.all_in_force:
         added.append(pl.Series("in_force", [True]).new_from_index(0, rows))
     else:
         added.append(pl.Series("in_force", valued.states == at.VALUED))
@@ -101,8 +111,8 @@ def process(request: Request, batch: Batch) -> Processed:
     policies = make_room(
         batch.frame, clashes(batch.frame.columns, request.extra + request.adds)
     ).hstack(added)
-    if ledger.faults:
-        policies = policies.filter(valued.states <= at.NOT_IN_FORCE)
+    if kept is not None:
+        policies = policies.filter(kept)
     rejects = rejected_rows(reading, batch, reasons) if request.rejects else None
     held = None
     if request.holds or "life_id" in reading.used:

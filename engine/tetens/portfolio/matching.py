@@ -7,6 +7,7 @@ from tetens.errors import InputError, suggest
 from tetens.portfolio import naming
 from tetens.portfolio.naming import ALIASES, key
 from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.stand_ins import STANDS_FOR, usable
 
 
 class Matcher:
@@ -114,9 +115,13 @@ class Matcher:
 def match_policies(matcher: Matcher, stated: Mapping[str, str], fixed: Collection[str]) -> None:
     """A book's columns: as `stated`, else by name, else by a usual other name."""
     matcher.state(stated)
-    matcher.by_name(COLUMNS)
+    names = [name for name in COLUMNS if name not in STANDS_FOR]
+    matcher.by_name(names)
     # A plan code is often finer than a product, so --set product wins over it.
-    matcher.by_alias(name for name in COLUMNS if name != "product" or name not in fixed)
+    matcher.by_alias(name for name in names if name != "product" or name not in fixed)
+    wanted = usable({*matcher.sources, *fixed})
+    matcher.by_name(wanted)
+    matcher.by_alias(wanted)
 
 
 def one_of(names: Collection[str]) -> Callable[[str], bool]:

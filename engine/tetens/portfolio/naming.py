@@ -9,6 +9,7 @@ from functools import lru_cache
 from tetens.errors import InputError, suggest
 from tetens.io.settings import plain
 from tetens.portfolio.schema import COLUMNS, RESULTS
+from tetens.portfolio.stand_ins import STANDS_FOR
 
 _OURS = {plain(name): name for name in COLUMNS}
 _ALIASES = {plain(alias): c.name for c in COLUMNS.values() for alias in c.aliases.split()}
@@ -36,6 +37,7 @@ _HINTS = {
     "issue_date": "start effective+date commencement inception doc doi issue+year issue+yr "
     "entry+year iss+date iss+dt eff+date eff+dt",
     "premium_frequency": "frequency freq mode",
+    "premium_end_date": "prem+end+date premium+end+date prem+cease premium+cease premium+expiry",
     "premium_term": "prem+term premium+term pay+term premium+years paying",
     "premium": "premium prem",
     "count": "count lives policies pols npols headcount contracts pol+if pol+cnt policy+cnt",
@@ -44,7 +46,9 @@ _HINTS = {
     "benefit_growth": "growth escalation indexation",
     "mortality_multiple": "multiple multiplier loading rating",
     "interest_rate": "interest",
-    "term": "term maturity+date expiry end+date maturity+age",
+    "maturity_date": "maturity+date expiry+date end+date",
+    "term": "term expiry maturity+age",
+    "paid_up": "pup paidup paid+up+flag paid+up+ind paid+up+indicator",
     "birth_date": "birth born",
     "issue_age": "age",
     "sum_assured": "sum assured insured cover benefit amount face",
@@ -57,7 +61,7 @@ _MANY = {"count", "headcount", "lives", "members", "employees", "records", "weig
 _MANY |= {"policies", "pols", "npols", "contracts", "cnt"}
 _COUNTING = {"no", "num", "nbr", "number", "n", "of", "head", "member", "policy", "life", "total"}
 _COUNTING |= {"pol", "if", "inforce", "init"}
-_STATUS = "a row that has lapsed or been claimed is valued like any other; leave such rows out"
+_STATUS = "a row that has lapsed or been claimed is valued like any other; choose with --where"
 _CURRENCY = "amounts are added as they stand; if currencies differ, group by it with --by"
 # Columns that we do not read, though their owner may expect it.
 _IGNORED = {
@@ -140,6 +144,7 @@ def look_alikes(unused: Iterable[str], read: Iterable[str]) -> dict[str, str]:
     taken |= {"issue_age"} if {"birth_date", "issue_date"} <= taken else set()
     taken |= {"birth_date"} if "issue_age" in taken else set()
     taken |= _SECOND if _SECOND & taken else set()
+    taken |= {name for pair in STANDS_FOR.items() if taken & {*pair} for name in pair}
     taken |= {"state"}  # most often a place
     taken |= _DURATIONS if _DURATIONS & taken else set()
     found = {h: next((n for n in _resembled(h) if n not in taken), "") for h in unused}
@@ -188,7 +193,10 @@ def unit_doubt(name: str, header: str) -> str:
     if percent:
         return f"it seems to be a percentage, and {name} must be {column.unit}"
     if name == "premium" and words & {*_MONTHS, *_INSTALMENTS}:
-        return "it seems to be one instalment, and premium is a year's; multiply it up first"
+        return (
+            "it seems to be one instalment, and premium is a year's; give --column "
+            f'instalment_premium="{header}"'
+        )
     if name == "sum_assured" and words & _MONTHS:
         return "it seems to be a month's amount, and an annuity's is a year's; multiply it by 12"
     if column.unit == "an amount" and re.search(r"(?<!\d)000|thousand", header.casefold()):

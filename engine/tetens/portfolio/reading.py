@@ -6,28 +6,34 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Basis, Resolved
-from tetens.basis.conditions import Condition, spanned
+from tetens.basis.conditions import Condition, When, read_conditions, spanned
 from tetens.basis.models import Dependence
 from tetens.errors import InputError, suggest
 from tetens.io.books import Book, Kind
+from tetens.io.settings import Section
 from tetens.kernels import layout as at
 from tetens.portfolio import naming
 from tetens.portfolio.codes import code_of, labels_of, own_key, read_codes
 from tetens.portfolio.matching import Matcher, match_policies
 from tetens.portfolio.schema import COLUMNS, EMPTY, REQUIRED
+from tetens.portfolio.stand_ins import END_DATES, STANDS_FOR, stand_in_warnings
 
 SECOND = "second_"  # before the name of a column that chooses a table
-PLACE = "state (as a label)"  # a column headed state that is not read as ours
+_LABEL = " (as a label)"  # after the name of a column of ours that is not read as that
+PLACE = "state" + _LABEL
 
 
 class Reading:
-    """`sources` maps our names, and those in `when` and `by`, to the book's headers."""
+    """`sources` maps our names, and those in `when`, `where` and `by`, to the book's headers."""
+
+    where: When = ()  # the rows to value, by the names under which its columns are found
 
     def __init__(
         self,
@@ -36,8 +42,13 @@ class Reading:
         columns: Mapping[str, str],
         defaults: Mapping[str, object],
         by: Sequence[str],
+        where: Mapping[str, object] | None = None,
+        future_business: bool = False,
     ) -> None:
         self.book, self.basis = book.name, basis._resolved
+        if future_business:
+            self.basis = dataclasses.replace(self.basis, future_business=True)
+        wanted = _read_where(where)
         self._headers, self.text_columns = book.columns, book.text_columns
         self._conditions = {c.column for on in basis._assumptions for c in on.conditions}
         of_lives = {c.column for on in basis._assumptions for e in on.mortality for c in e.when}
@@ -45,9 +56,8 @@ class Reading:
         for name in by:
             if not isinstance(name, str):
                 raise InputError(f"--by: {name!r} is not text; give a column's name")
-        self._others = {
-            naming.key(name): name for name in (*by, *sorted(self._conditions), *seconds)
-        }
+        others = (*(c.column for c in wanted), *by, *sorted(self._conditions), *seconds)
+        self._others = {naming.key(name): name for name in others}
         matcher = Matcher(book.name, book.columns, (*COLUMNS, *self._others.values()))
         stated = matcher.named(basis._columns, "[columns]") | matcher.named(columns, "--column")
         given = matcher.named(basis._defaults, "[defaults]") | matcher.named(defaults, "--set")
@@ -61,11 +71,20 @@ class Reading:
             self.sources[PLACE] = header
         self.codes = read_codes(self.basis, basis._codes)
         self.defaults = {name: self._read_default(name, value) for name, value in given.items()}
+        # Each column that the kernels read, and what the book has in place of it.
+        self.stand_ins = {ours: name for name, ours in STANDS_FOR.items() if self._gives(name)}
+        self._passing = {
+            name: header
+            for header in matcher.unread
+            for name in STANDS_FOR
+            if naming.key(header) == naming.key(name) and name not in (*stated, *self.sources)
+        }
         self._check_dates()
         self._check_required(matcher)
         self.by = {name: self._locate(name, "--by") for name in by}
         self.when = {name: self._locate(name, "the basis's `when`") for name in self._conditions}
         self._check_when(of_lives)
+        self.where = tuple(map(self._locate_where, wanted))
         self.rival_interest = basis._rival_interest
         self.has_ties = any(on.two_lives != Dependence() for on in basis._assumptions)
         if self.has_second_life:
@@ -83,9 +102,9 @@ class Reading:
         other = object.__new__(Reading)
         other.book, other.basis, other._headers = self.book, basis, list(names)
         other.sources, other.codes = {name: name for name in names}, self.codes
-        other.defaults = {
-            n: x for n, x in self.defaults.items() if not n.endswith(("_date", "_months"))
-        }
+        resolved = ("_date", "_months", "instalment_premium")
+        other.defaults = {n: x for n, x in self.defaults.items() if not n.endswith(resolved)}
+        other.stand_ins = {}
         other.by, other.when = {name: name for name in by}, when
         return other
 
@@ -98,7 +117,13 @@ class Reading:
         return dataclasses.replace(on, mortality=tuple(entries))
 
     def spelt_condition(self, condition: Condition) -> Condition:
-        name = self.when[condition.column]
+        return self._spelt(condition, self.when[condition.column], "the basis has when")
+
+    def _locate_where(self, condition: Condition) -> Condition:
+        name = self._locate(condition.column, "--where")
+        return dataclasses.replace(self._spelt(condition, name, "the run has where"), column=name)
+
+    def _spelt(self, condition: Condition, name: str, user: str) -> Condition:
         if name not in self.codes:
             return condition
         labels, texts = self.labels(name), list(condition.texts)
@@ -108,7 +133,7 @@ class Reading:
                 continue
             if (code := self.code(name, value)) < 0:
                 raise InputError(
-                    f"the basis has when = {{ {condition.column} = {value!r} }}, which no row can "
+                    f"{user} = {{ {condition.column} = {value!r} }}, which no row can "
                     f"fit; {suggest(value, labels)}"
                 )
             texts.append(labels[int(code)])
@@ -162,6 +187,9 @@ class Reading:
         raise InputError(f"the default {name} = '{value}' cannot be used; give {column.needs}")
 
     def has(self, name: str) -> bool:
+        return self._gives(name) or name in self.stand_ins
+
+    def _gives(self, name: str) -> bool:
         return name in self.sources or name in self.defaults
 
     def has_second(self, defaults: Mapping[str, object]) -> bool:
@@ -190,6 +218,12 @@ class Reading:
         return self.has("second_birth_date") and bool(usable or not self.has("second_age"))
 
     def _check_dates(self) -> None:
+        for name in END_DATES:
+            if self.has(name) and not self.has("issue_date"):
+                raise InputError(
+                    f"{self.book}: {name} is counted from issue_date, which it lacks; name that "
+                    f"with --column issue_date=THEIRS, or give {STANDS_FOR[name]}"
+                )
         if self.second_age_from_dates and not self.has("issue_date"):
             raise InputError(f"{self.book}: second_birth_date needs issue_date; or give second_age")
         if "issue_date" in self.duration_from and not self.basis.valuation_date:
@@ -238,6 +272,10 @@ class Reading:
         if unread and (header := naming.find(name, self._headers, self.book)):
             self.sources[PLACE] = header
             return PLACE
+        for ours, header in self._passing.items():
+            if naming.key(ours) == naming.key(name):
+                self.sources[ours + _LABEL] = header
+                return ours + _LABEL
         for ours in (*self.sources, *self.defaults):
             if naming.key(ours) == naming.key(name) and (ours in self.sources or ours in COLUMNS):
                 return ours
@@ -260,7 +298,7 @@ class Reading:
     def _locate_second(self, name: str) -> str:
         """The second life's value of a column that chooses a table. A contract's own is shared."""
         first = self.when[name]
-        if first in COLUMNS or first == PLACE:
+        if first in COLUMNS or first.endswith(_LABEL):
             own = "second_age" if first == "issue_age" else SECOND + first
             return own if own in COLUMNS else first
         return self._locate(SECOND + name, "the basis's `when`, for the second life,")
@@ -272,7 +310,8 @@ class Reading:
             set() if self.ages_from_dates else {"birth_date", "issue_date"} - {*self.duration_from}
         )
         idle = idle - {"issue_date"} if self.second_age_from_dates else idle | {"second_birth_date"}
-        idle -= {*self.by.values(), *self.when.values()}
+        idle -= {"issue_date"} if any(map(self.has, END_DATES)) else set()
+        idle -= {*self.by.values(), *self.when.values(), *(c.column for c in self.where)}
         return {name: header for name, header in self.sources.items() if name not in idle}
 
     @property
@@ -289,7 +328,8 @@ class Reading:
         pairs = (
             (self.when.get(x + c.column), c) for c in self.basis.conditions for x in ("", SECOND)
         )
-        return spanned((name, c) for name, c in pairs if name) - set(self.codes)
+        named = [*((name, c) for name, c in pairs if name), *((c.column, c) for c in self.where)]
+        return spanned(named) - set(self.codes)
 
     @cached_property
     def block(self) -> np.ndarray:
@@ -310,6 +350,8 @@ class Reading:
             parts = [f"column {self.used[name]}"] if name in self.used else []
             if name == "duration":
                 parts += [f"from {other}" for other in self.duration_from if other != name]
+            if name in self.stand_ins:
+                parts.append(f"from {self.stand_ins[name]}")
             if name == "issue_age" and self.ages_from_dates:
                 parts.append("from birth_date and issue_date")
             if name in self.defaults:
@@ -328,4 +370,15 @@ class Reading:
             for name, header in self.used.items()
             if (doubt := naming.unit_doubt(name, header))
         ]
+        unused = [header for header in unused if header not in self._passing.values()]
+        doubts += stand_in_warnings(self._passing, self.sources, self.defaults)
         return doubts + naming.unused_warnings(unused, [*self.sources, *self.defaults])
+
+
+def _read_where(given: Mapping[str, object] | None) -> When:
+    if not isinstance(given or {}, Mapping):
+        raise InputError(f"where is {given!r:.80}; give a dict, such as {{'status': 'active'}}")
+    for column, value in (given or {}).items():
+        if value is None:
+            raise InputError(f"--where: {column} is None; give a value, or '' for an empty cell")
+    return read_conditions(Section(given or {}, "--where", Path()))

@@ -10,6 +10,8 @@ import polars as pl
 
 from tetens._version import VERSION
 from tetens.basis.basis import Basis
+from tetens.basis.expenses import Expenses
+from tetens.basis.interest import Interest
 from tetens.basis.scenarios import Scenario
 from tetens.io.hashes import Hashes
 from tetens.portfolio.reading import Reading
@@ -29,7 +31,7 @@ def run_record(
     total = summary.row(-1, named=True)
     counts = {
         "in": "rows",
-        **{key: f"rows_{key}" for key in ("valued", "not_in_force", "rejected")},
+        **{key: f"rows_{key}" for key in ("valued", "not_in_force", "rejected", "excluded")},
     }
     return {
         "format_version": FORMAT_VERSION,
@@ -37,11 +39,12 @@ def run_record(
         "inputs": {"policies": inputs(), "basis": basis._hashes},
         "rows": {key: total[column] for key, column in counts.items()},
         "columns": dict(reading.describe()),
-        "options": _plain({**options, "codes": basis._codes}),
+        "options": _plain({**options, "codes": basis._codes, "where": reading.where}),
         "warnings": warnings,
         "basis": {
             "name": basis.name,
             **_plain(basis._resolved),
+            "future_business": reading.basis.future_business,
             "scenarios": _scenarios(basis),
         },
     }
@@ -73,6 +76,9 @@ def _plain(value: Any) -> Any:
     """As strict JSON holds it: NaN and infinity become null."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
+    if isinstance(value, tuple) and len(value) == 1 and isinstance(value[0], Interest | Expenses):
+        # A lone section is one object, as it is in the basis file.
+        return [_plain(value[0])] if value[0].when else _plain(value[0])
     if dataclasses.is_dataclass(value):
         return {item.name: _plain(getattr(value, item.name)) for item in dataclasses.fields(value)}
     if isinstance(value, Mapping):

@@ -59,6 +59,7 @@ _CLAIMS = _codes(
     "end_of_quarter quarterly quarterend",
     "end_of_month monthly monthend eom",
     "immediate immediately continuous momentofdeath atdeath",
+    "start_of_month monthstart",
 )
 _JOINT = _codes(
     "single singlelife sl",
@@ -69,6 +70,7 @@ _JOINT = _codes(
     "first_after_second",
 )
 _ARREARS = _codes("advance inadvance due", "arrears inarrears arrear")
+_YES = _codes("no n false f 0", "yes y true t 1")
 PRODUCT_ALIASES = {
     "whole_life": "wl wol wholeoflife wholelifeassurance wholelifeinsurance",
     "term": "ta termlife termassurance terminsurance levelterm",
@@ -107,6 +109,10 @@ _ALL = (
            aliases="prem_term premium_paying_term premium_payment_term premium_period ppt"),
     Column("premium", "number", at.PREMIUM, unit="an amount", tabulated=True,
            aliases="annual_premium annual_prem annualised_premium annualized_premium"),
+    Column("maturity_date", "date", aliases="date_of_maturity maturity_dt"),
+    Column("premium_end_date", "date", aliases="premium_cease_date"),
+    Column("instalment_premium", "number", unit="an amount",
+           aliases="installment_premium modal_premium"),
     Column("count", "number", at.COUNT, 1.0, tabulated=True,
            aliases="policy_count pol_count number_of_policies no_of_policies num_policies no_pols"),
     Column("premium_frequency", "text", at.PREMIUM_FREQUENCY, 0.0, codes=_FREQUENCY,

@@ -6,9 +6,11 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
+from tetens.basis.conditions import Condition, is_sex
 from tetens.errors import InputError
 from tetens.io.settings import is_number
 from tetens.kernels import layout as at
+from tetens.portfolio import naming
 from tetens.portfolio.distinct import distinct
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import AMOUNTS
@@ -39,10 +41,8 @@ def sorted_groups(reading: Reading, parts: Sequence[Part]) -> Part:
     whole = merge(parts)
     if not whole.keys or not len(whole.sums):
         return whole
-    names = reading.by.values()
-    whole = merge(
-        [Part([_ours(reading, n, k) for n, k in zip(names, whole.keys, strict=True)], whole.sums)]
-    )
+    keys = [_ours(reading, by, key) for by, key in zip(reading.by, whole.keys, strict=True)]
+    whole = merge([Part(keys, whole.sums)])
     orders = []
     for key in whole.keys:
         if key.dtype in (pl.String, pl.Categorical):
@@ -58,14 +58,29 @@ def sorted_groups(reading: Reading, parts: Sequence[Part]) -> Part:
 def group_numbers(reading: Reading, groups: Part, keys: Sequence[pl.Series]) -> np.ndarray:
     """Which of the sorted groups each row with these keys is in."""
     codes, firsts = distinct(keys)
-    named = zip(reading.by.values(), groups.keys, keys, strict=True)
-    both = [joined([known, _ours(reading, name, key.gather(firsts))]) for name, known, key in named]
+    both = [
+        _one_spelling(by, joined([known, _ours(reading, by, key.gather(firsts))]))
+        for by, known, key in zip(reading.by, groups.keys, keys, strict=True)
+    ]
     return distinct(both)[0][len(groups.sums) :].astype(np.int32)[codes]
 
 
-def _ours(reading: Reading, name: str, key: pl.Series) -> pl.Series:
-    if name not in reading.codes:
+def _one_spelling(by: str, key: pl.Series) -> pl.Series:
+    """Each sex under the shortest of the spellings that the book has for it."""
+    if not is_sex(by) or key.dtype not in (pl.String, pl.Categorical, pl.Enum):
         return key
+    given, meaning, spellings = key.to_list(), Condition(by, (), ()).key, dict[str, str]()
+    for label in sorted(filter(None, set(given)), key=lambda x: (len(x), x)):
+        spellings.setdefault(meaning(label), label)
+    ours = [label and spellings[meaning(label)] for label in given]
+    return key if ours == given else pl.Series(ours, dtype=pl.String)
+
+
+def _ours(reading: Reading, by: str, key: pl.Series) -> pl.Series:
+    """Grouping by our name for a coded column gives our labels. The user's header keeps theirs."""
+    name = reading.by[by]
+    if name not in reading.codes or naming.key(by) != naming.key(name):
+        return _one_spelling(by, key)
     given, labels = key.to_list(), reading.labels(name)
     codes = [reading.code(name, label) for label in given]
     ours = [labels[int(c)] if c >= 0 else x and str(x) for c, x in zip(codes, given, strict=True)]
@@ -113,12 +128,13 @@ def summarise(
     extra: Sequence[str],
 ) -> pl.DataFrame:
     sums = _with_total(groups)
-    valued, ended, refused = sums[at.IN_FORCE_ROWS : at.REFUSED_ROWS + 1].astype(np.int64)
+    valued, ended, refused, excluded = sums[at.IN_FORCE_ROWS : at.TOTALS_WIDTH].astype(np.int64)
     columns = {
-        "rows": valued + ended + refused,
+        "rows": valued + ended + refused + excluded,
         "rows_valued": valued,
         "rows_not_in_force": ended,
         "rows_rejected": refused,
+        "rows_excluded": excluded,
         **{name: sums[at.RESULTS + k] for k, name in enumerate(_SIZES)},
         **{name: sums[k] for k, name in enumerate(AMOUNTS) if name != "premium_annuity"},
     }

@@ -1,7 +1,9 @@
 """What the terminal and the report call the summary's columns, its groups and the defaults."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+from typing import Any
 
 from tetens.portfolio.result import Result
 from tetens.portfolio.schema import COLUMNS
@@ -60,7 +62,9 @@ _RISK_TITLES = {
 _FUND = re.compile(r"fund_(\d+(?:_\d+)?)(_exact)?")
 _FIRST_OF_RISK, _FIRST_OF_PROFIT = "loss_third_moment", "npv"
 COUNTS = ("rows", "policies")
-LEFT_OUT = ("rows_valued", "rows_not_in_force", "rows_rejected", "loss_variance")
+_OF_ROWS = ("rows_valued", "rows_not_in_force", "rows_rejected", "rows_excluded")
+LEFT_OUT = (*_OF_ROWS, "loss_variance")
+_MOST_ENTRIES = 40  # lines under one heading of the basis
 LEFT_OUT_IF_ZERO = ("sum_assured", "annuity_amount", "epv_expenses")
 # What an absent column means, where that is not a number or a code.
 _DERIVED = {
@@ -130,7 +134,25 @@ def default_text(name: str) -> str:
 
 
 def basis_lines(result: Result) -> list[tuple[str, str]]:
-    """The basis, with a caution where rows have interest of their own."""
+    """The basis and the rows that it is for, with a caution where they have their own interest."""
     own = result.columns.get("interest_rate", "default") != "default"
     caution = ", except for rows with an interest_rate" * own
-    return [(name, line + caution * (name == "Interest")) for name, line in result.basis.describe()]
+    lines, reading = list[tuple[str, str]](), result._reading
+    for name, group in groupby(result.basis.describe(), key=lambda line: line[0]):
+        own_lines = [line + caution * (name == "Interest") for _, line in group]
+        more = len(own_lines) - _MOST_ENTRIES
+        lines += [(name, line) for line in own_lines[:_MOST_ENTRIES]]
+        lines += [(name, f"and {more:,} more, which the run record lists")] * (more > 0)
+    if not reading.basis.valuation_date:
+        lines.append(("Valuation date", "not given; each row is valued at its duration"))
+    if reading.where:
+        lines.append(("Only rows where", " and ".join(map(str, reading.where))))
+    if reading.basis.future_business:
+        lines.append(("Future business", "valued, as certain to be issued"))
+    return lines
+
+
+def rows_sum(total: Mapping[str, Any]) -> str:
+    """What became of the rows in a line of the summary."""
+    shown = [name for name in _OF_ROWS if total[name] or name != "rows_excluded"]
+    return " + ".join(f"{total[n]:,} {n.removeprefix('rows_').replace('_', ' ')}" for n in shown)

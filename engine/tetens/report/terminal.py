@@ -20,6 +20,7 @@ from tetens.report.names import (
     has_profit,
     has_risk,
     in_totals,
+    rows_sum,
 )
 from tetens.report.text import left, right, width, wrap
 
@@ -49,10 +50,7 @@ class _Figure:
 def reading_text(result: Result, encoding: str = "utf-8") -> str:
     """The basis, the columns read and the row counts, for a console's encoding."""
     total = result.summary.row(-1, named=True)
-    rows = (
-        f"{total['rows']:,} in = {total['rows_valued']:,} valued + "
-        f"{total['rows_not_in_force']:,} not in force + {total['rows_rejected']:,} rejected"
-    )
+    rows = f"{total['rows']:,} in = {rows_sum(total)}"
     return facts([*basis_lines(result), *_columns(result.columns), ("Rows", rows)], encoding)
 
 

@@ -24,6 +24,7 @@ _FORMATS = {
     **dict.fromkeys((*AMOUNTS, *EXTRAS, "sum_assured", "annuity_amount", "premium"), _MONEY),
     **dict.fromkeys(("premiums", "benefits", "expenses", "pv_net_outgo", "loss_sd"), _MONEY),
     **dict.fromkeys(("rows", "rows_valued", "rows_not_in_force", "rows_rejected"), _WHOLE),
+    "rows_excluded": _WHOLE,
     "policies": _MONEY,
     "premium_annuity": "0.000000",
     **dict.fromkeys(("npv", "pv_premiums", "target_premium", "expected_profit", "gain"), _MONEY),

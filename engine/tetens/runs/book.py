@@ -115,7 +115,7 @@ def run_warnings(book: Book, request: Request, ledger: Ledger) -> list[str]:
     if ledger.faults:
         count = ledger.faults.kinds.total()
         found.append(f"{count:,} {LEFT_OUT}")
-    found += doubt_warnings(request.reading, ledger.doubts)
+    found += doubt_warnings(request.reading, ledger.doubts) + ledger.repeats.warnings()
     return found + row_warnings(request.reading, ledger.totals.counters, ledger.percentages)
 
 

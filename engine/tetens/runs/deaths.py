@@ -1,5 +1,6 @@
 """A book's death claims in the coming year, from its source to its result."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 
@@ -26,6 +27,8 @@ def death_claims(
     columns: Mapping[str, str] | None = None,
     defaults: Mapping[str, object] | None = None,
     input: Mapping[str, str | None] | None = None,
+    where: Mapping[str, object] | None = None,
+    valuation_date: datetime.date | str | None = None,
 ) -> pl.DataFrame:
     """S, the undiscounted claims on deaths in the 12 months after the valuation, on two models.
 
@@ -34,8 +37,8 @@ def death_claims(
     with mean q, and Var S = Σ b² q. Both have Σ q expected `claims`, and the `mean` Σ b q.
     The arguments are as for `value`, and the columns of funds as for `risk`.
     """
-    basis, percentiles = as_basis(basis), check_percentiles(percentiles)
-    book, reading = open_reading(policies, basis, (), columns, defaults, input)
+    basis, percentiles = as_basis(basis, valuation_date), check_percentiles(percentiles)
+    book, reading = open_reading(policies, basis, (), columns, defaults, input, where)
     request = Request(reading, default_threads(), holds=True)
     with ExitStack() as stack:
         files = RunFiles(stack, book, basis, {}, False)

@@ -4,6 +4,7 @@ It is a source that pulls from the query before it. A function mapped over batch
 their order or their end, which row numbers, warnings and decisions about whole columns all need.
 """
 
+import datetime
 import re
 import warnings
 from collections.abc import Collection, Generator, Mapping, Sequence
@@ -39,6 +40,9 @@ def value_lazy(
     columns: Mapping[str, str] | None = None,
     defaults: Mapping[str, object] | None = None,
     input: Mapping[str, str | None] | None = None,
+    where: Mapping[str, object] | None = None,
+    valuation_date: datetime.date | str | None = None,
+    future_business: bool = False,
     extra: Sequence[str] = (),
     zillmer: float | None = None,
 ) -> pl.LazyFrame:
@@ -51,8 +55,10 @@ def value_lazy(
             f"value_lazy needs a Polars LazyFrame, not a {type(policies).__name__}; "
             "call .lazy() on a frame, or use tetens.value"
         )
-    basis = as_basis(basis)
-    book, reading = open_reading(policies, basis, (), columns, defaults, input)
+    basis = as_basis(basis, valuation_date)
+    book, reading = open_reading(
+        policies, basis, (), columns, defaults, input, where, future_business
+    )
     request = Request(reading, default_threads(), check_extras(extra, zillmer), zillmer or 0.0)
     empty = open_book(pl.DataFrame(schema=policies.collect_schema()))
     schema = process(request, next(empty.batches(reading.kinds))).policies.schema
@@ -84,21 +90,22 @@ def _pull(
             pass
     told = {_kind(message) for message in said}
     for batch in book.batches(reading.kinds, _needed(book, request, wanted, predicate)):
-        if limit is not None:
+        if limit is not None and not reading.where:
             batch.frame = batch.frame.head(limit - rows)
             batch.unread = {name: cells.head(limit - rows) for name, cells in batch.unread.items()}
         done = process(request, batch)
         ledger.add(done.ledger)
-        rows += batch.frame.height
+        kept = done.policies if limit is None else done.policies.head(limit - rows)
+        rows += kept.height if reading.where else batch.frame.height
         # After a fault the rest is still checked, so that all faults are counted.
         if not ledger.faults:
             # Any batch may be the last that is asked for, so a warning cannot wait for the end.
             for message in run_warnings(book, request, ledger):
                 if _kind(message) not in told:
                     told.add(_kind(message))
-                    scope = f" (counted up to row {rows:,})"
+                    scope = f" (counted up to row {batch.first_row + batch.frame.height:,})"
                     warnings.warn(message + scope, ValuationWarning, stacklevel=1)
-            frame = done.policies if predicate is None else done.policies.filter(predicate)
+            frame = kept if predicate is None else kept.filter(predicate)
             yield frame if wanted is None else frame[:, wanted]
         if rows == limit:
             break

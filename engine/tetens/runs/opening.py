@@ -18,10 +18,14 @@ def open_reading(
     columns: Mapping[str, str] | None = None,
     defaults: Mapping[str, object] | None = None,
     input: Mapping[str, Any] | None = None,
+    where: Mapping[str, object] | None = None,
+    future_business: bool = False,
 ) -> tuple[Book, Reading]:
+    if future_business not in (True, False):
+        raise InputError(f"future_business is {future_business!r}; give True or False")
     book = open_input(policies, basis, columns, defaults, input, naming.is_ours)
     names = list(dict.fromkeys(as_list(by if isinstance(by, str) else by or None)))
-    return book, Reading(book, basis, columns or {}, defaults or {}, names)
+    return book, Reading(book, basis, columns or {}, defaults or {}, names, where, future_business)
 
 
 def open_input(

@@ -96,7 +96,7 @@ def pension(
             f"past the age at which all retire, so retired today: {rows_text(scheme.overdue)}"
         )
     on = basis._resolved.valuation
-    if on.expenses or on.lapse != NO_LAPSES or on.decrements:
+    if on.has_expenses or on.lapse != NO_LAPSES or on.decrements:
         said.append("the basis's expenses, lapses and decrements are not used for a pension plan")
     if not plan.needs_mortality:
         said.append("the plan states its deaths and annuity, so the basis's mortality is not used")

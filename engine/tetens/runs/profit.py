@@ -1,5 +1,6 @@
 """Valuing a book and testing its profit, from its source to its result."""
 
+import datetime
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -27,6 +28,9 @@ def profit(
     columns: Mapping[str, str] | None = None,
     defaults: Mapping[str, object] | None = None,
     input: Mapping[str, str | None] | None = None,
+    where: Mapping[str, object] | None = None,
+    valuation_date: datetime.date | str | None = None,
+    future_business: bool = False,
     target_margin: float | None = None,
     gains: bool = False,
     out: File | None = None,
@@ -47,7 +51,7 @@ def profit(
     vectors: each policy's profit, reserve and asset share by year, in a file or (True) kept.
     The rest are as for `value`.
     """
-    basis = as_basis(basis)
+    basis = as_basis(basis, valuation_date)
     if target_margin is not None and not (is_number(target_margin) and -1 < target_margin < 1):
         raise InputError(f"the target margin is {target_margin!r}; give a share, such as 0.05")
     if gains and basis._profit.reserves == "zeroised":
@@ -55,7 +59,9 @@ def profit(
             "gains need reserves that stay fixed as experience changes, and zeroised ones do not; "
             'set reserves in [profit] to "net", "gross", "none" or a list'
         )
-    book, reading = open_reading(policies, basis, by, columns, defaults, input)
+    book, reading = open_reading(
+        policies, basis, by, columns, defaults, input, where, future_business
+    )
     threads = how_many("threads", threads) or default_threads()
     targets = {"out": out, "summary": summary, "signature": signature, "vectors": vectors}
     options = {"profit": basis._profit, "target_margin": target_margin, "gains": gains}

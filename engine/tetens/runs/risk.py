@@ -1,5 +1,6 @@
 """Valuing a book and finding its risk, from its source to its result."""
 
+import datetime
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 
@@ -28,6 +29,9 @@ def risk(
     columns: Mapping[str, str] | None = None,
     defaults: Mapping[str, object] | None = None,
     input: Mapping[str, str | None] | None = None,
+    where: Mapping[str, object] | None = None,
+    valuation_date: datetime.date | str | None = None,
+    future_business: bool = False,
     fund: float | None = None,
     simulations: int | None = None,
     seed: int = 0,
@@ -46,14 +50,16 @@ def risk(
     scenarios: write the results of the basis's scenarios to this file.
     The rest are as for `value`. The rows' own results are not kept.
     """
-    basis, percentiles = as_basis(basis), check_percentiles(percentiles)
+    basis, percentiles = as_basis(basis, valuation_date), check_percentiles(percentiles)
     draws = how_many("simulations", simulations, least=100, most=_MOST_SIMULATIONS) or 0
     if fund is not None and not is_number(fund):
         raise InputError(f"fund is {fund!r}; give an amount")
     if scenarios and not basis._scenarios:
         raise InputError(f"{scenarios}: the basis has no scenarios to write; add [scenarios.NAME]")
     wanted = Wanted(percentiles, fund, draws, how_many("seed", seed, least=0) or 0)
-    book, reading = open_reading(policies, basis, by, columns, defaults, input)
+    book, reading = open_reading(
+        policies, basis, by, columns, defaults, input, where, future_business
+    )
     threads = how_many("threads", threads) or default_threads()
     request = Request(reading, threads, rejects=bool(rejects), profile=bool(report), holds=True)
     targets = {"summary": summary, "scenarios": scenarios, "rejects": rejects}

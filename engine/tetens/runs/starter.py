@@ -21,6 +21,14 @@ _COSTS = """\
 # first_year = { per_policy = 100, of_sum_assured = 0.001, of_premium = 0.4 }
 # renewal = { per_policy = 20, of_premium = 0.05, inflation = 0.02 }
 # claim = { per_policy = 50 }
+# commission = [0.5, 0.025]     # a share of each premium, by policy year; the last runs on
+# For expenses or interest that differ by plan, write [[expenses]] or [[interest]] once for each,
+# with a line such as when = { plan = "T20" }.
+
+# Without this section no policy lapses.
+# [lapse]
+# rates = [0.1, 0.05]           # by policy year; the last runs on
+# frequency = "monthly"         # without this, they fall on anniversaries
 
 # What differed when the premiums were set. Without it, they are priced on the basis above.
 # [pricing]
@@ -67,7 +75,9 @@ def _placeholder(setting: str, hint: str) -> str:
 
 
 def _dates(found: Survey, today: datetime.date) -> Iterator[str]:
-    if found.has("issue_date") or "issue_date" in found.alike.values():
+    if found.valuation_date:
+        yield f"valuation_date = {found.valuation_date}"
+    elif found.has("issue_date") or "issue_date" in found.alike.values():
         yield _placeholder(f"valuation_date = {today}", "durations run up to this day")
     if found.has("birth_date") or "birth_date" in found.alike.values():
         hint = 'or "nearest_birthday", "exact", to match the tables'
@@ -113,7 +123,7 @@ def _defaults(found: Survey) -> Iterator[str]:
         example = EXAMPLES[name]
         shown = quoted(example) if isinstance(example, str) else example
         yield f"# {name} = {shown}  # required, and no column was found for it"
-    if not found.has("term"):
+    if not (found.has("term") or found.has("maturity_date")):
         yield "# term = 20  # years; required for all but whole life policies and annuities"
 
 

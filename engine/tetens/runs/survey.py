@@ -1,20 +1,26 @@
 """A first look at a book with no basis yet: its columns, its labels and what it leaves open."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from tetens.basis.basis import Basis
-from tetens.basis.conditions import Condition
-from tetens.errors import InputError
+from tetens.basis.basis import Basis, read_valuation_date
+from tetens.basis.conditions import ColumnIndex, Condition, read_conditions
+from tetens.errors import InputError, suggest
 from tetens.io.books import Book, Kind, ReadOptions, open_book
 from tetens.io.books.options import asked_for
+from tetens.io.settings import Section
 from tetens.portfolio import naming
-from tetens.portfolio.matching import Matcher, match_policies
+from tetens.portfolio.choosing import labelled
+from tetens.portfolio.matching import Matcher, match_policies, one_of
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.stand_ins import STANDS_FOR
 
 MOST_LABELS = 200
 EXAMPLES = {"product": "term", "issue_age": 40, "sum_assured": 1000}
@@ -36,6 +42,7 @@ class Survey:
     unknown: dict[str, list[str]] = field(default_factory=dict)  # labels, by coded column
     known: dict[str, list[str]] = field(default_factory=dict)
     problem: str = ""  # what stopped the reading early
+    valuation_date: datetime.date | None = None
 
     def has(self, name: str) -> bool:
         return name in self.sources or name in self.defaults or name in self.rivals
@@ -51,11 +58,13 @@ def survey(
     columns: Mapping[str, str],
     defaults: Mapping[str, str],
     input: Mapping[str, Any],
+    where: Mapping[str, object] | None = None,
+    valuation_date: object = None,
 ) -> Survey:
     """An open question is answered for this reading only, and is kept in `Survey.open`."""
     stated = {_name(name, "--column"): header for name, header in columns.items()}
     fixed = {_name(name, "--set"): value for name, value in defaults.items()}
-    options = ReadOptions(**input)
+    options, date = ReadOptions(**input), read_valuation_date(valuation_date)
     questions: dict[str, tuple[str, list[str]]] = {}
     theirs = set(map(naming.key, stated.values()))
     while True:
@@ -64,10 +73,11 @@ def survey(
             book = open_book(
                 policies, options, lambda h: naming.is_ours(h) or naming.key(h) in theirs
             )
-            matched = Survey(book, fixed, dict(input), questions)
+            matched = Survey(book, fixed, dict(input), questions, valuation_date=date)
             _match(matched, stated)
+            wanted = _wanted(matched, where or {})
             found = matched
-            _read_labels(found)
+            _read_labels(found, wanted)
             return found
         except InputError as error:
             key, answers = asked_for(str(error))
@@ -91,6 +101,9 @@ def _match(found: Survey, stated: Mapping[str, str]) -> None:
     free = [h for h in headers if naming.key(h) not in map(naming.key, stated.values())]
     settled = {*stated, *({"product"} & found.defaults.keys())}
     found.rivals = {n: hs for n, hs in naming.rivals(free).items() if n not in settled}
+    for stand_in, ours in STANDS_FOR.items():
+        if ours in found.rivals or any(map(one_of([ours]), headers)):
+            found.rivals.pop(stand_in, None)
     unread = dict.fromkeys(found.rivals, "")
     matcher = Matcher(name, headers, COLUMNS)
     match_policies(matcher, unread | dict(stated), found.defaults)
@@ -107,7 +120,22 @@ def _match(found: Survey, stated: Mapping[str, str]) -> None:
     found.sources |= {ours: "" for ours, header in stated.items() if not header}
 
 
-def _read_labels(found: Survey) -> None:
+def _wanted(found: Survey, where: Mapping[str, object]) -> dict[str, ColumnIndex]:
+    """By header, what --where asks of its cells as they are written, since no code is known yet."""
+    wanted = {}
+    for condition in read_conditions(Section(where, "--where", Path())):
+        name, headers = condition.column, found.book.columns
+        header = found.sources.get(name) or naming.find(name, headers, found.book.name)
+        if not header:
+            raise InputError(
+                f"{found.book.name}: has no column '{name}', which --where names; "
+                f"{suggest(name, headers)}"
+            )
+        wanted[header] = ColumnIndex({0: condition}, 1)
+    return wanted
+
+
+def _read_labels(found: Survey, wanted: Mapping[str, ColumnIndex]) -> None:
     sources = {name: header for name, header in found.sources.items() if header}
     kinds: dict[str, Kind] = {
         header: COLUMNS[name].kind if name in COLUMNS else "text"
@@ -117,7 +145,12 @@ def _read_labels(found: Survey) -> None:
         kinds[found.second_sex] = "text"
     reading = Reading(open_book(pl.DataFrame([EXAMPLES])), Basis(), {}, {}, [])
     sexes: dict[str, str] = {}
-    for batch in found.book.batches(kinds, set(kinds) or None):
+    for batch in found.book.batches(kinds, {*kinds, *wanted} or None):
+        for header, index in wanted.items():
+            codes, (values,) = labelled([batch.frame[header]])
+            batch.frame = batch.frame.filter(
+                np.array([bool(index.fitting(x)) for x in values], bool)[codes]
+            )
         if "sex" in sources:
             seconds = _labels(batch.frame[found.second_sex]) if found.second_sex else []
             for label in (*_labels(batch.frame[sources["sex"]]), *filter(None, seconds)):

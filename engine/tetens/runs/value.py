@@ -1,5 +1,6 @@
 """Valuing a book, from its source to its result."""
 
+import datetime
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 
@@ -28,6 +29,9 @@ def value(
     columns: Mapping[str, str] | None = None,
     defaults: Mapping[str, object] | None = None,
     input: Mapping[str, str | None] | None = None,
+    where: Mapping[str, object] | None = None,
+    valuation_date: datetime.date | str | None = None,
+    future_business: bool = False,
     extra: Sequence[str] = (),
     zillmer: float | None = None,
     out: File | None = None,
@@ -49,6 +53,9 @@ def value(
     basis: a `Basis` or its file. None is the Standard Ultimate Life Table at 5%.
     by, percentiles: the summary's groups, and its fund percentiles as fractions.
     columns, defaults, input: as the basis's sections of those names, which they override.
+    where: value only the rows that fit, as the basis's `when` matches: {"status": "active"}.
+    valuation_date: overrides the basis's.
+    future_business: also value the rows with a negative duration, as certain to be issued.
     extra, zillmer: more result columns, and the Zillmer allowance per unit of sum assured.
     out: stream the rows to this file in bounded memory. `keep_policies=False` keeps only totals.
     summary, record: also write these to files. Files appear together, and only on success.
@@ -58,7 +65,7 @@ def value(
     workers, scheduler: run on a new local Dask cluster, or on that of an address or a `Client`.
     progress: called after each batch with the rows so far and the share done, if that is known.
     """
-    basis, percentiles = as_basis(basis), check_percentiles(percentiles)
+    basis, percentiles = as_basis(basis, valuation_date), check_percentiles(percentiles)
     threads, workers = how_many("threads", threads), how_many("workers", workers)
     per_year = periods_a_year(cashflow_period)
     if per_year > 1 and not cashflows:
@@ -67,7 +74,9 @@ def value(
             "give --cashflows FILE (cashflows=True in Python)"
         )
     clustered = workers is not None or scheduler is not None
-    book, reading = open_reading(policies, basis, by, columns, defaults, input)
+    book, reading = open_reading(
+        policies, basis, by, columns, defaults, input, where, future_business
+    )
     request = Request(
         reading,
         threads or (1 if clustered else default_threads()),

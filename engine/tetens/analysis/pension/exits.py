@@ -10,7 +10,6 @@ from tetens.analysis.keywords import read_keywords, variant
 from tetens.analysis.rows import discount_factors
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Basis, as_basis
-from tetens.basis.expenses import Expenses
 from tetens.basis.mortality import Mortality
 from tetens.basis.pension_tables import OLDEST, ServiceTable
 from tetens.basis.pensions import Plan
@@ -29,10 +28,10 @@ class Exits:
         self, basis: Basis, plan: Plan, life: Mortality, table: ServiceTable, ages: Sequence[int]
     ) -> None:
         entries = (dataclasses.replace(life, when=()),)
-        on = Assumptions(basis._resolved.valuation.interest, entries, Expenses())
+        on = Assumptions(basis._resolved.valuation.interest, entries)
         products = as_basis(None)._resolved.products
         self._basis = variant(basis, valuation=on, pricing=None, products=products)
-        self._timeless = len(on.interest.forces) == 1 and not life.improvement
+        self._timeless = len(on.interest[0].forces) == 1 and not life.improvement
         self._basis._defaults, self._basis._codes = {}, {}
         self._plan, self._table, self._x = plan, table, np.array(ages, np.float64)[:, None]
         years = max(max(table.last_age, plan.retirement_age) - min(ages), 1)

@@ -19,6 +19,7 @@ from tetens.report.names import (
     group_label,
     has_risk,
     in_totals,
+    rows_sum,
 )
 
 MOST_GROUPS = 20
@@ -75,10 +76,7 @@ def headlines(result: Result) -> Html:
 
 def reconciliation(result: Result) -> Html:
     total = total_of(result)
-    words = (
-        f"{counted(total['rows'], 'row', 'rows')} in = {total['rows_valued']:,} valued + "
-        f"{total['rows_not_in_force']:,} not in force + {total['rows_rejected']:,} rejected"
-    )
+    words = f"{counted(total['rows'], 'row', 'rows')} in = {rows_sum(total)}"
     aside = tag("span", " Only valued rows enter the amounts.", class_="note")
     return tag("p", tag("b", f"{words}."), aside, class_="rows")
 

@@ -115,8 +115,9 @@ def test_an_impossible_cell_is_refused(three, cells, message):
 
 
 @pytest.mark.parametrize(
-    "flags", [["Y", "n", None], ["TRUE", "No", ""], [1, 0, None], [1.0, 0.0, 0.0], [True, False, None]]
-)  # fmt: skip
+    "flags",
+    [["Y", "n", None], ["TRUE", "No", ""], [1, 0, None], [1.0, 0.0, 0.0], [True, False, None]],
+)
 def test_paid_up_in_the_usual_spellings(three, flags):
     rows = tetens.value(three(paid_up=flags, duration=3), DATED).policies
     assert [x > 0 for x in rows["premium_annuity"]] == [False, True, True]

@@ -1,4 +1,4 @@
-"""Lapses at the end of each policy year, or of each equal part of it, which are independent of death."""
+"""Lapses at the end of each policy year, or of each equal part of it, independent of death."""
 
 import numpy as np
 

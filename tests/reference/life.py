@@ -47,7 +47,7 @@ class Life:
             if life.end < stop:
                 break
         self.age, self.law, self.end, self.limit = life.age, life.law, life.end, life.limit
-        self.extra = life.extra
+        self.extra, self.born = life.extra, life.born
 
     def hazard(self, t):
         """The force integrated up to t, from an arbitrary start."""

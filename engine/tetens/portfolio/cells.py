@@ -245,15 +245,15 @@ class Cells:
         return self._choose(whens, names)
 
     def wanted(self) -> np.ndarray:
-        """Whether each row fits `where`. One whose cell of ours is unreadable stays, to be refused."""
+        """Whether each row fits `where`. One with an unreadable number stays, to be refused."""
         wanted = np.ones(self.rows, bool)
         for condition in self.reading.where:
             name = condition.column
             codes, chosen = self._choose([(condition,)], {name: name})
             fits = (np.array(chosen) == 0)[codes]
-            if name in COLUMNS and COLUMNS[name].field and name in self.series:
-                if self.series[name].dtype.is_float():
-                    fits |= self.series[name].is_nan().fill_null(False).to_numpy()
+            cells = self.series.get(name) if name in COLUMNS and COLUMNS[name].field else None
+            if cells is not None and cells.dtype.is_float():
+                fits |= cells.is_nan().fill_null(False).to_numpy()
             wanted &= fits
         return wanted
 

@@ -287,6 +287,29 @@ def test_a_doubtful_setting_is_warned_of(keys, message):
     assert message in "\n".join(run(ROWS[:1], PLAIN | keys).warnings)
 
 
+def test_a_near_spelling_that_falls_to_the_last_entry_is_warned_of():
+    basis = PLAIN | {"interest": [{"when": {"fund": "annuities"}, "rate": 0.02}, {"rate": 0.04}]}
+    rows = [ROWS[0] | {"fund": name} for name in ("Annuities", "par", "linked", "anuities")]
+    assert "fund = 'anuities' (1 row), so" in "".join(run(rows, basis).warnings)
+    assert "no `when` names" not in "".join(run(rows[:3], basis).warnings)
+
+
+def test_what_has_no_rows_needs_one_curve():
+    basis = tetens.Basis(**PLAIN | FEATURES["interest by fund"])
+    for call in (lambda: tetens.life_table(basis), lambda: tetens.annuity_certain(5, basis)):
+        with pytest.raises(tetens.InputError, match="takes one rate or curve"):
+            call()
+
+
+def test_a_life_has_its_tables_multiple_and_its_rating_term():
+    basis = tetens.Basis(interest=0, mortality=TABLE | {"multiple": [0.5, 0.8]})
+    q = np.array(TABLE["qx"])
+    ratings = {"mortality_multiple": 3, "rating_term": 2}
+    select = tetens.life_table(basis, issue_age=40, **ratings)["qx"][:3]
+    assert select.to_list() == pytest.approx(q[20:23] * [1.5, 2.4, 0.8])
+    assert tetens.life_table(basis)["qx"][:2].to_list() == pytest.approx(0.8 * q[:2])
+
+
 def test_the_description_and_the_record_have_every_entry():
     result = run(ROWS, OFFICE)
     text = repr(result.basis)

@@ -190,6 +190,15 @@ class Basis:
             if not _same_curves(on.interest, shifted(usual, on.interest_shift).interest)
         )
 
+    def _lone_interest(self, user: str) -> tuple[Interest, ...]:
+        """For a calculation that has no rows to choose an entry by."""
+        if (entries := self._resolved.valuation.interest)[0].when:
+            raise InputError(
+                f"{self.name}: has a `when` on interest, but {user} takes one rate or curve; "
+                "give it a basis with a lone [interest]"
+            )
+        return entries
+
     @property
     def name(self) -> str:
         """The file that it came from, or what else it is."""

@@ -1,13 +1,14 @@
 """Rows that can be valued, but whose cells suggest that a column was misunderstood."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
+from itertools import product
 
 import numpy as np
 import polars as pl
 
-from tetens.basis.conditions import ColumnIndex, Condition
+from tetens.basis.conditions import ColumnIndex, Condition, Entry
 from tetens.io.books import Batch
 from tetens.io.settings import plain
 from tetens.kernels import layout as at
@@ -119,11 +120,14 @@ def doubt_warnings(reading: Reading, doubts: Doubts) -> list[str]:
         )
     for name, conditions in _worded(reading).items():
         labels = {key[2]: n for key, n in sorted(doubts.items()) if key[:2] == ("when", name)}
+        if not any(conditions[0] in entry.when for entry in reading.basis.mortalities):
+            # A last entry of interest or expenses is often meant for many values.
+            labels = {x: n for x, n in labels.items() if x and _look_misspelt([x], conditions)}
         if _look_misspelt(list(labels), conditions):
             shown = [f"{x[:40]!r} ({rows_text(n)})" for x, n in labels.items()][:_LABELS_SHOWN]
             more = ", …" * (len(labels) > _LABELS_SHOWN)
             found.append(
-                f"no `when` names {name} = {', '.join(shown)}{more}, so a table for any {name} "
+                f"no `when` names {name} = {', '.join(shown)}{more}, so an entry for any {name} "
                 "is used; correct the spelling, or name each value in a `when`"
             )
     return found
@@ -168,7 +172,7 @@ def _totals(reading: Reading, batch: Batch, valued: Valued) -> int:
 
 
 def _stateless(reading: Reading, batch: Batch, valued: Valued) -> int:
-    modelled = [k for k, product in enumerate(reading.basis.products) if product.model]
+    modelled = [k for k, x in enumerate(reading.basis.products) if x.model]
     if not modelled or "state" in reading.defaults:
         return 0
     cells = cells_of(reading, batch)
@@ -245,15 +249,16 @@ def _apart(given: np.ndarray, other: pl.Series, slack: float | np.ndarray = _SLA
 
 def _worded(reading: Reading) -> dict[str, list[Condition]]:
     """The `when` columns of labels that some entry does not ask about, with their conditions."""
-    basis, found = reading.basis, {}
-    for column, name in sorted(reading.when.items()):
-        conditions = [c for e in basis.mortalities for c in e.when if c.column == column]
+    sides, found = (reading.basis.valuation, reading.basis.priced_on), {}
+    tables: list[Sequence[Entry]] = [on.mortality for on in sides]
+    others: list[Sequence[Entry]] = [part for on in sides for part in (on.interest, on.expenses)]
+    for parts, (column, name) in product((others, tables), sorted(reading.when.items())):
+        conditions = [c for part in parts for e in part for c in e.when if c.column == column]
         spans = any(low < high for c in conditions for low, high in c.ranges)
         labelled = name in reading.used and name not in reading.codes and not spans
         # Entries that all ask about it refuse an odd value, and a lone table has no use for it.
         if labelled and any(
-            0 < sum(any(c.column == column for c in e.when) for e in on) < len(on)
-            for on in (basis.valuation.mortality, basis.priced_on.mortality)
+            0 < sum(any(c.column == column for c in e.when) for e in on) < len(on) for on in parts
         ):
             found[name] = conditions
     return found

@@ -47,11 +47,7 @@ class Scheme:
 
     def __init__(self, basis: Basis, plan: Plan) -> None:
         self._basis, self._plan, self._lives = basis, plan, basis._resolved.valuation.mortality
-        if basis._resolved.valuation.interest[0].when:
-            raise InputError(
-                f"{basis.name}: has a `when` on interest, but a pension plan is valued on one "
-                "rate or curve; give it a basis with a lone [interest]"
-            )
+        basis._lone_interest("a pension plan")
         for life in self._lives:
             if len(life.multiple) > 1:
                 raise InputError(

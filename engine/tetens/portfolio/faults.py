@@ -57,7 +57,7 @@ _CONTRACT_FAULTS = {
     at.HALF_A_COUPLE: (
         ("joint_type", "second_age"),
         "two lives need both a joint_type and a second_age; give both, or neither (a single "
-        "life's second_age is empty, not 0 or a default)",
+        "life's second_age is empty or 0, and not a default)",
     ),
     at.MODEL_ON_TWO: (
         ("joint_type", "product"),

@@ -63,7 +63,9 @@ def test_the_older_column_wins_and_the_newer_passes_through(three, old, new):
     assert result.policies[list(AMOUNTS)].rows() == amounts(book)
     assert result.policies[new].equals(both[new])
     assert set(result.summary[new][:-1]) == set(both[new])
-    assert new not in "".join(result.warnings)
+    assert (
+        result.warnings == tetens.value(book.with_columns(other=both[new]), DATED, "other").warnings
+    )
 
 
 def test_a_column_that_is_named_fills_the_older_ones_empty_cells(three):

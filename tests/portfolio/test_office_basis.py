@@ -93,6 +93,13 @@ def test_each_setting_alone(checked, name):
     checked(ROWS, PLAIN | FEATURES[name])
 
 
+@pytest.mark.parametrize("name", [name for name in FEATURES if "by fund" not in name] + [*CELLS])
+def test_no_shortcut_takes_what_it_does_not_list(name):
+    rows = [row | CELLS.get(name, {}) for row in ROWS[:4]]
+    assert run(ROWS[:4], PLAIN).record["routes"]["general"] == 0
+    assert run(rows, PLAIN | FEATURES.get(name, {})).record["routes"]["general"] == 4
+
+
 @pytest.mark.parametrize("name", FEATURES)
 def test_each_setting_in_pricing_alone_and_out_of_it(checked, name):
     checked(ROWS[:6], PLAIN | {"pricing": FEATURES[name]})
@@ -278,7 +285,7 @@ def test_an_impossible_setting_is_refused(keys, message):
     ("keys", "message"),
     [
         ({"mortality": {"table": "sult", "multiple": 90}}, "for 90%, write 0.9"),
-        ({"expenses": {"commission": [2.5]}}, "for 2.5%, write 0.025"),
+        ({"expenses": {"commission": [2.5, 0]}}, "for 2.5%, write 0.025"),
         ({"expenses": {"surrender": {"per_policy": 5}}}, "there is no [lapse]"),
         ({"expenses": {"renewal": {"of_premium": 0.1, "from_issue": True}}}, "is not used"),
     ],

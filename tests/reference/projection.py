@@ -242,6 +242,7 @@ class Projection:
         c, t, inside = self.contract, self.cells.t, self.cells.inside
         per_year = c.claim_frequency
         day = (np.ceil(inside * per_year) - c.claims_early) / per_year if per_year else t
+        day = np.maximum(day, self.now)  # a month that has begun starts at the valuation
         claimed = np.zeros(t.shape, dtype=bool)
         for leg in c.deaths:
             covered = (inside > leg.start) & (inside < leg.end)
@@ -301,23 +302,22 @@ class Projection:
         return {name: float(np.sum(probability * x)) for name, x in values.items()}
 
     def expected_flows(self):
-        """Account, dates, expected amounts, and whether a date on a boundary closes its period."""
+        """Account, dates, expected amounts, and the dates that they are discounted from.
+
+        Last is whether a date on a boundary closes its period.
+        """
         life, cells = self.on.life, self.cells
         for p in self.payments:
             chance = life.survival(self.now, p.needs) * self.lapses.staying(p.stays)
-            yield p.account, p.date, p.amount * chance, p.arrears
+            yield p.account, p.date, p.amount * chance, p.date, p.arrears
         staying = self.lapses.staying(cells.inside)
         for account, rate in self.streams:
             chance = life.survival(self.now, cells.t) * staying
-            yield account, cells.t, rate * cells.weight * chance, False
+            yield account, cells.t, rate * cells.weight * chance, cells.t, False
         for account, day, amount in self.claims:
-            closes = not self.contract.claims_early
-            yield (
-                account,
-                np.broadcast_to(day, cells.t.shape),
-                amount * self.dying * staying,
-                closes,
-            )
+            day = np.broadcast_to(day, cells.t.shape)
+            paid = cells.t if self.contract.claims_early else day
+            yield account, paid, amount * self.dying * staying, day, True
         leaving = self.lapses.leaving * life.survival(self.now, self.lapses.dates)
         cost = self.on.fixed_cost("surrender", self.contract.sum_assured)
-        yield "expenses", self.lapses.dates, cost * leaving, True
+        yield "expenses", self.lapses.dates, cost * leaving, self.lapses.dates, True

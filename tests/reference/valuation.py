@@ -132,19 +132,20 @@ def cashflows(row, basis, per_year=1, folder=None, future_business=False):
         return {name: np.zeros(0) for name in names}
     projection = policy.project(per_year=per_year, undiscounted=True)
     periods, amounts = [], []
-    for account, date, amount, closes in projection.expected_flows():
+    for account, date, amount, day, closes in projection.expected_flows():
+        day = day[amount != 0]
         date, amount = date[amount != 0], policy.contract.count * amount[amount != 0]
         elapsed = (date - policy.contract.duration) * per_year
         if date.size:
             periods.append(np.maximum(begun(elapsed) - 1 if closes else whole(elapsed), 0))
             accounts = {name: amount * (name == account) for name in policy.at_issue}
             premiums, benefits, expenses = policy.totals(accounts)
-            outgo = (benefits + expenses - premiums) * projection.discount(date)
+            outgo = (benefits + expenses - premiums) * projection.discount(day)
             amounts.append([premiums, benefits, expenses, outgo])
     if not periods:
         return {name: np.zeros(0) for name in names}
     period = np.concatenate(periods).astype(int)
     return {
-        name: np.bincount(period, column)
+        name: np.bincount(period, column.astype(float))
         for name, column in zip(names, np.concatenate(amounts, axis=1), strict=True)
     }

@@ -44,6 +44,8 @@ class Rows:
             lines = find_faults(reading, batch, self.valued.states)[1].first
             lone = not shape and batch.origin is None
             raise InputError("\n".join(lines).removeprefix("row 1: " if lone else ""))
+        if reading.where and self.valued.states[0] == at.EXCLUDED:
+            raise InputError(f"{batch.place(0)}: does not fit --where; leave that out")
         self.model = engine_for(reading.basis).model
         self.cells = cells_of(reading, batch)
         self.columns = self.cells.describe(clocks)

@@ -85,7 +85,12 @@ def value_batch(
             np.zeros((len(cells.groups[1][0]) if cells.groups else 1, 2, at.TOTALS_WIDTH)),
             np.zeros(at.COUNTERS, np.int64),
         )
-        job.states[engine.run(job, row_numbers(count), stop, routes, changed)] = at.PENDING
+        wanted = row_numbers(count)
+        if reading.where:
+            fits = cells.wanted()
+            _exclude(job, cells, ~fits, [column[first : first + count] for column in own.values()])
+            wanted = wanted[fits]
+        job.states[engine.run(job, wanted, stop, routes, changed)] = at.PENDING
         sums = job.totals.sum(axis=1)
         for name, twin in twins.items():
             sums[:, AMOUNTS.index(name)] = sums[:, AMOUNTS.index(twin)] if twin else 0.0
@@ -97,6 +102,15 @@ def value_batch(
         for name, twin in twins.items()
     }
     return Valued({name: (own | shared)[name] for name in AMOUNTS}, states, totals)
+
+
+def _exclude(job: at.Job, cells: Cells, rows: np.ndarray, results: Sequence[np.ndarray]) -> None:
+    """Account for rows that no kernel will see."""
+    job.states[rows] = at.EXCLUDED
+    for column in results:
+        column[rows] = 0.0
+    groups = cells.groups[0][rows] if cells.groups else np.zeros(np.count_nonzero(rows), np.uint8)
+    job.totals[:, 1, at.EXCLUDED_ROWS] = np.bincount(groups, minlength=len(job.totals))
 
 
 def new_block(reading: Reading) -> np.ndarray:
@@ -115,11 +129,11 @@ def _twins(reading: Reading) -> Mapping[str, str | None]:
     """The result columns that must be zero or equal another, and so need no memory."""
     basis, twins = reading.basis, dict[str, str | None]()
     charged = reading.has("premium")
-    if not basis.valuation.expenses:
+    if not basis.valuation.has_expenses:
         twins["epv_expenses"] = None
-    if not basis.priced_on.expenses:
+    if not basis.priced_on.has_expenses:
         if not (charged and any(product.depends_on_premium for product in basis.products)):
             twins["gross_premium"] = "net_premium"
-        if not charged and not basis.valuation.expenses:
+        if not charged and not basis.valuation.has_expenses:
             twins["loss_mean"] = "net_reserve"
     return twins

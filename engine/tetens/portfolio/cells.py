@@ -19,7 +19,7 @@ from tetens.portfolio.dates import age_on, calendar_years, years_between
 from tetens.portfolio.distinct import distinct
 from tetens.portfolio.model import calendar_year
 from tetens.portfolio.reading import SECOND, Reading
-from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.schema import CHOSEN, COLUMNS
 
 _NUMBERS: dict[object, int] = {
     pl.Float64: at.F8, pl.Int64: at.I8, pl.Int32: at.I4, pl.UInt8: at.U1, pl.Float32: at.F4,
@@ -189,13 +189,11 @@ class Cells:
     def _choices(self) -> Iterator[tuple[float, ...]]:
         """The records of the entries that the rows' `when` chooses."""
         basis, rules = self.reading.basis, (0, _ANY, 0)
-        sides = [(basis.valuation, 0, at.MORTALITY, at.SECOND_MORTALITY, at.LAPSE, at.CHOICES)]
+        sides = [(basis.valuation, 0, at.MORTALITY, at.SECOND_MORTALITY, at.CHOICES)]
         if basis.pricing:
-            fields = (at.PRICING_MORTALITY, at.SECOND_PRICING_MORTALITY, at.PRICING_LAPSE)
-            sides.append(
-                (basis.pricing, len(basis.valuation.mortality), *fields, at.PRICING_CHOICES)
-            )
-        for on, first, mortality, second, lapse, choices in sides:
+            fields = (at.PRICING_MORTALITY, at.SECOND_PRICING_MORTALITY, at.PRICING_CHOICES)
+            sides.append((basis.pricing, len(basis.valuation.mortality), *fields))
+        for side, (on, first, mortality, second, choices) in enumerate(sides):
             whens = [entry.when for entry in on.mortality]
             if whens[0] and (basis.prices_own_lives or not first):
                 codes, chosen = self.choose(whens)
@@ -205,8 +203,9 @@ class Cells:
                     codes, chosen = self.choose(whens, SECOND)
                     chosen = [max(k + first, -1) for k in chosen]
                     yield self._coded(second, codes, chosen, -1, _ANY, _ANY)
-            if on.lapse[0].when and (basis.prices_own_lapses or not first):
-                yield self._coded(lapse, *self.choose([rate.when for rate in on.lapse]), *rules)
+            for part, own in CHOSEN.items():
+                if (whens := [entry.when for entry in getattr(on, part)])[0]:
+                    yield self._coded(own[side], *self.choose(whens), *rules)
             if on.choice_places:
                 digits = np.zeros(self.rows)
                 for each, place in on.choice_places.items():

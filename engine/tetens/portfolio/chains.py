@@ -195,8 +195,8 @@ class _Rates:
         return {
             **{"kind": kind, "life": life, "factor": rate.factor, "paid_up": rate.paid_up},
             "mortality": self._numbers[rate.table] if rate.table else 0,
-            **{"first": self.yearly.add(rate.yearly), "years": len(rate.yearly)},
-            **{"first_age": rate.first_age or 0, "most": max(rate.yearly, default=0.0)},
+            **{"first": self.yearly.add(rate.chances), "years": len(rate.yearly)},
+            **{"first_age": rate.first_age or 0, "most": max(rate.chances, default=0.0)},
             "shape": SHAPES[rate.fractional],
-            **{"per_year": bool(rate.at), "at": rate.at or math.nan},
+            **{"per_year": rate.instants if rate.at else 0, "at": rate.at or math.nan},
         }

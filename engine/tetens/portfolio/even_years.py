@@ -12,7 +12,6 @@ from numpy.polynomial import chebyshev
 
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Resolved
-from tetens.basis.expenses import Expenses
 from tetens.basis.interest import Interest
 from tetens.basis.mortality import Mortality
 from tetens.contracts.legs import Leg
@@ -48,9 +47,7 @@ class EvenYears:
     @cached_property
     def _workspaces(self) -> Workspaces:
         table = RateTable("even", 0, (_RATE,) * 360)
-        on = Assumptions(
-            self._interest, (Mortality("even", table, (), "udd", True, None),), Expenses()
-        )
+        on = Assumptions((self._interest,), (Mortality("even", table, (), "udd", True, None),))
         product = Product("both", (Leg("death"), Leg("annuity")), "for_life")
         basis = Resolved(on, None, (product,), None, None)
         return Workspaces(build_model(basis), build_chains(basis))
@@ -63,7 +60,7 @@ class EvenYears:
         for column in COLUMNS.values():
             if column.field is not None:
                 block[column.field] = column.default if column.default != -math.inf else 0.0
-        block[[at.SUM, at.CLOCK, at.RATING_TERM]] = 1.0, math.nan, math.nan
+        block[[at.SUM, at.CLOCK]] = 1.0, math.nan
         block[[at.CLAIM_TIMING, at.ANNUITY_FREQUENCY]] = timing // 10, timing % 10 // 2
         block[at.ARREARS], found = (
             timing % 2,

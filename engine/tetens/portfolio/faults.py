@@ -18,7 +18,7 @@ from tetens.portfolio.engine import engine_for
 from tetens.portfolio.paths import COHORT_AGES
 from tetens.portfolio.reading import SECOND, Reading
 from tetens.portfolio.rejects import as_written
-from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.schema import CHOSEN, COLUMNS
 from tetens.portfolio.stand_ins import END_DATES
 from tetens.portfolio.warnings import rows_text
 
@@ -48,7 +48,8 @@ _CONTRACT_FAULTS = {
     at.ENDLESS_LEG: (_CONTRACT, "a leg of this product needs an end; give a term"),
     at.NO_MARGIN: (
         (*_CONTRACT, "premium_term"),
-        "no premium is enough, as expenses and refunds take all of it; check of_premium",
+        "no premium is enough, as expenses and refunds take all of it; check of_premium and "
+        "commission",
     ),
     at.OVERFLOW: (
         ("sum_assured", "count", "benefit_growth", "interest_rate"),
@@ -127,7 +128,12 @@ _LIFE_FAULTS = {
     ),
 }
 
-_NO_LAPSE_RATES = [at.BAD_CELL + field // at.STRIDE for field in (at.LAPSE, at.PRICING_LAPSE)]
+# For a row that fits no entry of a part of the basis: the part, and whether it is pricing's.
+_NO_ENTRY = {
+    at.BAD_CELL + field // at.STRIDE: (part, bool(priced))
+    for part, fields in CHOSEN.items()
+    for priced, field in enumerate(fields)
+}
 
 LEFT_OUT = "of the rows could not be valued, and are left out of all amounts"
 SET_ASIDE = "Correct them, or set them aside with --rejects FILE (rejects=… in Python)."
@@ -215,18 +221,18 @@ def _problems(cells: Cells, state: int) -> Iterator[Problem]:
         yield dated, ("term", "deferral"), f"{_EACH_DATE}, with the maturity {_MATURES}"
     elif state in _CONTRACT_FAULTS:
         yield every, *_CONTRACT_FAULTS[state]
-    elif state in (at.NO_SECOND_TABLE, at.NO_RATES, *_NO_LAPSE_RATES):
+    elif state in _NO_ENTRY:
+        part, priced = _NO_ENTRY[state]
+        entries = getattr(basis.priced_on if priced else basis.valuation, part)
+        names = tuple(dict.fromkeys(cells.reading.when[c.column] for e in entries for c in e.when))
+        what = "pricing." * priced + part
+        yield every, names, f"the row fits no entry of {what}; add one, or widen a `when`"
+    elif state in (at.NO_SECOND_TABLE, at.NO_RATES):
         second, when = state == at.NO_SECOND_TABLE, cells.reading.when
         names = tuple(
             dict.fromkeys(x for c, x in sorted(when.items()) if c.startswith(SECOND) == second)
         )
-        what = (
-            "mortality for its second life"
-            if second
-            else "a decrement or transition"
-            if state == at.NO_RATES
-            else "lapse"
-        )
+        what = "mortality for its second life" if second else "a decrement or transition"
         yield every, names, f"the row fits no entry of {what}; add one, or widen a `when`"
     elif state < at.BAD_CELL:
         priced = state not in _LIFE_FAULTS

@@ -15,14 +15,14 @@ from tetens.kernels import layout as at
 from tetens.portfolio.batches import Valued, cells_of, value_batch
 from tetens.portfolio.cells import Cells
 from tetens.portfolio.faults import find_faults
-from tetens.portfolio.reading import Reading
+from tetens.portfolio.reading import KEPT, Reading
 from tetens.portfolio.stand_ins import STANDS_FOR
 
 # The mark keeps these apart from any column of the user's.
 ROW, LIFE, GROUP = "#row", "#life", "#group"
 _DATED = ("duration_months", "birth_date", "second_birth_date", "issue_date", *STANDS_FOR)
 # A row keeps its table when these are changed or dropped.
-_UNSETTLED = ("premium", "duration", *_DATED)
+_UNSETTLED = ("premium", "duration", "paid_up", *_DATED)
 
 
 class HeldBatch(Batch):
@@ -41,7 +41,7 @@ class Held:
 
     @classmethod
     def of(cls, original: Reading, frame: pl.DataFrame, basis: Resolved | None = None) -> "Held":
-        when = {c: f"#{name}" if name in _UNSETTLED else name for c, name in original.when.items()}
+        when = {c: KEPT + name if name in _UNSETTLED else name for c, name in original.when.items()}
         names = [name for name in frame.columns if name not in (ROW, LIFE) and name[:3] != "#by"]
         by = [GROUP] * (GROUP in names)
         return cls(original.reread(basis or original.basis, names, when, by), frame)
@@ -56,9 +56,9 @@ class Held:
     def rewound(self, time: int) -> "Held":
         """The rows at a whole time from issue, and in their state at issue."""
         reading, frame = copy.copy(self.reading), self.frame.with_columns(duration=float(time))
-        if "state" not in reading.when.values():
-            reading.defaults = {n: x for n, x in reading.defaults.items() if n != "state"}
-            frame = frame.drop("state", strict=False)
+        later = {"state", "paid_up"} - {*reading.when.values()}
+        reading.defaults = {n: x for n, x in reading.defaults.items() if n not in later}
+        frame = frame.drop(later, strict=False)
         return replace(Held.of(reading, frame), clock=self.frame["duration"])
 
     def value(self, threads: int, refusal: str) -> Valued:
@@ -78,7 +78,7 @@ def hold(reading: Reading, batch: Batch, valued: Valued, rows: np.ndarray | None
     pick = np.arange(batch.frame.height) if rows is None else rows
     cells = cells_of(reading, batch, lambda s: s if rows is None else s.gather(rows), len(pick))
     series = {name: x for name, x in cells.series.items() if name not in _DATED}
-    series |= {f"#{n}": cells.filled(n) for n in reading.when.values() if n in _UNSETTLED}
+    series |= {KEPT + n: cells.filled(n) for n in reading.when.values() if n in _UNSETTLED}
     series |= {f"#by{k}": cells.filled(name) for k, name in enumerate(reading.by.values())}
     given = cells.number("premium")
     with np.errstate(all="ignore"):

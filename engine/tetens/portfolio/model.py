@@ -63,7 +63,7 @@ def build_model(basis: Resolved) -> m.Model:
         valuation=valuation,
         pricing=pricing,
         has_pricing=basis.pricing is not None,
-        values_future=False,
+        values_future=basis.future_business,
         first_states=state_labels(basis)[1],
     )
 
@@ -83,8 +83,8 @@ def _pricing_fields(basis: Resolved) -> m.Fields:
 
 
 def _assumptions(given: Assumptions, fields: m.Fields, yearly: Yearly) -> m.Assumptions:
-    costs = m.Costs.table(_costs(expenses, yearly) for expenses in [given.expenses])
-    return m.Assumptions(fields, *_curves([given.interest]), costs, *given.stresses)
+    costs = m.Costs.table(_costs(expenses, yearly) for expenses in given.expenses)
+    return m.Assumptions(fields, *_curves(given.interest), costs, *given.stresses)
 
 
 def _curves(entries: Sequence[Interest]) -> tuple[Table[m.Curve], Floats, Floats]:
@@ -115,14 +115,14 @@ def _costs(expenses: Expenses, yearly: Yearly) -> dict[str, float]:
         "renewal_of_sum": renewal.of_sum_assured,
         "renewal_of_premium": renewal.of_premium,
         "inflation": math.log1p(renewal.inflation) if renews else 0.0,
-        "renewals_a_year": 1,
-        "first_renewal": 1,
+        "renewals_a_year": expenses.renewals_a_year if renews else 1,
+        "first_renewal": not (renews and expenses.renews_from_issue),
         "claim": claim.per_policy,
         "claim_of_sum": claim.of_sum_assured,
-        "commission": 0,
-        "commission_years": 0,
-        "surrender": 0.0,
-        "surrender_of_sum": 0.0,
+        "commission": yearly.add(expenses.commission) if expenses.commission else 0,
+        "commission_years": len(expenses.commission),
+        "surrender": expenses.surrender.per_policy,
+        "surrender_of_sum": expenses.surrender.of_sum_assured,
     }
 
 
@@ -137,7 +137,7 @@ def _contracts(
             {
                 "term_use": TERM_USES.index(product.term),
                 "pays": product.pays_annuity,
-                "prepaid": product.pays_annuity and not product.model,
+                "prepaid": product.prepaid,
                 "matures": product.matures,
                 "regular": product.is_regular,
                 "has_states": product.has_states,

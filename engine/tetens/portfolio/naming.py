@@ -72,7 +72,7 @@ _SECOND = {"second_age", "second_birth_date"}
 _DURATIONS = {"duration", "duration_months", "issue_date"}
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=4096, typed=True)  # True, 1 and 1.0 are equal, but are not spelt alike
 def key(text: object) -> str:
     return plain(unicodedata.normalize("NFKC", str(text)))
 

@@ -49,7 +49,7 @@ class Paths:
             cohorts = range(0)
             if entry.improvement:
                 cohorts = range(int(year) - COHORT_AGES[1], int(year) - COHORT_AGES[0] + 2)
-            multiples: tuple[float, ...] = ()
+            multiples = entry.multiple
             records.append(
                 {
                     "shape": SHAPES[entry.fractional],

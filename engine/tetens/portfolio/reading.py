@@ -26,6 +26,7 @@ from tetens.portfolio.schema import COLUMNS, EMPTY, REQUIRED
 from tetens.portfolio.stand_ins import END_DATES, STANDS_FOR, stand_in_warnings
 
 SECOND = "second_"  # before the name of a column that chooses a table
+KEPT = "#"  # before the name of a held column's copy, which goes on choosing a row's entries
 _LABEL = " (as a label)"  # after the name of a column of ours that is not read as that
 PLACE = "state" + _LABEL
 
@@ -101,7 +102,8 @@ class Reading:
         """For a frame of columns under our `names`, with no dates, on another basis."""
         other = object.__new__(Reading)
         other.book, other.basis, other._headers = self.book, basis, list(names)
-        other.sources, other.codes = {name: name for name in names}, self.codes
+        other.sources = {name: name for name in names}
+        other.codes = self.codes | {KEPT + name: x for name, x in self.codes.items()}
         resolved = ("_date", "_months", "instalment_premium")
         other.defaults = {n: x for n, x in self.defaults.items() if not n.endswith(resolved)}
         other.stand_ins = {}
@@ -138,13 +140,13 @@ class Reading:
                 )
             texts.append(labels[int(code)])
         spans = [span for span in condition.ranges if span[0] < span[1]]
-        for word, code in COLUMNS[name].codes.items():
+        for word, code in COLUMNS[name.lstrip(KEPT)].codes.items():
             if word.isdigit() and any(low <= int(word) <= high for low, high in spans):
                 texts.append(labels[int(code)])
         return dataclasses.replace(condition, texts=tuple(dict.fromkeys(texts)))
 
     def labels(self, name: str) -> list[str]:
-        return labels_of(self.basis, name)
+        return labels_of(self.basis, name.lstrip(KEPT))
 
     def code(self, name: str, label: object) -> float:
         """The code of a cell in a coded column, or −∞ if it has none."""
@@ -154,7 +156,7 @@ class Reading:
     def empty(self, name: str) -> float:
         """What an empty cell stands for in a kernel's block."""
         if name not in self.defaults:
-            return COLUMNS[name].default
+            return COLUMNS[name.lstrip(KEPT)].default
         value = self.defaults[name]
         return float(self.labels(name).index(value)) if name in self.codes else value
 
@@ -335,7 +337,6 @@ class Reading:
     def block(self) -> np.ndarray:
         """A kernel's block, with the defaults in it."""
         block = np.zeros((at.FIELDS, at.STRIDE))
-        block[at.RATING_TERM // at.STRIDE] = EMPTY
         for name, column in COLUMNS.items():
             if column.field is not None:
                 block[column.field // at.STRIDE] = self.empty(name)

@@ -12,7 +12,7 @@ import polars as pl
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Resolved
 from tetens.basis.exits import NO_LAPSES
-from tetens.basis.expenses import Cost, Expenses
+from tetens.basis.expenses import NO_EXPENSES, Cost, Expenses
 from tetens.errors import InputError, suggest
 from tetens.io.books import Batch
 from tetens.io.settings import is_number
@@ -24,7 +24,7 @@ from tetens.portfolio.reading import Reading
 EXTRAS = ("fpt_reserve", "zillmer_reserve", "paid_up_sum_assured")
 # Commission on first-year premiums alone, which shows their EPV in `epv_expenses`.
 _MARK = 1 / 1024
-_MARKED = Expenses(first_year=Cost(of_premium=_MARK))
+_MARKED = (Expenses(first_year=Cost(of_premium=_MARK)),)
 
 
 def check_extras(extra: str | Sequence[str], zillmer: float | None) -> tuple[str, ...]:
@@ -114,13 +114,11 @@ class _Runs:
         """On the pricing basis, at a whole time from issue, and in the state at issue."""
         if time not in self._done:
             on = self.basis.priced_on
-            forces = (
-                on.interest.forces[time * on.interest.steps_per_year :] or on.interest.forces[-1:]
+            later = tuple(
+                dataclasses.replace(x, forces=x.forces[time * x.steps_per_year :] or x.forces[-1:])
+                for x in on.interest
             )
-            shifted = dataclasses.replace(
-                on, interest=dataclasses.replace(on.interest, forces=forces)
-            )
-            self._done[time] = self.marked(shifted, time)
+            self._done[time] = self.marked(dataclasses.replace(on, interest=later), time)
         return self._done[time]
 
     def paid_up(self, valued: Valued) -> Valued:
@@ -145,7 +143,7 @@ class _Runs:
         basis: Resolved = dataclasses.replace(
             self.basis,
             valuation=dataclasses.replace(on, expenses=_MARKED),
-            pricing=dataclasses.replace(self.basis.priced_on, expenses=Expenses()),
+            pricing=dataclasses.replace(self.basis.priced_on, expenses=NO_EXPENSES),
         )
         frame = self._frame.with_columns(premium=pl.Series(self._premium))
         held = Held.of(self._reading, frame, basis)

@@ -111,6 +111,7 @@ _ALL = (
     Column("premium_end_date", "date", aliases="premium_cease_date"),
     Column("instalment_premium", "number", unit="an amount",
            aliases="installment_premium modal_premium"),
+    Column("paid_up", "text", at.PAID_UP, 0.0, codes=_YES),
     Column("count", "number", at.COUNT, 1.0,
            aliases="policy_count pol_count number_of_policies no_of_policies num_policies no_pols"),
     Column("premium_frequency", "text", at.PREMIUM_FREQUENCY, 0.0, codes=_FREQUENCY,
@@ -130,6 +131,7 @@ _ALL = (
     Column("extra_force", "rate", at.EXTRA, 0.0, 0, 100, "a force"),
     Column("mortality_multiple", "rate", at.MULTIPLE, 1.0, 0, 1000, "a multiple",
            aliases="mortality_multiplier mort_multiple mort_mult"),
+    Column("rating_term", "number", at.RATING_TERM, EMPTY, 0, 1000, _YEARS),
     Column("interest_rate", "rate", at.INTEREST, EMPTY, _ABOVE_MINUS_ONE, 100, "a rate"),
     Column("joint_type", "text", at.JOINT, 0.0, codes=_JOINT),
     Column("second_age", "number", at.SECOND_AGE, EMPTY, 0, at.OLDEST, "an age",
@@ -145,6 +147,14 @@ _ALL = (
 )
 # fmt: on
 COLUMNS = {column.name: column for column in _ALL}
+
+# The parts of a basis, besides mortality, of which a row takes one entry: the fields that hold its
+# choice for the valuation and for pricing.
+CHOSEN = {
+    "lapse": (at.LAPSE, at.PRICING_LAPSE),
+    "interest": (at.CURVE, at.PRICING_CURVE),
+    "expenses": (at.COSTS, at.PRICING_COSTS),
+}
 
 # In the order of the kernels' result fields.
 AMOUNTS = (

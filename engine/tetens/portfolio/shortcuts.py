@@ -44,7 +44,7 @@ class Shortcuts:
         self._given = basis.valuation, basis.priced_on
         self._sides, self._entries = (model.valuation, model.pricing), len(basis.mortalities)
         keys = [
-            (g.interest, on.costs["inflation"][0])
+            (g.interest[0], on.costs["inflation"][0])
             for g, on in zip(self._given, self._sides, strict=True)
         ]
         self._years = tuple(map(cache(EvenYears), *zip(*keys, strict=True)))

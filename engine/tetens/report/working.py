@@ -8,6 +8,7 @@ import polars as pl
 from tetens.analysis.policy.course import Course
 from tetens.analysis.rows import Rows
 from tetens.basis.basis import Basis
+from tetens.basis.conditions import for_rows
 from tetens.kernels import layout as at
 from tetens.portfolio.schema import AMOUNTS
 from tetens.report.grid import facts, grid, number
@@ -58,13 +59,14 @@ def _columns(rows: Rows) -> Iterator[list[str]]:
         "premium": "gross_premium",
         "maturity_benefit": "last amount",
         "state": "as at issue",
+        "rating_term": "for life",
         "interest_rate": "from the basis",
     }
     for name, _ in reading.describe():
         value, given = cells.filled(name)[0], cells.given.get(name)
         if given is not None and str(given.cast(pl.String)[0] or "").strip():
             source = f"column {reading.used[name]}"
-        elif name in (*_BORN, "duration") and _derived(rows, name):
+        elif name in (*_BORN, "duration", *reading.stand_ins) and _derived(rows, name):
             source = _derived(rows, name)
         else:
             source = "--set or [defaults]" if name in reading.defaults else "default"
@@ -83,6 +85,8 @@ def _derived(rows: Rows, name: str) -> str:
     reading, cells = rows.reading, rows.cells
     if name not in cells.series or cells.series[name][0] is None:
         return ""
+    if name in reading.stand_ins:
+        return f"from {reading.stand_ins[name]}"
     if name in _BORN:
         age_basis = str(reading.basis.age_basis).replace("_", " ")
         return f"from {_BORN[name]} and issue_date, {age_basis}"
@@ -98,6 +102,11 @@ def _reading(rows: Rows) -> Iterator[tuple[str, str]]:
     yield "Table", str(rows.mortality(0))
     if rows.reading.basis.prices_own_lives:
         yield "Priced on", str(rows.mortality(0, pricing=True))
+    for part, heading, field in (("interest", "Curve", at.CURVE), ("expenses", "Costs", at.COSTS)):
+        entries = getattr(rows.reading.basis.valuation, part)
+        if entries[0].when:
+            number = int(rows.field(0, field))
+            yield heading, f"entry {number + 1} of {part}{for_rows(entries[number].when)}"
     yield "Table age", f"{p.age:.10g} at issue, {p.age + p.duration:.10g} at the valuation"
     stated = rows.cells.filled("duration")[0]
     moved = f", the due date nearest to {stated:.10g}" if abs(stated - p.duration) > at.SAME else ""
@@ -109,7 +118,8 @@ def _reading(rows: Rows) -> Iterator[tuple[str, str]]:
         yield "State", course.state
     until = "for life" if p.premium_end == math.inf else f"until time {p.premium_end:.10g}"
     paid = f"a year {until}" if p.premium_end else "once, at issue"
-    yield "Premium", f"{course.charged:,.10g} a policy, {paid}"
+    ceased = "; none left, as it is paid up" * bool(p.paid_up)
+    yield "Premium", f"{course.charged:,.10g} a policy, {paid}{ceased}"
 
 
 def _cashflows(rows: Rows, results: dict[str, float], places: int) -> Iterator[str]:

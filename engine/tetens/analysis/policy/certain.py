@@ -40,7 +40,7 @@ def annuity_certain(
     }
     basis = as_basis(None)
     if isinstance(interest, Basis | str | os.PathLike):
-        curve = as_basis(interest)._resolved.valuation.interest
+        curve = as_basis(interest)._lone_interest("an annuity certain")
         basis = variant(
             basis, valuation=dataclasses.replace(basis._resolved.valuation, interest=curve)
         )

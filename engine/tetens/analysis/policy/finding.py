@@ -5,6 +5,7 @@ import polars as pl
 from tetens.errors import InputError
 from tetens.io.books import Batch, Book
 from tetens.io.books.batch import Origin
+from tetens.portfolio.batches import cells_of
 from tetens.portfolio.reading import Reading
 
 _LISTED = 10
@@ -20,7 +21,7 @@ def find_row(book: Book, reading: Reading, label: str | None, row: int | None) -
             f"{book.name}: has no policy_id column; name one with --column policy_id=THEIRS, "
             "or give --row N alone"
         )
-    found, count, size = list[Batch](), 0, 0
+    found, unwanted, count, size = list[Batch](), list[int](), 0, 0
     for batch in book.batches(reading.kinds, {*reading.used.values()} or None):
         size = batch.first_row + batch.frame.height
         if row is not None and row <= size:
@@ -33,11 +34,17 @@ def find_row(book: Book, reading: Reading, label: str | None, row: int | None) -
             return one
         if row is None and label is not None and header:
             matches = _matches(batch.frame[header], label)
+            if reading.where and matches:
+                wanted = cells_of(reading, batch).wanted()
+                unwanted += [k for k in matches if not wanted[k]]
+                matches = [k for k in matches if wanted[k]]
             found += [_single(batch, index) for index in matches[: _LISTED - len(found)]]
             count += len(matches)
     if row is not None:
         cure = "give a lower --row" if size else "give a book with policies in it"
         raise InputError(f"{book.name}: has {size:,} rows, so no row {row}; {cure}")
+    if unwanted and not found:
+        raise InputError(f"{book.name}: policy_id '{label}' does not fit --where; leave that out")
     if not found:
         raise InputError(
             f"{book.name}: no row has policy_id '{label}'; give it as the file has it, with any "

@@ -12,7 +12,6 @@ from tetens.analysis.keywords import read_keywords, variant
 from tetens.analysis.rows import Rows
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Basis, as_basis
-from tetens.basis.expenses import Expenses
 from tetens.basis.interest import Interest
 from tetens.errors import InputError, suggest
 from tetens.io.books import Batch
@@ -21,7 +20,7 @@ from tetens.portfolio import naming
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import COLUMNS
 
-_RATINGS = ("age_rating", "extra_force", "mortality_multiple")
+_RATINGS = ("age_rating", "extra_force", "mortality_multiple", "rating_term")
 _OWN = ("issue_age", "duration", *_RATINGS)
 _CONTRACT = {naming.key(name): name for name in COLUMNS if name not in _OWN}
 # The least of contracts: the batch checks its age, ratings and table, and needs no later rates.
@@ -56,7 +55,7 @@ class Lifetimes:
         )
         self.basis = variant(
             basis,
-            valuation=Assumptions(Interest("0%", (0.0,)), renamed, Expenses()),
+            valuation=Assumptions((Interest("0%", (0.0,)),), renamed),
             pricing=None,
             products=as_basis(None)._resolved.products,
         )

@@ -48,6 +48,7 @@ def life_table(
     if shape_of({"issue_age": issue_age, "radix": radix, **columns}):
         raise InputError("a life table is for one life; give single values, not arrays")
     radix = float(numbers("radix", radix, 1e-100, 1e100))
+    basis._lone_interest("a life table")
     on = engine_for(basis._resolved).model.valuation
     if issue_age is None:
         lives = Lifetimes(_ultimate(basis), columns)
@@ -93,6 +94,7 @@ def _ultimate(basis: Basis) -> Basis:
                 "issue_age chooses the basis's table; give issue_age=… "
                 "(--set issue_age=… on the command line)"
             )
+        entry = dataclasses.replace(entry, multiple=entry.multiple[-1:])
         if not isinstance(table := entry.source, RateTable) or not table.ultimate:
             return entry
         return dataclasses.replace(

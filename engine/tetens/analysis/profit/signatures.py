@@ -84,7 +84,7 @@ class Tester:
         basis, on = self._basis, self._basis.experience
         if basis.discount_rate is not None:
             on = replace(
-                on, interest=Interest("the discount rate", (math.log1p(basis.discount_rate),))
+                on, interest=(Interest("the discount rate", (math.log1p(basis.discount_rate),)),)
             )
         own_rate = basis.earns_own_rate and basis.discount_rate is None
         return self._valued(self._held(on, own_rate, self._ones)).amounts["premium_annuity"]

@@ -37,7 +37,7 @@ def test_the_header_or_the_option_gives_the_kind(read):
 def test_a_gap_between_maturities_has_one_forward_rate(tmp_path):
     path, spot = tmp_path / "curve.csv", (1.02**2 * 1.05**3) ** 0.2 - 1
     path.write_text(f"maturity,spot\n2,0.02\n5,{spot}\n", encoding="utf-8")
-    interest = Basis(interest={"file": path}, mortality="sult")._resolved.valuation.interest
+    interest = Basis(interest={"file": path}, mortality="sult")._resolved.valuation.interest[0]
     assert interest.steps_per_year == 1
     assert [math.expm1(force) for force in interest.forces] == pytest.approx([0.02, 0.02, 0.05])
 

@@ -10,7 +10,7 @@ from tetens.portfolio.record import _plain
 
 
 def interest(**keys):
-    return Basis(interest=keys, mortality="sult")._resolved.valuation.interest
+    return Basis(interest=keys, mortality="sult")._resolved.valuation.interest[0]
 
 
 def test_monthly_spot_rates_are_annual_effective():
@@ -42,7 +42,7 @@ def test_a_shift_raises_each_month_s_forward_rate():
         mortality="sult",
         scenarios={"up": {"interest_shift": 0.01}, "yearly": {"interest": curve}},
     )
-    shifted = basis._scenarios[0].assumptions.interest
+    shifted = basis._scenarios[0].assumptions.interest[0]
     assert [math.expm1(force) for force in shifted.forces] == pytest.approx([0.04, 0.05])
     assert shifted.steps_per_year == 12
     assert basis._rival_interest == ("[scenarios.yearly]",)

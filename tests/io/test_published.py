@@ -132,10 +132,10 @@ def test_a_stored_curve_of_part_years_has_its_discount_factors(case, stored):
     basis, book = stored(case)._resolved, (case / "book.csv").read_text(encoding="utf-8")
     lives = basis.valuation.mortality[0].source
     found = {
-        "epv_benefits": summed(book, lives, basis.valuation.interest)[0],
-        "net_premium": summed(book, lives, basis.priced_on.interest)[1],
+        "epv_benefits": summed(book, lives, basis.valuation.interest[0])[0],
+        "net_premium": summed(book, lives, basis.priced_on.interest[0])[1],
     }
-    assert basis.valuation.interest.steps_per_year == 12
+    assert basis.valuation.interest[0].steps_per_year == 12
     assert {name: found[name] for name in expected(case)} == pytest.approx(expected(case), rel=1e-8)
 
 
@@ -489,7 +489,7 @@ PRICES = {
 
 
 def assert_prices(basis, compounding):
-    interest, price = basis._resolved.valuation.interest, PRICES[compounding]
+    interest, price = basis._resolved.valuation.interest[0], PRICES[compounding]
     one, two = price(0.045, 1), price(0.05, 2)
     found = [discount(interest, t) for t in (1, 1.5 if interest.steps_per_year > 1 else 1, 2, 3)]
     half = math.sqrt(one * two) if interest.steps_per_year > 1 else one
@@ -502,7 +502,7 @@ def test_each_layout_gives_the_same_curve(curve, layout):
     basis, compounding = curve(text, **keys), keys.get("compounding", "annual")
     assert_prices(basis, compounding)
     assert basis._warnings == ()
-    interest = basis._resolved.valuation.interest
+    interest = basis._resolved.valuation.interest[0]
     assert interest.steps_per_year == (1 if text == FED else 12)
     assert text == FED or discount(interest, 0.25) == pytest.approx(PRICES[compounding](0.04, 0.25))
 
@@ -568,12 +568,12 @@ def test_a_doubtful_curve_is_warned_of(curve, text, keys, warning):
 
 def test_a_title_can_vouch_for_the_treasury_s_headers(curve):
     basis = curve("Zero-coupon rates\n" + TREASURY.format(""), **PERCENT)
-    assert basis._resolved.valuation.interest.forces == (math.log1p(0.04),)
+    assert basis._resolved.valuation.interest[0].forces == (math.log1p(0.04),)
 
 
 def test_rounded_years_are_whole_months(curve):
     basis = curve("years,forward\n0.08,0.01\n0.1667,0.02\n0.5,0.03\n1,0.04\n")
-    rates = [math.expm1(force) for force in basis._resolved.valuation.interest.forces]
+    rates = [math.expm1(force) for force in basis._resolved.valuation.interest[0].forces]
     assert rates == pytest.approx([0.01, 0.02, 0.03, 0.03, 0.03, 0.03, 0.04])
 
 

@@ -63,7 +63,7 @@ def test_a_column_in_months_is_not_offered_as_years(three):
     ("frequency", "parts"), [("monthly", 12), ("quarterly", 4), ("annual", 12)]
 )
 def test_an_instalment_given_as_the_premium(three, frequency, parts):
-    book = pl.concat([three(premium_frequency=[frequency] * 3)] * 1000)
+    book = pl.concat([three(policy_id=None, premium_frequency=[frequency] * 3)] * 1000)
     yearly = tetens.value(book).policies["gross_premium"]
     assert said(book.with_columns(premium=yearly)) == ""
     assert said(book.with_columns(premium=yearly / parts)).startswith("3,000 rows with a premium")

@@ -106,7 +106,7 @@ def test_products_named_in_digits(three):
         ("monthly_premium", "premium"),
         ("lives", "count"),
         ("term_months", "term"),
-        ("expiry_date", "term"),
+        ("expiry_date", "maturity_date"),
     ],
 )
 def test_a_look_alike_column_is_warned_of(three, header, ours):

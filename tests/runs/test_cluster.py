@@ -209,3 +209,24 @@ def test_a_script_without_a_guard_is_told_of_it(book, tmp_path):
     run = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
     assert 'if __name__ == "__main__":' in run.stderr.splitlines()[-1]
     assert run.stderr.count("Traceback") == 1, run.stderr
+
+
+def test_an_offices_run_is_the_same_on_a_cluster(client, book):
+    (book / "copy.parquet").write_bytes((book / "05.parquet").read_bytes())
+    basis = tetens.Basis(
+        interest=[
+            {"when": {"product": "term"}, "spot": [0.01, 0.02], "period": "month"},
+            {"rate": 0.03},
+        ],
+        mortality={"table": "sult", "multiple": [0.7, 0.9]},
+        expenses=[{"when": {"issue_age": {"max": 40}}, "commission": [0.5, 0.02]}, {}],
+        lapse={"rates": [0.1], "frequency": "monthly"},
+    )
+    options = {"by": "product", "where": {"duration": 3}, "valuation_date": "2026-12-31"}
+    here, there = (tetens.value(book, basis, scheduler=x, **options) for x in (None, client))
+    assert_frame_equal(there.summary, here.summary, rel_tol=1e-12)
+    assert_frame_equal(there.policies, here.policies)
+    copies = pl.read_parquet(book / "copy.parquet").filter(duration=3).height
+    assert there.warnings == here.warnings
+    assert f"{copies} rows with the policy_id" in "".join(there.warnings)
+    assert there.summary["rows_excluded"][-1] == (FILES + 1) * ROWS - there.policies.height > 0

@@ -39,8 +39,8 @@ FIELDS = 86
 ) = range(0, FIELDS * STRIDE, STRIDE)  # fmt: skip
 RESULTS = 8
 TOTALS = 14
-IN_FORCE_ROWS, ENDED_ROWS, REFUSED_ROWS = range(TOTALS, TOTALS + 3)
-TOTALS_WIDTH = TOTALS + 3
+IN_FORCE_ROWS, ENDED_ROWS, REFUSED_ROWS, EXCLUDED_ROWS = range(TOTALS, TOTALS + 4)
+TOTALS_WIDTH = TOTALS + 4
 # EXPOSED is the variance times the most that one death may change the loss by. That is taken as the
 # sum assured, or this many years of an annuity.
 ANNUITY_YEARS = 5.0
@@ -63,6 +63,7 @@ IN_PRICING = 16
     HALF_A_COUPLE, MODEL_ON_TWO, IDLE_SHARE, NO_SUCH_STATE, NO_SECOND_TABLE, SECOND_OUTSIDE,
     NO_RATES, RATES_SHORT, STATE_EMPTIED, OVER_ONE, PART_YEAR, NO_GUARANTEE, PAID_BY_PATH,
 ) = range(40, 53)  # fmt: skip
+EXCLUDED = 63  # by the run's `where`, so that no kernel saw it
 BAD_CELL = 64
 
 # Things to warn of. Each has eight bits of the NOTES field, so one sum counts them all in a block.

@@ -26,7 +26,7 @@ class Expected:
         self._memo = np.full((8191, 4), np.nan)
         self._improves = any(entry.improvement for entry in self._entries)
         selects = self._model.mortalities["selects"][: len(self._entries)].any()
-        by_year = selects or any(len(entry.multiple) > 1 for entry in self._entries)
+        by_year = bool(selects) or any(len(entry.multiple) > 1 for entry in self._entries)
         census.check_expected(self._improves, by_year or "issue_age" in census.when)
 
     def add(self, records: Rows, spells: np.ndarray, out: np.ndarray) -> None:

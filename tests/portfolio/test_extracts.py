@@ -133,6 +133,7 @@ def test_a_premium_of_nothing_names_paid_up(three):
 
 def test_where_values_only_the_rows_that_fit(three):
     book = three(status=["Active", "lapsed", " ACTIVE"], issue_age=[30, -5, 50], fund=[*"ABB"])
+    book = book.with_columns(benefit_growth=pl.Series([0, 5, 0]))
     result = tetens.value(book, DATED, "fund", where={"status": "active"}, zillmer=0.01)
     alone = tetens.value(book[[0, 2]], DATED, "fund", zillmer=0.01)
     assert result.policies.equals(alone.policies)
@@ -140,7 +141,7 @@ def test_where_values_only_the_rows_that_fit(three):
     counts = ["rows", "rows_excluded"]
     assert result.summary.drop(counts).equals(alone.summary.drop(counts))
     assert result.record["rows"]["excluded"] == 1
-    assert "status" not in "".join(result.warnings)
+    assert result.warnings == [text for text in alone.warnings if "status" not in text]
 
 
 @pytest.mark.parametrize(

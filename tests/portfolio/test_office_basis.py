@@ -1,5 +1,6 @@
 """A basis as an office writes it, held to the slow reference."""
 
+import contextlib
 import json
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import reference
 import tetens
+from reference import generate
 
 TABLE = {"qx": [min(4e-4 * 1.095**k, 1) for k in range(90)], "first_age": 20}
 PLAIN = {"interest": 0.04, "mortality": TABLE}
@@ -127,6 +129,31 @@ def test_future_business(checked, basis):
     assert (total["policies"], total["sum_assured"], total["rows_valued"]) == (1, 50_000, len(ROWS))
     assert total["epv_benefits"] == pytest.approx(result.policies["epv_benefits"].sum())
     assert checked(FUTURE, basis).summary["rows_valued"][-1] == 1
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:reference")
+@pytest.mark.parametrize("style", generate.STYLES)
+@pytest.mark.parametrize("seed", [0, 2, 6, 10, 29])
+def test_all_together_on_any_product_and_table(seed, style, tmp_path, checked):
+    rng = np.random.default_rng([15, seed, generate.STYLES.index(style)])
+    basis = generate.random_basis(rng, tmp_path)
+    basis["expenses"] = [OFFICE["expenses"][0] | {"when": {"issue_age": {"max": 45}}}, {}]
+    basis["interest"] = [
+        {"when": {"issue_age": {"min": 35}}, **MONTHLY, "period": "month"},
+        {"rate": 0.05},
+    ]
+    basis["lapse"] = generate.random_lapse(rng) if seed % 2 else OFFICE["lapse"]
+    entries = basis["mortality"] if isinstance(basis["mortality"], list) else [basis["mortality"]]
+    basis["mortality"] = [entry | {"multiple": [0.6, 1.0, 0.9]} for entry in entries]
+    rows = []
+    for row in generate.random_rows(rng, basis, 12, style):
+        cells = {"rating_term": rng.choice([0, 1, 2.6, 30]), "claim_timing": "start_of_month"}
+        cells |= {"paid_up": "yes", "duration": -rng.choice([0.25, 1.37])}
+        changed = row | {name: x for name, x in cells.items() if rng.random() < 0.35}
+        with contextlib.suppress(reference.Refused):
+            rows += [changed] * generate.is_sound(reference.valuation.Policy(changed, basis))
+    assert len(rows) >= 8
+    checked(rows, basis, future_business=True)
 
 
 @pytest.mark.parametrize("kind", ["joint", "last_survivor"])

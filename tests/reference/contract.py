@@ -121,7 +121,7 @@ class Contract:
         self.duration = self.snapped(number("duration", number("duration_months") / 12))
         self.in_force = bool(0 <= self.duration <= self.end + SAME)
         self.paid_up = cell(row, "paid_up") in ("yes", True)
-        self.paying_until, self.pays_single = self.premium_end, True
+        self.paying_until, self.has_ceased = self.premium_end, False
 
     def as_it_stands(self):
         """The contract for the valuation: a paid-up one has paid what was due before now."""
@@ -129,7 +129,7 @@ class Contract:
             return self
         now = copy.copy(self)
         now.paying_until = min(self.premium_end, max(self.duration, 0))
-        now.pays_single = self.duration > 0
+        now.has_ceased = True
         return now
 
     def snapped(self, duration):
@@ -158,7 +158,7 @@ class Contract:
         if self.continuous_premiums:
             return np.zeros(0), np.zeros(0), np.zeros(0)
         if self.premium_end == 0:
-            due, length = np.zeros(1), np.ones(1) * self.pays_single
+            due, length = np.zeros(1), np.ones(1)
         else:
             due = dates(0, min(self.paying_until, stop), self.premium_frequency)
             length = np.minimum(1 / self.premium_frequency, self.premium_end - due)
@@ -168,6 +168,8 @@ class Contract:
         """Every date before stop on which a payment falls due or an amount changes."""
         found = [dates(0, stop, self.claim_frequency or 1) if self.deaths else dates(0, stop, 1)]
         found += [dates(self.deferral, stop, 1), [self.premium_end], self.instalments(stop)[0]]
+        if self.paid_up:  # the end of the last period that was paid for
+            found.append(np.add(*self.instalments(stop)[:2]))
         found += [[leg.end] for leg in self.survivals]
         for leg in self.deaths + self.annuities:
             until = min(leg.end, stop)

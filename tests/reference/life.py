@@ -44,7 +44,7 @@ class Life:
             }
             life = SteadyLife(spec, {**row, **ratings}, duration, valuation_date, folder)
             self.spells.append((start, stop, life))
-            if life.end < stop:
+            if life.end < stop + SAME:
                 break
         self.age, self.law, self.end, self.limit = life.age, life.law, life.end, life.limit
         self.extra, self.born = life.extra, life.born

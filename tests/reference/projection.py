@@ -140,7 +140,7 @@ class Projection:
 
     def premiums(self):
         due, _, amount = self.contract.instalments(self.stop)
-        to_come = due > self.now - SAME
+        to_come = (due > self.now - SAME) & (not self.contract.has_ceased)
         due, amount = due[to_come], amount[to_come]
         yield Payments("premiums", due, amount, due)
         yield Payments("commission", due, amount * self.commission(due), due)
@@ -232,10 +232,12 @@ class Projection:
         if c.continuous_premiums or c.premium_end == 0:
             return 0
         due, length, amount = c.instalments(self.stop)
+        if not len(due):
+            return 0
         last = np.searchsorted(due, inside) - 1
         left = certain(due[last] + length[last] - t, leg.interest_force)
         refund = amount[last] * left / certain(length[last], leg.interest_force)
-        return np.where(inside < c.premium_end, refund, 0)
+        return np.where(inside < due[-1] + length[-1], refund, 0)
 
     def death_claims(self):
         """Accounts, dates of payment and amounts, for a death at each node."""

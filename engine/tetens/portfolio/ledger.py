@@ -73,7 +73,8 @@ class Processed:
 def process(request: Request, batch: Batch) -> Processed:
     reading, rows = request.reading, batch.frame.height
     valued = value_batch(reading, batch, request.threads)
-    ledger = Ledger(valued.totals, Faults(), count_percentages(reading, batch.frame))
+    wanted = batch.frame.filter(valued.states != at.EXCLUDED) if reading.where else batch.frame
+    ledger = Ledger(valued.totals, Faults(), count_percentages(reading, wanted))
     ledger.doubts = count_doubts(reading, batch, valued)
     some_left_out = bool(reading.where or valued.totals.counters[at.REFUSED])
     kept = valued.states <= at.NOT_IN_FORCE if some_left_out else None

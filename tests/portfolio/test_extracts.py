@@ -72,6 +72,8 @@ def test_a_column_that_is_named_fills_the_older_ones_empty_cells(three):
     book = three(term=[9, None, None], issue_date=ISSUED, ends=ENDS)
     expected = amounts(three(term=[9, *TERMS[1:]], issue_date=ISSUED))
     assert amounts(book, columns={"maturity_date": "ends"}) == expected
+    with pytest.raises(tetens.InputError, match='or give --column maturity_date="Maturity Date"'):
+        amounts(book.rename({"ends": "Maturity Date"}))
 
 
 def test_an_end_date_that_cannot_be_used_is_warned_of(three):

@@ -119,7 +119,13 @@ def test_parquet_holds_the_run_record(tmp_path):
     record = json.loads(pq.read_metadata(out).metadata[b"tetens"])
     assert record == result.record
     assert (record["format_version"], record["tetens_version"]) == (1, tetens.__version__)
-    assert record["rows"] == {"in": 300, "valued": 292, "not_in_force": 6, "rejected": 2}
+    assert record["rows"] == {
+        "in": 300,
+        "valued": 292,
+        "not_in_force": 6,
+        "rejected": 2,
+        "excluded": 0,
+    }
     assert pq.read_metadata(out).num_rows == 298
     inputs = [*record["inputs"]["policies"], *record["inputs"]["basis"]]
     files = [book, data / "basis.toml", data / "male.csv", data / "female.csv"]

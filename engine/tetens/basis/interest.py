@@ -52,7 +52,7 @@ def read_interest(section: Section) -> Interest:
         steps = 12 if any(months % 12 for months in curve.rates) else 1
         forces = _forces(curve, 12 // steps)
         years, months = divmod(max(curve.rates), 12)
-        span = f"{12 * years + months} months" if months else f"{years} years"
+        span = f"{12 * years + months} months" if months else f"{years} year" + "s" * (years > 1)
         name = f"{curve.kind} curve of {span}{source}"
     if not all(_LOWEST <= force <= _HIGHEST for force in forces):
         raise section.error("gives a year's rate outside −90% to 10,000%; write 4% as 0.04", key)

@@ -219,6 +219,9 @@ def _problems(cells: Cells, state: int) -> Iterator[Problem]:
         dated = ~_is_filled(cells, "term")
         yield ~dated, *_CONTRACT_FAULTS[state]
         yield dated, ("term", "deferral"), f"{_EACH_DATE}, with the maturity {_MATURES}"
+    elif state == at.NO_TERM and (header := cells.reading.passing.get("maturity_date")):
+        names, problem = _CONTRACT_FAULTS[state]
+        yield every, names, f'{problem}, or give --column maturity_date="{header}"'
     elif state in _CONTRACT_FAULTS:
         yield every, *_CONTRACT_FAULTS[state]
     elif state in _NO_ENTRY:

@@ -74,7 +74,8 @@ class Reading:
         self.defaults = {name: self._read_default(name, value) for name, value in given.items()}
         # Each column that the kernels read, and what the book has in place of it.
         self.stand_ins = {ours: name for name, ours in STANDS_FOR.items() if self._gives(name)}
-        self._passing = {
+        # The headers of those that the book has, but that are not read.
+        self.passing = {
             name: header
             for header in matcher.unread
             for name in STANDS_FOR
@@ -106,7 +107,7 @@ class Reading:
         other.codes = self.codes | {KEPT + name: x for name, x in self.codes.items()}
         resolved = ("_date", "_months", "instalment_premium")
         other.defaults = {n: x for n, x in self.defaults.items() if not n.endswith(resolved)}
-        other.stand_ins = {}
+        other.stand_ins, other.passing = {}, {}
         other.by, other.when = {name: name for name in by}, when
         return other
 
@@ -274,7 +275,7 @@ class Reading:
         if unread and (header := naming.find(name, self._headers, self.book)):
             self.sources[PLACE] = header
             return PLACE
-        for ours, header in self._passing.items():
+        for ours, header in self.passing.items():
             if naming.key(ours) == naming.key(name):
                 self.sources[ours + _LABEL] = header
                 return ours + _LABEL
@@ -372,8 +373,8 @@ class Reading:
             for name, header in self.used.items()
             if (doubt := naming.unit_doubt(name, header))
         ]
-        unused = [header for header in unused if header not in self._passing.values()]
-        doubts += stand_in_warnings(self._passing, self.sources, self.defaults)
+        unused = [header for header in unused if header not in self.passing.values()]
+        doubts += stand_in_warnings(self.passing, self.sources, self.defaults)
         return doubts + naming.unused_warnings(unused, [*self.sources, *self.defaults])
 
 

@@ -37,7 +37,7 @@ _WIDEST_LABEL = 30  # beside its numbers; a longer one goes above them
 
 _KEY = (
     "The premium sums add level and single premiums together. The loss mean is the gross premium "
-    "reserve."
+    "reserve, and is loss_mean in the files."
 )
 
 

@@ -19,7 +19,7 @@ from tetens.portfolio.dates import age_on, calendar_years, years_between
 from tetens.portfolio.distinct import distinct
 from tetens.portfolio.model import calendar_year
 from tetens.portfolio.reading import SECOND, Reading
-from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.schema import CHOSEN, COLUMNS
 
 _NUMBERS: dict[object, int] = {
     pl.Float64: at.F8, pl.Int64: at.I8, pl.Int32: at.I4, pl.UInt8: at.U1, pl.Float32: at.F4,
@@ -73,6 +73,32 @@ class Cells:
             if dated:
                 exact = self._years(born, self.filled("issue_date"), "issue_date")
                 self.series[name] = self._first_given(name, age_on(reading.basis.age_basis, exact))
+        if "term" in reading.stand_ins:
+            # Below 0 and not NaN, so that a product with no use for a term ignores a bad date.
+            term = self._until("maturity_date") - pl.Series(self.number("deferral"))
+            self.series["term"] = self._first_given("term", term.fill_nan(-1))
+        if "premium_term" in reading.stand_ins:
+            years = self._until("premium_end_date")
+            self.series["premium_term"] = self._first_given("premium_term", years)
+        if "premium" in reading.stand_ins:
+            self.series["premium"] = self._first_given("premium", self._yearly_premium())
+
+    def _until(self, name: str) -> pl.Series:
+        """The years from issue to a date: null where that is empty, and NaN without an issue."""
+        end = self.filled(name)
+        years = self._years("issue_date", end).fill_null(math.nan)
+        return self._spoilt(name, years.set(end.is_null(), None))
+
+    def _yearly_premium(self) -> pl.Series:
+        """NaN for continuous premiums, which have no instalments."""
+        products = self.reading.basis.products
+        prepaid = np.isin(self.coded("product"), [k for k, x in enumerate(products) if x.prepaid])
+        years = self.number("premium_term")
+        single = np.where(np.isnan(years), prepaid & (self.number("deferral") == 0), years == 0)
+        codes = np.maximum(self.coded("premium_frequency"), 0).astype(np.intp)
+        times = np.array([m or math.nan for m in at.FREQUENCIES])[codes]
+        instalment = self.filled("instalment_premium").cast(pl.Float64)
+        return instalment * pl.Series(np.where(single, 1.0, times))
 
     def _spoilt(self, name: str, series: pl.Series, by: str = "") -> pl.Series:
         """NaN in the cells that could not be read, so that no default hides them."""
@@ -163,13 +189,11 @@ class Cells:
     def _choices(self) -> Iterator[tuple[float, ...]]:
         """The records of the entries that the rows' `when` chooses."""
         basis, rules = self.reading.basis, (0, _ANY, 0)
-        sides = [(basis.valuation, 0, at.MORTALITY, at.SECOND_MORTALITY, at.LAPSE, at.CHOICES)]
+        sides = [(basis.valuation, 0, at.MORTALITY, at.SECOND_MORTALITY, at.CHOICES)]
         if basis.pricing:
-            fields = (at.PRICING_MORTALITY, at.SECOND_PRICING_MORTALITY, at.PRICING_LAPSE)
-            sides.append(
-                (basis.pricing, len(basis.valuation.mortality), *fields, at.PRICING_CHOICES)
-            )
-        for on, first, mortality, second, lapse, choices in sides:
+            fields = (at.PRICING_MORTALITY, at.SECOND_PRICING_MORTALITY, at.PRICING_CHOICES)
+            sides.append((basis.pricing, len(basis.valuation.mortality), *fields))
+        for side, (on, first, mortality, second, choices) in enumerate(sides):
             whens = [entry.when for entry in on.mortality]
             if whens[0] and (basis.prices_own_lives or not first):
                 codes, chosen = self.choose(whens)
@@ -179,8 +203,9 @@ class Cells:
                     codes, chosen = self.choose(whens, SECOND)
                     chosen = [max(k + first, -1) for k in chosen]
                     yield self._coded(second, codes, chosen, -1, _ANY, _ANY)
-            if on.lapse[0].when and (basis.prices_own_lapses or not first):
-                yield self._coded(lapse, *self.choose([rate.when for rate in on.lapse]), *rules)
+            for part, own in CHOSEN.items():
+                if (whens := [entry.when for entry in getattr(on, part)])[0]:
+                    yield self._coded(own[side], *self.choose(whens), *rules)
             if on.choice_places:
                 digits = np.zeros(self.rows)
                 for each, place in on.choice_places.items():
@@ -225,6 +250,25 @@ class Cells:
         reading = self.reading
         whens = [tuple(map(reading.spelt_condition, when)) for when in whens]
         names = {c.column: reading.when[life + c.column] for when in whens for c in when}
+        return self._choose(whens, names)
+
+    def wanted(self) -> np.ndarray:
+        """Whether each row fits `where`. One with an unreadable number stays, to be refused."""
+        wanted = np.ones(self.rows, bool)
+        for condition in self.reading.where:
+            name = condition.column
+            codes, chosen = self._choose([(condition,)], {name: name})
+            fits = (np.array(chosen) == 0)[codes]
+            cells = self.series.get(name) if name in COLUMNS and COLUMNS[name].field else None
+            if cells is not None and cells.dtype.is_float():
+                fits |= cells.is_nan().fill_null(False).to_numpy()
+            wanted &= fits
+        return wanted
+
+    def _choose(
+        self, whens: Sequence[When], names: Mapping[str, str]
+    ) -> tuple[np.ndarray, list[float]]:
+        reading = self.reading
         return choose(
             whens,
             {column: self.filled(name) for column, name in names.items()},

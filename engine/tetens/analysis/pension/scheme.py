@@ -47,7 +47,13 @@ class Scheme:
 
     def __init__(self, basis: Basis, plan: Plan) -> None:
         self._basis, self._plan, self._lives = basis, plan, basis._resolved.valuation.mortality
+        basis._lone_interest("a pension plan")
         for life in self._lives:
+            if len(life.multiple) > 1:
+                raise InputError(
+                    f"{basis.name}: {life.name} has a multiple by policy year, and members have "
+                    "no date of issue; give one number"
+                )
             if isinstance(life.source, RateTable) and life.source.select:
                 raise InputError(
                     f"{basis.name}: {life.name} is a select table, and members have no date of "

@@ -330,8 +330,7 @@ def test_zeros_on_single_lives():
     result = run([ONE | zeros | {"second_mortality_multiple": 0}, TWO])
     agree(result, [ONE, TWO])
     assert not said(result, "second")
-    with pytest.raises(tetens.InputError, match=r"second_age = 0.*empty, not 0"):
-        run([ONE | {"second_age": 0}, TWO])
+    agree(run([ONE | {"second_age": 0}, TWO]), [ONE, TWO])
     filled = run([ONE | {"second_age": 0}, TWO], defaults={"joint_type": "joint"})
     assert said(filled, "1 row on two lives with a second_age of 0")
 

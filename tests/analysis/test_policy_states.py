@@ -180,8 +180,9 @@ def test_refusals():
     policy = Policy(basis, second_age=50, joint_type="joint", **ENDOWMENT)
     with pytest.raises(InputError, match="has states"):
         policy.loss_distribution()
-    with pytest.raises(InputError, match="whole number of years"):
-        policy.reserves(1.5)
+    with pytest.raises(InputError, match="after the end"):
+        policy.reserves(99)
+    assert policy.reserves(1.5)["time"].to_list() == [1.5]
     ended = Policy(state="dead", **ENDOWMENT)
     assert (ended.in_force, ended.reserves().height, ended.cashflows().height) == (False, 0, 0)
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from polars.testing import assert_frame_equal
 
 import tetens
-from tetens.analysis.profit import signatures
+from tetens.bench import office
 from tetens.bench.books import BOOKS
 from tetens.cli import main
 from tetens.io.books import open_book
@@ -189,17 +189,46 @@ def real_book(rows=120):
     return BOOKS["real"].policies(rows).with_columns(duration=duration)
 
 
-@pytest.mark.parametrize("reserves", RESERVES, ids=str)
-def test_the_fast_route_equals_the_walk(reserves, monkeypatch):
-    book, basis = real_book(), basis_of(reserves=reserves)
-    fast = tetens.profit(book, basis, vectors=True)
-    monkeypatch.setattr(signatures, "test_regular", lambda *_: None)
-    walked = tetens.profit(book, basis, vectors=True)
-    assert_frame_equal(fast.policies, walked.policies, rel_tol=1e-7, abs_tol=1e-6)
-    likely = pl.col("in_force_probability") > 1e-4
-    assert_frame_equal(
-        fast.vectors.filter(likely), walked.vectors.filter(likely), rel_tol=1e-7, abs_tol=1e-4
+@pytest.mark.parametrize("name", office.LINES)
+def test_an_office_s_profit_reconciles_with_its_valuation(name):
+    """The NPV at the rates earned is the opening reserve less the expected loss."""
+    book, basis = office.line(name, 40)
+    found = tetens.profit(book.filter(pl.col("duration") > 0), basis).policies
+    size = (found["epv_benefits"] + found["pv_premiums"]).to_numpy()
+    assert_allclose(
+        found["npv"] / size, (found["net_reserve"] - found["loss_mean"]) / size, 0, 1e-7
     )
+    assert_allclose(found["pv_premiums"], found["premium"] * found["premium_annuity"], 1e-9)
+
+
+def test_a_year_with_no_profit_keeps_its_time():
+    policy = {"product": "endowment", "issue_age": 45, "term": 20, "duration": 5.95}
+    policy |= {"sum_assured": 1e5, "premium": 4000}
+    found = one(tetens.Basis(interest=0.03, mortality="sult"), policy)
+    assert found.signature["signature"][1] == 0
+    assert_allclose(found.signature["time"][:3], [0, 0.05, 1.05])
+    assert_allclose(found.signature["time"], found.vectors["time"])
+
+
+def test_full_preliminary_term_reserves():
+    """From the first anniversary, they are the net reserves of a policy that is issued then."""
+    basis = tetens.Basis(**assumptions(*ASSUMED))
+    later = tetens.Policy(basis, **POLICY | {"issue_age": 51, "term": 7}).reserves()["net_reserve"]
+    found = one(basis_of(reserves="fpt")).vectors
+    assert_allclose(found["reserve"][:-1], [0, *later[:-1]], atol=1e-7)
+    listed = [0, *(later / 1e4).clip(0)]
+    assert_allclose(
+        found["signature"], one(basis_of(reserves=listed)).vectors["signature"], 0, 1e-6
+    )
+
+
+@pytest.mark.parametrize("duration", [0.0, 0.4, 1.0, 3.3])
+def test_the_opening_preliminary_term_reserve_is_the_valuation_s(duration):
+    book, basis = varied(0.04, reserves="fpt")
+    options = {"defaults": {"duration": duration}}
+    found = tetens.profit(book, basis, vectors=True, **options).vectors.filter(year=0)
+    valued = tetens.value(book, basis, extra="fpt_reserve", **options).policies
+    assert_allclose(found["reserve"], valued["fpt_reserve"], atol=1e-4)
 
 
 def varied(interest, **profit):
@@ -247,7 +276,6 @@ def varied(interest, **profit):
 @pytest.mark.parametrize("reserves", RESERVES, ids=str)
 def test_at_equal_rates_the_npv_is_minus_the_loss(reserves, interest):
     book, basis = varied(interest, reserves=reserves, reserving={"interest": 0.02})
-    book = book if reserves in ("net", "gross", "none") else book.head(-2)
     found = tetens.profit(book, basis).policies
     assert_allclose(found["npv"], -found["loss_mean"], atol=1e-5)
 
@@ -453,15 +481,69 @@ def test_errors(profit, options, message):
         one(basis_of(**profit), **options)
 
 
-def test_several_states_need_one_set_of_exits():
-    book, basis = varied(0.04, experience={"mortality": "ilt"})
-    with pytest.raises(tetens.InputError, match=r"row 14: .* several states"):
-        tetens.profit(book, basis)
+@pytest.mark.parametrize("reserves", ["net", "gross"])
+def test_each_state_has_its_own_reserve(reserves):
+    """A yearly chain, worked by hand: a premium of 30 while well, and 100 a year while ill."""
+    assumed = np.array([[0.9, 0.08, 0.02], [0.1, 0.7, 0.2], [0, 0, 1]])
+    actual = np.array([[0.85, 0.14, 0.01], [0.3, 0.6, 0.1], [0, 0, 1]])
+
+    def models(matrix):
+        return {"care": {"states": ["well", "ill", "dead"], "matrix": matrix.tolist()}}
+
+    def values(outgo):
+        by_year = [np.zeros(3)]
+        for _ in range(6):
+            by_year.insert(0, outgo + assumed @ by_year[0] / 1.03)
+        return np.array(by_year)
+
+    basis = tetens.Basis(
+        interest=0.03,
+        mortality="sult",
+        models=models(assumed),
+        products={"care": {"model": "care", "legs": [{"on": "annuity", "in": "ill"}]}},
+        profit={"reserves": reserves, "experience": {"interest": 0.05, "models": models(actual)}},
+    )
+    well, ill = np.eye(3)[:2]
+    premium = 30 if reserves == "gross" else values(100 * ill)[0, 0] / values(well)[0, 0]
+    held, chances, expected = values(100 * ill - premium * well), ill, [0.0]
+    for year in range(2, 6):
+        profits = (held[year] + 30 * well - 100 * ill) * 1.05 - actual @ held[year + 1]
+        expected.append(chances @ profits)
+        chances = chances @ actual
+    policy = {"product": "care", "issue_age": 60, "term": 6, "sum_assured": 100, "premium": 30}
+    found = one(basis, policy | {"duration": 2, "state": "ill"})
+    assert_allclose(found.vectors["signature"], expected, atol=1e-9)
+
+
+def test_a_last_survivor_s_profit_is_that_of_its_parts():
+    """Whatever the experience, it is two single annuities less the joint one."""
+    basis = tetens.Basis(
+        interest=0.03, mortality="sult", profit={"experience": {"mortality": "ilt"}}
+    )
+    row = {"product": "annuity", "issue_age": 70, "sum_assured": 100, "term": 15, "duration": 2.4}
+    row |= {"premium": 0, "annuity_frequency": "monthly"}
+    last, joint, first, second = (
+        one(basis, row | own).vectors["signature"]
+        for own in (
+            {"second_age": 64, "joint_type": "last_survivor"},
+            {"second_age": 64, "joint_type": "joint"},
+            {},
+            {"issue_age": 64},
+        )
+    )
+    assert last[1:-1].min() > 0
+    assert_allclose(last, first + second - joint, atol=1e-9)
 
 
 @pytest.mark.parametrize(
     ("reserves", "premium", "said"),
-    [("net", 1250, "%"), ("net", 9000, "%"), ("none", 1, "no IRR"), ("none", 1250, "several IRRs")],
+    [
+        ("net", 1250, "%"),
+        ("fpt", 1250, "fpt"),
+        ("net", 9000, "%"),
+        ("none", 1, "no IRR"),
+        ("none", 1250, "several IRRs"),
+    ],
 )
 def test_the_command(reserves, premium, said, tmp_path, capsys):
     book, basis = tmp_path / "book.csv", tmp_path / "basis.toml"

@@ -45,7 +45,9 @@ def book(**columns):
 
 
 def couples():
-    return book(kind=["a", "b"], joint_type=[None, "joint"], second_age=[None, 55], count=100)
+    return book(
+        kind=["a", "b"], joint_type=[None, "last_survivor"], second_age=[None, 55], count=100
+    )
 
 
 @pytest.fixture
@@ -56,18 +58,26 @@ def files(tmp_path, monkeypatch):
     return tmp_path
 
 
-def test_only_groups_with_states_lose_their_true_figures():
-    result = tetens.risk(couples(), basis(), by="kind", simulations=200, fund=0)
+def test_only_groups_with_states_are_approximate(tmp_path):
+    page = tmp_path / "page.html"
+    result = tetens.risk(couples(), basis(), by="kind", simulations=200, fund=0, report=page)
     alone = tetens.risk(couples().head(1), basis(), simulations=200).summary
     for name in TRUE:
-        assert result.summary[name].to_list() == [pytest.approx(alone[name][0]), None, None]
-    for name in ("fund_95", "pv01", "premium_multiple_95"):
+        assert result.summary[name][0] == pytest.approx(alone[name][0])
         assert not result.summary[name].null_count()
+    assert result.summary["fund_95_error"].is_null().to_list() == [False, True, True]
+    assert any("row 2 can be" in x and "the total and 1 of the 2" in x for x in result.warnings)
+    assert "With simulated paths" in result._repr_html_()
+    assert "Approximate fund 95%" in page.read_text("utf-8")
+
+
+def test_a_shared_life_that_may_lapse_empties_the_total():
+    rows = pl.concat([couples(), book(life_id=["x", "x"])], how="diagonal")
+    result = tetens.risk(rows, basis(lapse=LAPSE), simulations=200, fund=0)
+    assert result.summary.select(*TRUE, "sufficiency", "distribution_method").row(0) == (None,) * 7
     assert result.distribution is None
     assert "normal approximation alone" in result._repr_html_()
-    assert result.summary["sufficiency"][-1] is None
-    assert any("row 2 has a second life" in x and "group by" in x for x in result.warnings)
-    with pytest.raises(tetens.InputError, match="row 2 has a second life"):
+    with pytest.raises(tetens.InputError, match="row 3 shares its life_id"):
         result.sufficiency(0)
 
 
@@ -85,9 +95,9 @@ def test_a_mixture_takes_each_scenario_as_normal():
     assert any("each scenario's loss as normal" in x for x in result.warnings)
 
 
-def test_a_scenario_may_be_the_only_one_with_states():
-    spread = {"lapse": LAPSE | {"fractional": "udd"}, "probability": 0.2}
-    result = tetens.risk(book(count=[100]), basis(scenarios={"spread": spread}))
+def test_a_scenario_may_be_the_only_one_with_no_distribution():
+    spread = {"lapse": LAPSE, "probability": 0.2}
+    result = tetens.risk(book(life_id=["x", "x"]), basis(scenarios={"spread": spread}))
     assert result.summary["fund_95_exact"][0] is not None
     assert result.summary["fund_95_mixture_error"][0] is None
     assert any("in the scenario 'spread', row 1" in x for x in result.warnings)
@@ -113,7 +123,7 @@ def test_shared_rows_that_cannot_lapse_keep_their_distribution():
 
 
 def test_death_claims_refuses_both_kinds():
-    with pytest.raises(tetens.InputError, match="row 2 has a second life"):
+    with pytest.raises(tetens.InputError, match="row 2 can be in force in several states"):
         collective.death_claims(couples(), basis())
     with pytest.raises(tetens.InputError, match="row 1 shares its life_id"):
         collective.death_claims(book(life_id=["x", "x"]), basis(lapse=LAPSE))
@@ -136,7 +146,8 @@ def test_every_output_is_written(words, files, capsys):
     record = json.loads((files / "run.json").read_text("utf-8"), parse_constant=pytest.fail)
     assert record["basis"]["valuation"]["models"]["care"]["by_matrix"]
     page = (files / "page.html").read_text("utf-8")
-    assert "Loss distribution: normal approximation" in page
+    shape = "approximate against normal" if command == "risk" else "normal approximation"
+    assert f"Loss distribution: {shape}" in page
     assert (files / "all.xlsx").exists()
 
 

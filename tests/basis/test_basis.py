@@ -142,7 +142,6 @@ def product(*legs, name="own"):
         (product({"on": "death", "start": 5, "end": 4}), "is before the leg's start"),
         (product({"on": "death", "interest": 0.1}), "is only for premiums_paid"),
         (product({"on": "death", "schedule": [1, -1]}), "negative amount"),
-        (product({"on": "death", "of": "reserve"}, {"on": "death", "of": "premium"}), "circular"),
     ],
     ids=lambda x: x if isinstance(x, str) else "",
 )

@@ -151,3 +151,14 @@ def test_lives_split_between_workers(book, exact, tmp_path):
             variances(folder, defaults={"count": 2}, scheduler=client, out=tmp_path / "out.parquet")
     assert got == pytest.approx(LIVES * np.array([exact(0, 1), exact(2), exact(0, 1, 2)]), 1e-9)
     assert list(tmp_path.iterdir()) == [folder]
+
+
+def test_two_thousand_differently_rated_rows_on_one_life():
+    """A row pays 1 if the life's hazard, an exponential amount, is within its own for the year."""
+    multiples, q = np.linspace(0.5, 3, 2000), 0.1
+    book = pl.DataFrame({"mortality_multiple": multiples, "life_id": 1, "product": "term"})
+    book = book.with_columns(issue_age=60, term=1, sum_assured=1, premium=0)
+    basis = {"interest": 0, "mortality": {"law": "constant_force", "mu": q}}
+    chances = -np.expm1(-q * multiples)
+    expected = np.minimum.outer(chances, chances).sum() - chances.sum() ** 2
+    assert variances(book, basis) == [pytest.approx(expected, rel=1e-9)]

@@ -7,6 +7,7 @@ import sys
 from statistics import NormalDist
 from xml.etree import ElementTree
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -95,6 +96,18 @@ def test_the_funds_are_marked_at_their_quantiles(report, book):
     assert number(amount) * 1e6 == pytest.approx(total["fund_99_5"], abs=total["loss_sd"] / 100)
 
 
+def test_the_reserve_and_the_benefits_by_kind_are_drawn(report):
+    row = {"product": "endowment", "issue_age": 60, "term": 8, "duration": 3, "sum_assured": 1e4}
+    page = report(pl.DataFrame([row]), cashflows=True)
+    flows, (*_, deaths, maturities, reserves) = page.result.cashflows, page.bars("run-off")
+    assert "Death benefitsMaturity benefits" in page.words("run-off")
+    assert "Annuity benefits" not in page.words("run-off")
+    assert (len(deaths), len(maturities)) == (5, 1)
+    heights = np.diff(reserves).ravel()
+    expected = np.append(page.result.summary["loss_mean"], flows["reserve"][:-1])
+    assert heights / heights.max() == pytest.approx(expected / expected.max(), abs=0.002)
+
+
 def test_the_run_off_is_the_same_however_the_flows_were_asked_for(report, book):
     own = report(book, by="policy_id")
     assert own.result.cashflows is None
@@ -106,6 +119,8 @@ def test_the_run_off_is_the_same_however_the_flows_were_asked_for(report, book):
         assert monthly.numbers("run-off", head) == pytest.approx(
             own.numbers("run-off", head), abs=1
         )
+    for ours, theirs in zip(monthly.bars("run-off"), own.bars("run-off"), strict=True):
+        assert np.ravel(ours) == pytest.approx(np.ravel(theirs), abs=0.11)
     first = monthly.result.cashflows.filter(year=1)["premiums"].sum()
     assert own.numbers("run-off", "Premiums")[0] == pytest.approx(first, abs=0.51)
 

@@ -46,7 +46,7 @@ def test_the_sheets_hold_every_digit():
     workbook = openpyxl.load_workbook("r.xlsx")
     assert workbook.sheetnames == ["Summary", "Cash flows", "Policies", "Basis", "Run record"]
     assert rows("r.xlsx", "Summary") == table(result.summary)
-    assert rows("r.xlsx", "Cash flows") == table(result.cashflows)
+    assert rows("r.xlsx", "Cash flows") == table(result.cashflows.cast({"date": pl.Datetime}))
     assert rows("r.xlsx", "Policies") == table(tetens.value(BOOK, BASIS).policies)
     assert rows("r.xlsx", "Basis")[1:] == result.basis.describe()
     record = rows("r.xlsx", "Run record")
@@ -54,6 +54,18 @@ def test_the_sheets_hold_every_digit():
     basis = "".join(text for item, text in record if item == "basis")
     assert json.loads(basis) == result.record["basis"]
     assert nothing_is_left("r.xlsx")
+
+
+def test_the_projection_is_formatted():
+    tetens.value(BOOK, BASIS, out="r.xlsx", cashflows=True)
+    workbook = openpyxl.load_workbook("r.xlsx")
+    flows, summary = (
+        {head.value: cell.number_format for head, cell in zip(*sheet[1:2], strict=True)}
+        for sheet in (workbook["Cash flows"], workbook["Summary"])
+    )
+    assert flows.pop("date") == "yyyy-mm-dd"
+    del flows["year"]
+    assert {*flows.values(), summary["epv_premiums"], summary["premium_income"]} == {"#,##0.00"}
 
 
 def test_the_sheets_are_formatted(three):

@@ -1,3 +1,6 @@
+import datetime
+from functools import partial
+
 import numpy as np
 import polars as pl
 import pytest
@@ -5,8 +8,11 @@ import pytest
 import reference
 import tetens
 from reference import generate
+from tetens.bench import office
 
 ACCOUNTS = ("premiums", "benefits", "expenses", "pv_net_outgo")
+KINDS = [f"{kind}_benefits" for kind in ("death", "maturity", "annuity", "surrender", "other")]
+AT_THE_END = ["policies", "sum_assured", "reserve"]
 pytestmark = pytest.mark.filterwarnings("ignore::tetens.ValuationWarning")
 
 
@@ -49,9 +55,13 @@ def test_year_one_has_what_is_due_at_once():
     )
     basis = tetens.Basis(interest=0.0, mortality={"qx": [0.25, 0.5, 1], "first_age": 40})
     flows = tetens.value(book, basis, cashflows=True).cashflows
-    assert flows.columns == ["year", *ACCOUNTS]
+    assert flows.columns == ["year", *ACCOUNTS, *KINDS, "commission", *AT_THE_END]
     np.testing.assert_allclose(
-        flows.to_numpy(), [[1, 30, 25, 0, -5], [2, 22.5, 37.5, 0, 15], [3, 0, 37.5, 0, 37.5]]
+        flows[:, :5], [[1, 30, 25, 0, -5], [2, 22.5, 37.5, 0, 15], [3, 0, 37.5, 0, 37.5]]
+    )
+    np.testing.assert_allclose(flows[:, KINDS[:2]], [[25, 0], [37.5, 0], [0, 37.5]])
+    np.testing.assert_allclose(
+        flows[:, AT_THE_END], [[0.75, 75, 52.5], [0.375, 37.5, 37.5], [0, 0, 0]]
     )
 
 
@@ -88,3 +98,58 @@ def test_an_empty_book_has_no_flows(by):
         schema={"product": pl.String, "issue_age": pl.Int64, "sum_assured": pl.Int64}
     )
     assert tetens.value(book, by=by, cashflows=True).cashflows.is_empty()
+
+
+@pytest.mark.parametrize("name", office.LINES)
+def test_an_office_s_projection_reconciles_with_its_valuation(name):
+    book, basis = office.line(name, 60)
+    result = tetens.value(book, basis, cashflows=True, cashflow_period="month")
+    flows, total = result.cashflows, result.summary.row(-1, named=True)
+    near = {"rtol": 1e-9, "atol": 1e-9 * total["epv_benefits"]}
+    if basis._resolved.valuation.models:  # each run solves the model on its own steps
+        near = {"rtol": 1e-7, "atol": 1e-7 * total["epv_benefits"]}
+    same = partial(np.testing.assert_allclose, **near)
+    same(flows[KINDS].sum_horizontal(), flows["benefits"])
+    same(flows["pv_net_outgo"].sum(), total["loss_mean"])
+    same(total["epv_benefits"] + total["epv_expenses"] - total["epv_premiums"], total["loss_mean"])
+    assert flows["date"][:2].to_list() == [datetime.date(2027, 1, 31), datetime.date(2027, 2, 28)]
+    assert (flows["commission"] <= flows["expenses"]).all()
+
+    forwards = np.array(office._FORWARDS)[np.minimum(flows["year"] - 1, len(office._FORWARDS) - 1)]
+    discounts = np.cumprod((1 + forwards) ** (-1 / 12))
+    same(flows["reserve"] * discounts, total["loss_mean"] - flows["pv_net_outgo"].cum_sum())
+    assert 0.95 * total["policies"] < flows["policies"][0] <= total["policies"]
+    assert flows["policies"].diff().max() < 1e-9
+    assert 0.9 * total["sum_assured"] <= flows["sum_assured"][0] <= total["sum_assured"]
+
+    yearly = tetens.value(book, basis, cashflows=True).cashflows
+    ends = flows.filter(pl.col("month") % 12 == 0)
+    for column in AT_THE_END:
+        np.testing.assert_allclose(yearly[column][: ends.height], ends[column], 1e-6, 1e-6)
+    for column in (*ACCOUNTS, *KINDS, "commission"):
+        months = np.bincount(flows["year"] - 1, flows[column])
+        same(yearly[column][: len(months)], months[: yearly.height])
+
+
+@pytest.mark.parametrize("years", [1, 4])
+def test_the_projected_book_is_the_book_valued_later(years):
+    """Each row's later values, weighted by its chance of being in force then."""
+    spec = {"interest": 0.03, "mortality": "sult", "lapse": [0.1, 0.05]}
+    spec["expenses"] = {"renewal": {"per_policy": 9, "of_premium": 0.05}}
+    row = {"product": "endowment", "issue_age": 50, "term": 12, "sum_assured": 1e4, "count": 3}
+    row |= {"premium": 700, "premium_frequency": "monthly", "claim_timing": "immediate"}
+    now, later = (
+        tetens.value(pl.DataFrame([row | {"duration": t}]), tetens.Basis(**spec), cashflows=True)
+        for t in (2.3, 2.3 + years)
+    )
+    staying = 0.95**years * tetens.Life(52.3, tetens.Basis(**spec)).survival_probability(years)
+    found = now.cashflows.row(years - 1, named=True)
+    expected = later.summary.select("policies", "sum_assured", "loss_mean").row(0)
+    np.testing.assert_allclose([found[name] for name in AT_THE_END], staying * np.array(expected))
+    assert now.summary["premium_income"][0] == pytest.approx(3 * 700)
+
+
+def test_a_discount_that_vanishes_leaves_the_reserve_finite():
+    basis = tetens.Basis(interest=0.9, mortality={"law": "constant_force", "mu": 0.03})
+    book = pl.DataFrame([{"product": "whole_life", "issue_age": 40, "sum_assured": 1}])
+    assert tetens.value(book, basis, cashflows=True).cashflows["reserve"].is_finite().all()

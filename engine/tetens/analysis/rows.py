@@ -39,7 +39,7 @@ class Rows:
         self.reading, self.batch, self.shape = reading, batch, shape
         self.count = batch.frame.height
         clocks = None if clock is None else pl.Series(np.full(self.count, clock))
-        self.valued = value_batch(reading, batch, 1, clocks, ("general",))
+        self.valued = value_batch(reading, batch, 1, clocks)
         if self.valued.totals.counters[at.REFUSED]:
             lines = find_faults(reading, batch, self.valued.states)[1].first
             lone = not shape and batch.origin is None

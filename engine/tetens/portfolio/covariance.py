@@ -34,12 +34,11 @@ def _by_life(held: Held, keys: list[str], threads: int) -> tuple[Lives, np.ndarr
         raise InputError(
             f"{held.reading.book}: {held.batch.place(index)} has a second life, a model, a "
             "decrement or lapses that are spread through the year, and so its covariance with the "
-            "other policies on its life cannot be found; empty its life_id to treat it as independent"
+            "other policies on its life cannot be found; empty its life_id to treat it as "
+            "independent"
         )
     lives = Lives(held, keys)
-    added = np.zeros(len(lives))
-    lives.shared_out(threads, lambda some, stop: lives.run(some, stop, find_covariances, added))
-    return lives, added
+    return lives, lives.each(threads, find_covariances, np.zeros(len(lives)))
 
 
 def check_lives(header: str, held: Held) -> None:

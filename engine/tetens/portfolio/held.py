@@ -1,7 +1,7 @@
 """Valued rows, held for another pass: at the premiums charged, and with their dates resolved."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,6 +37,7 @@ class Held:
     frame: pl.DataFrame
     claims_only: bool = False  # the loss is what a death in the coming year would pay
     clock: pl.Series | None = None  # the true durations of rewound rows, which fix their cohorts
+    visited: Callable[[float], None] | None = None  # is told of the rows that a pass has dealt with
 
     @classmethod
     def of(cls, original: Reading, frame: pl.DataFrame, basis: Resolved | None = None) -> "Held":

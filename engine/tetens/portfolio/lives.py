@@ -1,7 +1,7 @@
 """Held rows gathered into lives, for the kernels that follow one life's loss."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from itertools import pairwise
@@ -25,6 +25,7 @@ T = TypeVar("T")
 _AT_ONCE = 512  # lives, between looks at whether to stop
 _ROOM, _MOST_ROOM = 1 << 13, 1 << 23
 _FEWEST = 16
+_ROUND = 1 << 14  # lives for each thread, between reports of progress
 
 STATES = "can be in force in several states, as a last survivor or a model's policy can"
 SHARED = "shares its life_id and is subject to lapses"
@@ -104,11 +105,23 @@ class Lives:
                 space = self._roomier(space, life)
         return space.outcomes[losses.CHANCES, :used], space.outcomes[losses.LOSSES, :used]
 
-    def shared_out(self, threads: int, work: Callable[[range, threading.Event], T]) -> list[T]:
-        """The results of `work` on each thread's run of lives."""
-        count = max(min(threads, len(self) // _FEWEST), 1)
-        edges = [len(self) * k // count for k in range(count + 1)]
-        return list(in_parallel([range(*pair) for pair in pairwise(edges)], threads, work))
+    def shared_out(
+        self, threads: int, work: Callable[[range, threading.Event], T], each: int = 0
+    ) -> Iterator[T]:
+        """The results of `work` on runs of at most `each` lives. No thread works as they come."""
+        each = each or _ROUND
+        for first in range(0, len(self), each * threads):
+            lives = min(len(self) - first, each * threads)
+            count = max(min(threads, lives // _FEWEST), 1)
+            edges = [first + lives * k // count for k in range(count + 1)]
+            yield from list(in_parallel([range(*pair) for pair in pairwise(edges)], threads, work))
+            if self.held.visited:
+                self.held.visited(int(self.starts[first + lives] - self.starts[first]))
+
+    def each(self, threads: int, kernel: Callable[..., int], out: np.ndarray) -> np.ndarray:
+        """Run a kernel that puts each life's result in its own place of `out`."""
+        list(self.shared_out(threads, lambda some, stop: self.run(some, stop, kernel, out)))
+        return out
 
     def run(
         self,

@@ -1,7 +1,7 @@
 """Further passes over the held rows of a valued book."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -10,11 +10,14 @@ from tetens.basis.scenarios import BASE, Scenario
 from tetens.kernels import layout as at
 from tetens.portfolio.held import GROUP, LIFE, ROW, Held, group_keys, stressed
 from tetens.portfolio.kinds import SEVERAL_STATES, kinds_of
+from tetens.portfolio.meter import Meter
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import AMOUNTS
 from tetens.portfolio.spool import Spool
 from tetens.portfolio.summary import group_numbers
 from tetens.portfolio.totals import Part
+
+REVALUING = 0.25  # a valuation's work, beside that of a pass over lives
 
 
 @dataclass
@@ -25,6 +28,7 @@ class Passes:
     spool: Spool
     groups: Part
     threads: int
+    meter: Meter
 
     @property
     def group_count(self) -> int:
@@ -45,7 +49,15 @@ class Passes:
                 if group is not None and group < self.group_count:
                     frame = frame.filter(pl.col(GROUP) == group)
             if frame.height:
-                yield stressed(self.reading, frame, scenario or self.base, premiums)
+                rows = stressed(self.reading, frame, scenario or self.base, premiums)
+                yield replace(rows, visited=self.meter.add)
+
+    def by_kind(self, group: int, in_states: bool) -> Iterator[Held]:
+        """The rows that can be in force in several states, or else those that cannot."""
+        for held in self.held(None, group):
+            some = held.filter(pl.Series((kinds_of(held.cells()) == SEVERAL_STATES) == in_states))
+            if some.frame.height:
+                yield some
 
     def covariances(self) -> np.ndarray:
         """On the basis itself. This is also where the lives are checked."""
@@ -53,13 +65,18 @@ class Passes:
         from tetens.portfolio.covariance import check_lives, covariances
 
         found = np.zeros(self.group_count + 1)
+        self.meter.expect(self.spool.rows * (1 + bool(self.group_count)))
         for held in self.held():
             check_lives(self.reading.used["life_id"], held)
             found += covariances(held, self.group_count, self.threads)
+        self.meter.finish()
         return found
 
     def without_distribution(self, scenario: Scenario | None = None) -> dict[int, tuple[int, str]]:
-        """For each row of the summary that has none: the first policy's row to blame, and why."""
+        """For each row of the summary that has none: the first policy's row to blame, and why.
+
+        A shared life that may lapse is blamed first, as it leaves no approximation either.
+        """
         from tetens.portfolio import lives
 
         found, total = dict[int, tuple[int, str]](), self.group_count
@@ -67,7 +84,8 @@ class Passes:
         def note(rows: Held, place: pl.Expr, reason: str) -> None:
             firsts = rows.frame.with_columns(place.alias(GROUP)).group_by(GROUP).agg(pl.min(ROW))
             for k, row in firsts.iter_rows():
-                found[k] = min(found.get(k, (row, reason)), (row, reason))
+                both = found.get(k, (row, reason)), (row, reason)
+                found[k] = min(both, key=lambda blame: (blame[1] == lives.STATES, blame[0]))
 
         for held in self.held(scenario):
             states = held.filter(pl.Series(kinds_of(held.cells()) == SEVERAL_STATES))
@@ -94,6 +112,7 @@ class Passes:
                 sums[-1] += part.sums[:, : at.RESULTS].sum(axis=0)
                 if part.keys:
                     sums[part.keys[0].to_numpy()] += part.sums[:, : at.RESULTS]
+            self.meter.add(held.frame.height * REVALUING)
             if with_covariances:
                 sums[:, -1] += covariances(held, self.group_count, self.threads)
         sums[:, -1] = np.maximum(sums[:, -1], 0)

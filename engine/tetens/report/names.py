@@ -1,7 +1,10 @@
 """What the terminal and the report call the summary's columns, its groups and the defaults."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import polars as pl
 
 from tetens.portfolio.result import Result
 from tetens.portfolio.schema import COLUMNS
@@ -13,6 +16,8 @@ _TITLES = {
     "annuity_amount": "Annuities a year",
     "epv_benefits": "EPV benefits",
     "epv_expenses": "EPV expenses",
+    "epv_premiums": "EPV premiums",
+    "premium_income": "Premiums a year",
     "net_premium": "Net premiums",
     "gross_premium": "Gross premiums",
     "net_reserve": "Net reserve",
@@ -57,11 +62,20 @@ _RISK_TITLES = {
     "fund_mixture_error": "  error at most",
     "cte_mixture": "Tail expectation",
 }
+# What stands for "exact" where some rows have several states, by the summary's method.
+_APPROXIMATE = {"simulation": "with simulated paths", "three_moments": "with three moments"}
+_METHOD = "distribution_method"
 _FUND = re.compile(r"fund_(\d+(?:_\d+)?)(_exact)?")
 _FIRST_OF_RISK, _FIRST_OF_PROFIT = "loss_third_moment", "npv"
 COUNTS = ("rows", "policies")
 LEFT_OUT = ("rows_valued", "rows_not_in_force", "rows_rejected", "loss_variance")
-LEFT_OUT_IF_ZERO = ("sum_assured", "annuity_amount", "epv_expenses")
+LEFT_OUT_IF_ZERO = (
+    "sum_assured",
+    "annuity_amount",
+    "epv_expenses",
+    "epv_premiums",
+    "premium_income",
+)
 # What an absent column means, where that is not a number or a code.
 _DERIVED = {
     "term": "for life",
@@ -97,10 +111,18 @@ def in_totals(columns: Sequence[str]) -> list[str]:
     return [*columns[: columns.index(_FIRST_OF_RISK)], *(f"{f}_exact" for f in funds(columns))]
 
 
-def fund_key(columns: Sequence[str]) -> str:
-    unless = " unless it is marked exact" * has_risk(columns)
+def approximation(row: Mapping[str, Any]) -> str:
+    """How a risk summary's row came by its exact figures, if they are only approximate."""
+    return _APPROXIMATE.get(row.get(_METHOD, ""), "")
+
+
+def fund_key(summary: pl.DataFrame) -> str:
+    is_risk = has_risk(summary.columns)
+    unless = " unless it is marked exact" * is_risk
+    rough = is_risk and summary[_METHOD].is_in([*_APPROXIMATE]).any()
     return (
         f"A fund covers the loss with the probability shown, by the normal approximation{unless}."
+        + " Where there are rows with several states, the exact fund is approximate too." * rough
     )
 
 
@@ -109,8 +131,12 @@ def percent(level: str) -> str:
     return f"{level.replace('_', '.')}%"
 
 
-def risk_title(name: str) -> str:
-    return _RISK_TITLES[name]
+def risk_title(name: str, instead: str = "") -> str:
+    """`instead` is the `approximation`, if any, that stands in for the exact figure."""
+    title = _RISK_TITLES[name]
+    if instead:
+        return title.replace("Exact", instead.capitalize()).replace("exact", "approximate")
+    return title
 
 
 def column_title(name: str) -> str:

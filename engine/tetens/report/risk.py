@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from tetens.report.names import funds, percent, risk_title
+from tetens.report.names import approximation, funds, percent, risk_title
 
 MOST_SCENARIOS = 20
 Write = Callable[[float], str]
@@ -51,6 +51,12 @@ def fund_tables(summary: pl.DataFrame, style: Style) -> Iterator[Table]:
     )
     if all(total[f"{name}_exact"] is None for name in funds(total)):
         note = "These are by the normal approximation alone. The warnings say why."
+    elif how := approximation(total):
+        note = (
+            f"Some rows have several states, so the distribution of the loss is found {how} for "
+            "those rows, and has no error bound. The tail expectation is the mean of the worst "
+            "losses, such as the worst 5% at 95%."
+        )
     if total["loss_skewness"] is not None:
         note += f" The skewness is {style.fixed(total['loss_skewness'], 3)}."
     if (chance := total.get("sufficiency")) is not None:
@@ -87,7 +93,7 @@ def basis_tables(
             "The mixture draws a scenario by its probability, and then the deaths. Its mean loss "
             f"is {write(total['mixture_mean'])}."
         )
-        if all(total[f"{name}_exact"] is None for name in funds(total)):
+        if approximation(total) or all(total[f"{name}_exact"] is None for name in funds(total)):
             note += " Each scenario's loss is taken as normal."
         yield from _by_percentile("Over all scenarios", total, lines, note)
 
@@ -106,7 +112,9 @@ def _by_percentile(head: str, total: Total, lines: dict[str, Write], note: str) 
     for line, write in lines.items():
         values = [total.get(_column(line, level)) for level in levels]
         if any(x is not None for x in values):
-            rows.append([risk_title(line), *(_cell(x, write) for x in values)])
+            rows.append(
+                [risk_title(line, approximation(total)), *(_cell(x, write) for x in values)]
+            )
     if rows:
         yield Table([head, *map(percent, levels)], rows, note)
 

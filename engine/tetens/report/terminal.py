@@ -64,7 +64,7 @@ def summary_text(result: Result, encoding: str = "utf-8") -> str:
     parts = [
         [reading_text(result, encoding)],
         *_tables(result.summary[in_totals(columns)], encoding),
-        wrap(f"{_KEY} {fund_key(columns)}", WIDTH),
+        wrap(f"{_KEY} {fund_key(result.summary)}", WIDTH),
     ]
     if has_risk(columns):
         parts += _risk_tables(cast("Risk", result), encoding)

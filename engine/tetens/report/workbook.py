@@ -10,6 +10,7 @@ import polars as pl
 from tetens.basis.profit import SOURCES
 from tetens.io.results.sheets import POLICIES, RECORD, SUMMARY, Sheet, Workbook
 from tetens.io.results.tables import reporting, write_sheet
+from tetens.portfolio.cashflows import ACCOUNTS
 from tetens.portfolio.reserves import EXTRAS
 from tetens.portfolio.result import Result
 from tetens.portfolio.schema import AMOUNTS
@@ -22,9 +23,8 @@ _SHEETS = {"cashflows": CASH_FLOWS, "scenarios": "Scenarios", "signature": "Sign
 _MONEY, _WHOLE = "#,##0.00", "#,##0"
 _FORMATS = {
     **dict.fromkeys((*AMOUNTS, *EXTRAS, "sum_assured", "annuity_amount", "premium"), _MONEY),
-    **dict.fromkeys(("premiums", "benefits", "expenses", "pv_net_outgo", "loss_sd"), _MONEY),
+    **dict.fromkeys((*ACCOUNTS, "loss_sd", "epv_premiums", "premium_income"), _MONEY),
     **dict.fromkeys(("rows", "rows_valued", "rows_not_in_force", "rows_rejected"), _WHOLE),
-    "policies": _MONEY,
     "premium_annuity": "0.000000",
     **dict.fromkeys(("npv", "pv_premiums", "target_premium", "expected_profit", "gain"), _MONEY),
     **{f"gain_{source}": _MONEY for source in SOURCES},
@@ -54,7 +54,11 @@ class ResultWorkbook:
         names = (SUMMARY, *[CASH_FLOWS] * cashflows, POLICIES, BASIS, RECORD)
         with reporting(path):
             self._workbook = Workbook(path)
-            self._sheets = {name: self._workbook.sheet(name, self._formats) for name in names}
+            self._sheets = {
+                # Expected numbers of policies are fractions, even where the summary's are whole.
+                name: self._workbook.sheet(name, _FORMATS if name == CASH_FLOWS else self._formats)
+                for name in names
+            }
 
     def write(self, policies: pl.DataFrame) -> None:
         with reporting(self._path):

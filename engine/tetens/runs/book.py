@@ -16,6 +16,7 @@ from tetens.portfolio.clashes import clash_warnings, clashes
 from tetens.portfolio.doubts import doubt_warnings
 from tetens.portfolio.faults import LEFT_OUT, SET_ASIDE
 from tetens.portfolio.ledger import Ledger, Processed, Request, process
+from tetens.portfolio.meter import Meter
 from tetens.portfolio.passes import Passes
 from tetens.portfolio.record import run_record
 from tetens.portfolio.result import Result
@@ -66,7 +67,8 @@ def run_book(
         raise ledger.faults.error(book.name, cure)
 
     groups = sorted_groups(reading, ledger.totals.parts)
-    passes = Passes(reading, spool, groups, default_threads() if client else request.threads)
+    threads = default_threads() if client else request.threads
+    passes = Passes(reading, spool, groups, threads, Meter(progress, rows))
     covariances = passes.covariances() if "life_id" in reading.used else None
     totals = summarise(reading, groups, covariances, percentiles, request.extra)
     said = [*basis._warnings, *run_warnings(book, request, ledger)]

@@ -68,7 +68,9 @@ class Outcomes:
                 f"{self._name}time_of_death is {time:g}, before the duration, {p.duration:g}; "
                 "give it in years from issue"
             )
-        last, alive = pieces[-1, START], pieces[-1, ALIVE]
+        last, alive, spans = pieces[-1, START], pieces[-1, ALIVE], pieces[:-1]
+        if alive == 0 and len(spans):
+            last = np.max(spans[:, START] + spans[:, LENGTH])
         time = max(time, p.duration)
         if time + SAME >= last:
             if alive == 0 or (alive < _FADED and last < p.end - SAME):

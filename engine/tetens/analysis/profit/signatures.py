@@ -26,6 +26,7 @@ from tetens.portfolio.reserves import preliminary_premiums
 from tetens.portfolio.threads import on_threads
 
 _MOST_GROUPS, _AT_ONCE = 500, 64 * at.ROWS
+REUSED = ("net_premium", "premium_annuity")
 
 
 @dataclass
@@ -36,11 +37,13 @@ class Signatures:
 
 
 class Tester:
-    """Held rows, all in force, on a profit basis."""
+    """Held rows, all in force, on a profit basis. They have their valuation's REUSED amounts."""
 
     def __init__(
         self, reading: Reading, basis: ProfitBasis, frame: pl.DataFrame, threads: int
     ) -> None:
+        self._known = {name: frame[f"#{name}"].to_numpy() for name in REUSED}
+        frame = frame.drop(f"#{name}" for name in REUSED)
         self._reading, self._basis, self._frame, self._threads = reading, basis, frame, threads
         number = Held.of(reading, frame).cells().number
         self.premium, self.count, self.sum_assured = map(
@@ -52,7 +55,7 @@ class Tester:
                 f"{reading.book}: a profit test takes up to {_MOST_GROUPS} groups; group by a "
                 "column with fewer values"
             )
-        self._checked: list[tuple[Assumptions, bool]] = [(reading.basis.valuation, True)]
+        self._checked: list[tuple[Assumptions, bool]] = []
 
     def _held(self, on: Assumptions, own_rate: bool, frame: pl.DataFrame) -> Held:
         basis, on = self._reading.basis, self._reading.spelt(on)
@@ -68,6 +71,10 @@ class Tester:
             held.reading.sources.pop("interest_rate", None)
             held.reading.defaults.pop("interest_rate", None)
         return held
+
+    def _is_as_valued(self, on: Assumptions, own_rate: bool) -> bool:
+        same = self._reading.spelt(on) == self._reading.basis.valuation
+        return same and (own_rate or not self._reading.has("interest_rate"))
 
     def _valued(self, held: Held) -> Valued:
         """Kernels check no bounds, so rows are valued on a basis before they are followed on it."""
@@ -87,6 +94,8 @@ class Tester:
                 on, interest=Interest("the discount rate", (math.log1p(basis.discount_rate),))
             )
         own_rate = basis.earns_own_rate and basis.discount_rate is None
+        if self._is_as_valued(on, own_rate):
+            return self._known["premium_annuity"]
         return self._valued(self._held(on, own_rate, self._ones)).amounts["premium_annuity"]
 
     def _net(self, premium: pl.Series) -> np.ndarray:
@@ -97,6 +106,9 @@ class Tester:
         if self._basis.reserves not in ("net", "fpt"):
             return np.zeros((len(premium), 2))
         basis, on = self._reading.basis, self._reading.spelt(self._basis.reserving)
+        is_known = on == basis.valuation and np.array_equal(premium.to_numpy(), self.premium)
+        if is_known and self._basis.reserves == "net" and self.count.all():
+            return np.column_stack([self._known["net_premium"] / self.count] * 2)
         if on != basis.valuation:
             basis = replace(basis, valuation=on, pricing=None)
         frame = self._ones.with_columns(premium)
@@ -133,7 +145,7 @@ class Tester:
         sides = (on, own_rate), (basis.reserving, True)
         actual, assumed = (self._held(*side, frame) for side in sides)
         for side, held in zip(sides, (actual, assumed), strict=True):
-            if side not in self._checked:
+            if side not in self._checked and not self._is_as_valued(*side):
                 self._checked.append(side)
                 self._valued(held)
         listed = not isinstance(basis.reserves, str)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from tetens.analysis.profit.signatures import Signatures, Tester
+from tetens.analysis.profit.signatures import REUSED, Signatures, Tester
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.profit import SOURCES, ProfitBasis
 from tetens.io.books import Batch
@@ -69,9 +69,9 @@ class ProfitTest:
         rows = np.flatnonzero(valued.states == at.VALUED)
         found = {name: np.zeros(0) for name in self.names}
         if len(rows):
-            found = self._test(
-                hold(self._reading, batch, valued, None if valued.all_in_force else rows)
-            )
+            frame = hold(self._reading, batch, valued, None if valued.all_in_force else rows)
+            known = (pl.Series(f"#{name}", valued.amounts[name][rows]) for name in REUSED)
+            found = self._test(frame.with_columns(known))
         elif self._take_vectors:  # a book with nothing in force still has the table's columns
             frame = hold(self._reading, batch, valued, rows)
             self._take_vectors(_vectors(frame, rows, rows, [np.zeros(0)] * len(_VECTORS)))

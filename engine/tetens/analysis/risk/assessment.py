@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -14,13 +15,15 @@ import polars as pl
 from tetens.analysis.risk import stresses
 from tetens.analysis.risk.convolution import total_loss
 from tetens.analysis.risk.distribution import Distribution
-from tetens.analysis.risk.simulation import estimates, simulate
+from tetens.analysis.risk.simulation import estimates, simulate, simulate_paths
+from tetens.analysis.risk.states import SIMULATION, THREE_MOMENTS, InStates
 from tetens.analysis.risk.stresses import Columns
 from tetens.basis.scenarios import Scenario
 from tetens.errors import InputError
 from tetens.io.settings import is_number
 from tetens.kernels import layout as at
-from tetens.portfolio.passes import Passes
+from tetens.portfolio.lives import STATES
+from tetens.portfolio.passes import REVALUING, Passes
 from tetens.portfolio.result import Result
 from tetens.portfolio.summary import fund_name, fund_warnings
 from tetens.portfolio.warnings import ValuationWarning
@@ -32,6 +35,17 @@ _WIDEST_RANGE = 0.01  # of a probability; that of a normal loss is at most half 
 _POINTS = 500
 _FEWEST_BEYOND = 5  # paths past a percentile
 _UNKNOWN = (math.nan,) * 3
+_MOST_PATHS = 2e10  # in a simulation of the rows with several states
+EXACT, METHOD = "exact", "distribution_method"
+_SHAPES = {SIMULATION: "simulated paths", THREE_MOMENTS: "their first three moments"}
+
+
+class _Found(NamedTuple):
+    """The loss of one row of the summary."""
+
+    shape: Distribution | None = None
+    skewness: float = math.nan
+    method: str | None = None
 
 
 @dataclass(eq=False, repr=False)
@@ -39,7 +53,7 @@ class Risk(Result):
     """A valued book with its risk, in further columns of `summary`.
 
     `distribution` has points on the total's distribution function: `loss` and `probability`. It
-    is None if some row's outcomes cannot be listed, as on two lives.
+    is None if a row shares its life_id and may lapse.
     `scenarios` has a row for each group and scenario, or is None if the basis has none.
     """
 
@@ -73,22 +87,32 @@ def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
     summary, said = result.summary, result.warnings  # which its record shares
     base = {name: summary[name].to_numpy() for name in (*stresses.SHOWN, "policies")}
     scenarios = [passes.base, *result.basis._scenarios]
+    passes.meter.expect(_visits(passes, scenarios, wanted))
     results = [base, *(passes.totals(scenario) for scenario in scenarios[1:])]
-    blamed = passes.without_distribution()
+    inexact = passes.without_distribution()
+    in_states = {k: row for k, (row, reason) in inexact.items() if reason == STATES}
+    blamed = {k: blame for k, blame in inexact.items() if k not in in_states}
     found = [
-        (None, math.nan) if k in blamed else _distribution(passes, passes.base, base, k)
+        _Found() if k in blamed else _distribution(passes, passes.base, base, k, k in in_states)
         for k in range(summary.height)
     ]
-    shapes = [shape for shape, _ in found]
-    total = shapes[-1] or "row {} {}".format(*blamed[passes.group_count])
+    total = found[-1].shape or "row {} {}".format(*blamed[passes.group_count])
     if isinstance(total, str):
-        groups = len(blamed) - 1
-        where = "the total" + f" and {groups:,} of the {passes.group_count:,} groups" * bool(groups)
         said.append(
             f"{total}, so the skewness and the exact, tail and simulated figures are empty for "
-            f"{where}; to have them for the other rows, group by a column that sets such rows apart"
+            f"{_where(passes, blamed)}; to have them for the other rows, group by a column that "
+            "sets such rows apart"
         )
         said += fund_warnings(passes.groups, summary, curable=False)
+    if rough := [k for k in in_states if found[k].method != EXACT]:
+        shapes = " or ".join(
+            text for how, text in _SHAPES.items() if how in (x.method for x in found)
+        )
+        said.append(
+            f"row {min(in_states[k] for k in rough)} {STATES}, and the shape of such rows' loss is "
+            f"taken from {shapes}; so for {_where(passes, rough)} the exact and tail figures are "
+            f"approximate and have no error bound, as {METHOD} shows"
+        )
     with np.errstate(all="ignore"):
         columns = _tail(base, found, wanted.percentiles)
         columns |= _sizing(base, columns, wanted.percentiles)
@@ -100,19 +124,22 @@ def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
             columns["sufficiency"][-1] = total.chance_up_to(wanted.fund)
             said += _loose_chance(total, wanted.fund)
     if wanted.simulations:
-        columns |= _simulated(passes, base, wanted, blamed)
+        columns |= _simulated(passes, base, wanted, blamed, in_states, said)
     if any(scenario.probability is not None for scenario in scenarios):
         rest = 1 - math.fsum(scenario.probability or 0 for scenario in scenarios)
         scenarios[0] = replace(scenarios[0], probability=round(max(rest, 0.0), 12))
-        columns |= _mixture(passes, scenarios, results, shapes, wanted.percentiles, said)
+        true = [None if k in inexact else x.shape for k, x in enumerate(found)]
+        columns |= _mixture(passes, scenarios, results, true, wanted.percentiles, said)
         said += _few_paths(scenarios, wanted.percentiles)
     said += _loose_bounds(columns, np.sqrt(base["loss_variance"]), wanted.percentiles)
     keys, points = summary[:, : len(passes.reading.by)], None
     if isinstance(total, Distribution):
         curve = total.thinned(_POINTS)
         points = pl.DataFrame({"loss": curve.losses, "probability": curve.chances})
-    summary = summary.rename({name: f"{name}_group" for name in keys.columns if name in columns})
+    passes.meter.finish()
     added = [pl.Series(name, values, nan_to_null=True) for name, values in columns.items()]
+    added.append(pl.Series(METHOD, [x.method for x in found], pl.String))
+    summary = summary.rename({x.name: f"{x.name}_group" for x in added if x.name in keys.columns})
     return Risk(
         **vars(replace(result, summary=summary.hstack(added))),
         distribution=points,
@@ -121,27 +148,51 @@ def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
     )
 
 
+def _visits(passes: Passes, scenarios: Sequence[Scenario], wanted: Wanted) -> float:
+    """About how much work there is, for the meter. Each row is in its group and in the total."""
+    mixed = sum(bool(scenario.probability) for scenario in scenarios)
+    mixed *= _convolves(passes, mixed)
+    over_lives = 1 + mixed + bool(wanted.simulations)
+    over_lives += (len(scenarios) + 1) * ("life_id" in passes.reading.used)
+    over_lives *= 1 + bool(passes.group_count)
+    return passes.spool.rows * (over_lives + REVALUING * (len(scenarios) + 3))
+
+
+def _convolves(passes: Passes, scenarios: int) -> bool:
+    return scenarios <= _MOST_CONVOLVED and scenarios * passes.spool.rows <= _MOST_ROWS_CONVOLVED
+
+
+def _where(passes: Passes, rows: Collection[int]) -> str:
+    groups = sum(k < passes.group_count for k in rows)
+    parts = ["the total"] * (passes.group_count in rows)
+    return " and ".join(parts + [f"{groups:,} of the {passes.group_count:,} groups"] * bool(groups))
+
+
 def _distribution(
-    passes: Passes, scenario: Scenario, totals: Columns, row: int
-) -> tuple[Distribution, float]:
+    passes: Passes, scenario: Scenario, totals: Columns, row: int, has_states: bool = False
+) -> _Found:
     mean, sd = totals["loss_mean"][row], math.sqrt(totals["loss_variance"][row])
     sums = passes.groups.sums[row] if row < passes.group_count else passes.groups.sums.sum(axis=0)
     lives, *amounts = sums[at.RESULTS : at.RESULTS + 3]
     # A variance this small, as in a perfect hedge, is within the rounding of the rows' own.
     if not sd or sd * sd <= 1e-13 * (sums[at.RESULTS - 1] + sum(amounts) ** 2 / max(lives, 1)):
-        return Distribution.certain(mean, sd), math.nan
-    return total_loss(partial(passes.held, scenario, row), mean, sd, passes.threads)
+        return _Found(Distribution.certain(mean, sd), math.nan, EXACT)
+    if not has_states:
+        rows = partial(passes.held, scenario, row)
+        return _Found(*total_loss(rows, mean, sd, passes.threads), EXACT)
+    rest = InStates.of(partial(passes.by_kind, row, True), sd, passes.threads)
+    rows = partial(passes.by_kind, row, False)
+    return _Found(*total_loss(rows, mean, sd, passes.threads, rest), rest.method)
 
 
-def _tail(
-    base: Columns, found: Sequence[tuple[Distribution | None, float]], percentiles: Sequence[float]
-) -> Columns:
-    sd, skewness = np.sqrt(base["loss_variance"]), np.array([skew for _, skew in found])
-    skewed = np.where([shape is None for shape, _ in found], np.nan, np.nan_to_num(skewness))
+def _tail(base: Columns, found: Sequence[_Found], percentiles: Sequence[float]) -> Columns:
+    sd, skewness = np.sqrt(base["loss_variance"]), np.array([x.skewness for x in found])
+    skewed = np.where([x.shape is None for x in found], np.nan, np.nan_to_num(skewness))
     columns = {"loss_third_moment": skewed * sd**3, "loss_skewness": skewness}
     for p in percentiles:
         z, name = NormalDist().inv_cdf(p), fund_name(p)
-        fund, tail, error = np.array([x.percentile(p) if x else _UNKNOWN for x, _ in found]).T
+        fund, tail, error = np.array([x.percentile(p) if x else _UNKNOWN for x, *_ in found]).T
+        error = np.where([x.method == EXACT for x in found], error, np.nan)
         columns[f"{name}_skew"] = base["loss_mean"] + sd * (z + skewed * (z * z - 1) / 6)
         columns |= {f"{name}_exact": fund, fund_name(p, "cte"): tail, f"{name}_error": error}
     return columns
@@ -160,13 +211,33 @@ def _sizing(base: Columns, tail: Columns, percentiles: Sequence[float]) -> Colum
     return columns
 
 
-def _simulated(passes: Passes, base: Columns, wanted: Wanted, blamed: Collection[int]) -> Columns:
-    columns = defaultdict(list)
+def _simulated(
+    passes: Passes,
+    base: Columns,
+    wanted: Wanted,
+    blamed: Collection[int],
+    in_states: Collection[int],
+    said: list[str],
+) -> Columns:
+    columns, how = defaultdict(list), (wanted.simulations, wanted.seed, passes.threads)
+    counted = passes.by_kind(passes.group_count, True) if in_states else ()
+    policies = sum(np.ceil(held.cells().number("count")).sum() for held in counted)
+    if policies * wanted.simulations > _MOST_PATHS:
+        blamed = {*blamed, *in_states}
+        said.append(
+            f"the paths of {policies:,.0f} policies with several states would take too long to "
+            f"simulate, so the simulated figures are empty for {_where(passes, in_states)}; keep "
+            f"simulations × such policies within {_MOST_PATHS:,.0f}"
+        )
     for row, (mean, variance) in enumerate(
         zip(*(base[n] for n in stresses.SHOWN[2:]), strict=True)
     ):
-        rows = passes.held(None, row) if variance and row not in blamed else ()
-        draws = simulate(rows, math.sqrt(variance), wanted.simulations, wanted.seed, passes.threads)
+        draws, sd = np.zeros(wanted.simulations), math.sqrt(variance)
+        if variance and row not in blamed:
+            if row in in_states:
+                draws += simulate_paths(passes.by_kind(row, True), *how)
+            rows = passes.by_kind(row, False) if row in in_states else passes.held(None, row)
+            draws = np.sort(draws + simulate(rows, sd, *how))
         for p in wanted.percentiles:
             for kind, values in estimates(draws, p).items():
                 for end, value in zip(("", "_low", "_high"), values, strict=True):
@@ -186,8 +257,7 @@ def _mixture(
 ) -> Columns:
     weights = np.array([scenario.probability or 0 for scenario in scenarios])
     used, base = np.flatnonzero(weights).tolist(), results[0]
-    others = np.count_nonzero(weights[1:])
-    exact = others <= _MOST_CONVOLVED and others * passes.spool.rows <= _MOST_ROWS_CONVOLVED
+    exact = _convolves(passes, int(np.count_nonzero(weights[1:])))
     normal = {row for row, shape in enumerate(shapes) if shape is None}
     causes = []
     for k in used if exact else ():
@@ -210,7 +280,7 @@ def _mixture(
 
     def within(k: int, row: int, shape: Distribution) -> Distribution:
         if exact:
-            return _distribution(passes, scenarios[k], results[k], row)[0] if k else shape
+            return (k and _distribution(passes, scenarios[k], results[k], row).shape) or shape
         variance = base["loss_variance"][row]
         scale = math.sqrt(results[k]["loss_variance"][row] / variance) if variance else 0.0
         return shape.moved(base["loss_mean"][row], results[k]["loss_mean"][row], scale)

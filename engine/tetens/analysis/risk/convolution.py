@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 import polars as pl
@@ -19,18 +20,39 @@ from tetens.portfolio.lives import Lives
 _SCOUTED = 4000  # rows of each frame
 _POINTS = 12  # of the grid that each outcome is shared among, keeping eleven moments
 _OVERSAMPLED = 6  # points of that grid for each frequency
+_NO_REST = Grid(0.0, 0.0), 0.0
+
+
+class Rest(Protocol):
+    """A further, independent part of a loss: less its mean, in the whole's standard deviations."""
+
+    @property
+    def third(self) -> float: ...
+
+    @property
+    def range(self) -> Grid: ...
+
+    def spectrum(self, grid: Grid) -> np.ndarray: ...
 
 
 def total_loss(
-    rows: Callable[[], Iterable[Held]], mean: float, sd: float, threads: int
+    rows: Callable[[], Iterable[Held]],
+    mean: float,
+    sd: float,
+    threads: int,
+    rest: Rest | None = None,
 ) -> tuple[Distribution, float]:
     """The distribution and the skewness of a loss whose mean and sd > 0 are known."""
-    grid = _scout(rows(), sd, threads)
+    grid, (more, third) = (
+        _scout(rows(), sd, threads),
+        (rest.range, rest.third) if rest else _NO_REST,
+    )
     while True:
-        values, tallies = _multiply(rows(), grid, sd, threads)
+        whole = Grid(grid.low + more.low, grid.high + more.high)
+        values, tallies = _multiply(rows(), whole, sd, threads, rest)
         needed = _needed(tallies)
         if grid.low <= needed.low and needed.high <= grid.high:
-            return Distribution.inverted(grid, values, mean, sd), float(tallies[at.THIRD])
+            return Distribution.inverted(whole, values, mean, sd), float(tallies[at.THIRD] + third)
         grid = Grid(1.05 * needed.low - 0.01, 1.05 * needed.high + 0.01)
 
 
@@ -47,7 +69,9 @@ def _scout(rows: Iterable[Held], sd: float, threads: int) -> Grid:
     for held in rows:
         whole &= held.frame.height <= _SCOUTED
         sizes = pl.Series(held.cells().number("sum_assured"))
-        largest.append(replace(held, frame=held.frame[sizes.arg_sort().tail(_SCOUTED)]))
+        largest.append(
+            replace(held, frame=held.frame[sizes.arg_sort().tail(_SCOUTED)], visited=None)
+        )
     tallies = _multiply(largest, None, sd, threads)[1]
     if not whole:
         tallies[[at.LEAST, at.GREATEST]] = -np.inf, np.inf
@@ -58,10 +82,15 @@ def _scout(rows: Iterable[Held], sd: float, threads: int) -> Grid:
 
 
 def _multiply(
-    rows: Iterable[Held], grid: Grid | None, sd: float, threads: int
+    rows: Iterable[Held], grid: Grid | None, sd: float, threads: int, rest: Rest | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """φ on the grid, and the tallies. With no grid, only the tallies."""
-    values, tallies = np.ones((grid.count // LANES if grid else 0, LANES), complex), []
+    values, tallies = (
+        np.ones((grid.count // LANES if grid else 0, LANES), complex),
+        [np.zeros(at.TALLIES)],
+    )
+    if grid and rest:
+        values *= rest.spectrum(grid).reshape(values.shape)
     for held in rows:
         lives = Lives(held)
         for s in lives.shared_out(threads, partial(_product, lives, values, grid, sd)):

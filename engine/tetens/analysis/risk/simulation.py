@@ -13,21 +13,35 @@ from tetens.portfolio.lives import Lives
 
 CONFIDENCE = 0.95
 _AT_ONCE = 4_000_000  # draws times outcomes
+_PATHS_A_ROUND = 10_000_000
 
 
 def simulate(rows: Iterable[Held], sd: float, draws: int, seed: int, threads: int) -> np.ndarray:
-    """Sorted draws of the total loss less its mean."""
-    totals, key = np.zeros(draws), np.random.SeedSequence(seed).generate_state(1, np.uint64)
-    for held in rows:
-        lives = Lives(held)
-        numbers = held.frame[ROW].to_numpy()[lives.firsts].astype(np.uint64)
-        seeds = _scrambled(_scrambled(numbers) ^ key)
-        totals += np.sum(lives.shared_out(threads, partial(_few, lives, seeds, draws)), axis=0)
+    """Draws of the total loss less its mean, on lives whose loss is settled by one exit."""
+    totals = np.zeros(draws)
+    for lives in map(Lives, rows):
+        seeds = _seeds(lives, seed)
+        totals += sum(lives.shared_out(threads, partial(_few, lives, seeds, draws)))
         counts = lives.number("count")
         for life in np.flatnonzero(counts > MOST_DRAWN):
             random = np.random.default_rng(seeds[life])
             totals += _many(*lives.outcomes(int(life), 1000 / sd), counts[life], draws, random)
-    return np.sort(totals)
+    return totals
+
+
+def simulate_paths(rows: Iterable[Held], draws: int, seed: int, threads: int) -> np.ndarray:
+    """The same for rows that can be in force in several states."""
+    totals, each = np.zeros(draws), max(_PATHS_A_ROUND // draws, 16)
+    for lives in map(Lives, rows):
+        work = partial(_paths, lives, _seeds(lives, seed), draws)
+        totals += sum(lives.shared_out(threads, work, each))
+    return totals
+
+
+def _seeds(lives: Lives, seed: int) -> np.ndarray:
+    key = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    numbers = lives.held.frame[ROW].to_numpy()[lives.firsts].astype(np.uint64)
+    return _scrambled(_scrambled(numbers) ^ key)
 
 
 def _scrambled(x: np.ndarray) -> np.ndarray:
@@ -42,6 +56,25 @@ def _few(
     totals = np.zeros(draws + 1)
     lives.run(some, stop, draw_lives, seeds, np.zeros(GUIDES, np.int64), totals)
     return totals[:-1] + totals[-1]
+
+
+def _paths(
+    lives: Lives, seeds: np.ndarray, draws: int, some: range, stop: threading.Event
+) -> np.ndarray:
+    # Imported here, as a book with no such rows should not wait for the kernel.
+    from tetens.kernels.distribution.paths import draw_paths
+
+    totals, done = np.zeros(draws), np.zeros(2, np.int64)
+    lives.run(
+        some,
+        stop,
+        draw_paths,
+        seeds,
+        done,
+        totals,
+        finish=lambda _, life: life if done[1] else None,
+    )
+    return totals
 
 
 def _many(

@@ -167,7 +167,8 @@ def outcomes_of(given: Lives, life: int, frequency: float) -> int:
 def pieces_by_time(work: Work, premium: float, out: Floats) -> int:
     """For the policy in hand. Returns how many, or NO_ROOM."""
     w = refer(work)
-    v = start_today(w, np.bool_(False), premium, Wanted(to.BY_PIECES | to.FINEST, 2, 0))
+    wanted = Wanted(to.BY_PIECES | to.FINEST | to.FROM_ANY_STATE, 2, 0)
+    v = start_today(w, np.bool_(False), premium, wanted)
     return of.list_pieces(w, v, int64(of.BY_TIME), out)
 
 

@@ -165,7 +165,7 @@ def _add_present_values(flows: Flows, w: Work, sums: Floats) -> None:
         for period in range(flows.per_year):
             v = discounts_from(on, curve, c.interest, year + (period + 1) / flows.per_year)
             left = read(w.space, 0) + read(flows.present, 3 * size + period * LANES)
-            _add(sums, RESERVE * size + period * stride + year + 1, left / v)
+            _add(sums, RESERVE * size + period * stride + year + 1, where(v > 0, left / v, 0.0))
 
 
 @routine
@@ -177,7 +177,7 @@ def _add_course(flows: Flows, w: Work, sums: Floats, weight: float) -> int:
             return NO_ROOM
         _place_steps(flows, w)
         _add_payments(flows, w, sums, weight, v)
-        if not c.options & to.GUARANTEED:
+        if c.options & to.LISTS_FLOWS and not c.options & to.GUARANTEED:
             _add_in_force(flows, w, sums)
     if c.year - _first_period(flows, w) + SPARE_YEARS > sums.shape[2]:
         return NO_ROOM
@@ -189,7 +189,8 @@ def _add_course(flows: Flows, w: Work, sums: Floats, weight: float) -> int:
 def _add_policy(flows: Flows, w: Work, sums: Floats, premium: float) -> int:
     """A guarantee is then shown on its own dates, for all who reach its start."""
     p, span = w.policy[0], course.from_today(w)
-    wanted = Wanted(to.LISTS_FLOWS, 1, 0 if flows.by_policy_year else flows.per_year)
+    # One policy's list ends where its PVs are negligible, even if its amounts grow for ever.
+    wanted = Wanted(0, 1, 0) if flows.by_policy_year else Wanted(to.LISTS_FLOWS, 1, flows.per_year)
     for leg in w.legs[: p.legs]:
         leg.reached = 1.0 * (leg.start < span.now - SAME)
     course.start(w, span, p.state, premium, wanted)

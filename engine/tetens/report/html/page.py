@@ -11,6 +11,7 @@ from tetens.report.html.largest import largest_risks
 from tetens.report.html.loss import loss_chart
 from tetens.report.html.markup import Html, label, tag
 from tetens.report.html.runoff import run_off
+from tetens.report.names import approximation
 
 _SECTIONS = (
     ("groups", "Totals", totals.group_tables),
@@ -25,7 +26,8 @@ _SECTIONS = (
 
 def _sections(result: Result) -> Iterator[tuple[str, str, Html]]:
     if isinstance(result, Risk) and result.distribution is not None:
-        yield "loss", "Loss distribution: exact against normal", risk.tail_chart(result)
+        kind = "approximate" if approximation(totals.total_of(result)) else "exact"
+        yield "loss", f"Loss distribution: {kind} against normal", risk.tail_chart(result)
     else:
         yield "loss", "Loss distribution: normal approximation", loss_chart(result)
     if isinstance(result, Risk):

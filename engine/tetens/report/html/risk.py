@@ -13,7 +13,7 @@ from tetens.report.html.loss import no_chart, what_is_assumed
 from tetens.report.html.markup import Html, join, label, note, table, tag
 from tetens.report.html.numbers import amounts_like, fixed
 from tetens.report.html.totals import total_of
-from tetens.report.names import funds, percent
+from tetens.report.names import approximation, funds, percent
 
 _STYLE = risk.Style(amounts_like, fixed)
 _MOST_MARKS = 3
@@ -82,13 +82,14 @@ def tail_chart(result: Risk) -> Html:
         parts.append(tag("circle", cx=at, cy=height, r=3.5, class_="fund"))
         parts.append(plot.text(at + dx, height + dy, words, anchor, "fund"))
     parts.append(plot.foot(x.ticks(9), x.title("Present value of the loss")))
-    keys = plot.keyed(plot.INK, "Exact", 2), plot.keyed(plot.COLOURS[1], "Normal", 2)
+    kind = "approximate" if approximation(total) else "exact"
+    keys = plot.keyed(plot.INK, kind.capitalize(), 2), plot.keyed(plot.COLOURS[1], "Normal", 2)
     return join(
         [
             tag("p", *keys, class_="legend"),
-            plot.chart("The exact distribution of the loss against the normal", parts),
+            plot.chart(f"The {kind} distribution of the loss against the normal", parts),
             note(
-                "Where the exact curve lies to the right of the normal, the normal fund is too "
+                f"Where the {kind} curve lies to the right of the normal, the normal fund is too "
                 f"small. {what_is_assumed(result)}"
             ),
         ]

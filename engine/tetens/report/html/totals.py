@@ -13,6 +13,7 @@ from tetens.report.names import (
     COUNTS,
     LEFT_OUT,
     LEFT_OUT_IF_ZERO,
+    approximation,
     column_title,
     fund_key,
     funds,
@@ -46,13 +47,13 @@ def headlines(result: Result) -> Html:
     kind = "_exact" * (exact and all(total[f"{name}_exact"] is not None for name in funds(total)))
     shown = [name + kind for name in funds(total)[-_MOST_HEADLINE_FUNDS:]]
     write = amounts_like(total[name] for name in (*_RISK, *shown, "epv_benefits"))
-    mean = total["loss_mean"]
+    mean, rough = total["loss_mean"], exact and approximation(total)
     cards = [("Gross premium reserve", write(mean), "the mean of the loss")]
     for name in shown:
         side = "above" if total[name] >= mean else "below"
         cards.append(
             (
-                column_title(name),
+                column_title(name).replace("Exact", "Approximate" if rough else "Exact"),
                 write(total[name]),
                 f"{write(abs(total[name] - mean))} {side} the mean",
             )
@@ -111,7 +112,7 @@ def group_tables(result: Result) -> Html:
         for panel in _panels(kind, cells)
     ]
     words = (
-        f"{fund_key(result.summary.columns)} "
+        f"{fund_key(result.summary)} "
         + "Standard deviations (SD) and funds do not add up over groups. " * (groups > 1)
         + "The premium sums add level and single premiums together."
     )

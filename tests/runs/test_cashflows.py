@@ -131,13 +131,14 @@ def test_an_office_s_projection_reconciles_with_its_valuation(name):
         same(yearly[column][: len(months)], months[: yearly.height])
 
 
-@pytest.mark.parametrize("years", [1, 4])
-def test_the_projected_book_is_the_book_valued_later(years):
+@pytest.mark.parametrize("years", [1, 4, 9])
+@pytest.mark.parametrize("own", [{}, {"interest_rate": 0.07}])
+def test_the_projected_book_is_the_book_valued_later(own, years):
     """Each row's later values, weighted by its chance of being in force then."""
     spec = {"interest": 0.03, "mortality": "sult", "lapse": [0.1, 0.05]}
     spec["expenses"] = {"renewal": {"per_policy": 9, "of_premium": 0.05}}
     row = {"product": "endowment", "issue_age": 50, "term": 12, "sum_assured": 1e4, "count": 3}
-    row |= {"premium": 700, "premium_frequency": "monthly", "claim_timing": "immediate"}
+    row |= {"premium": 700, "premium_frequency": "monthly", "claim_timing": "immediate"} | own
     now, later = (
         tetens.value(pl.DataFrame([row | {"duration": t}]), tetens.Basis(**spec), cashflows=True)
         for t in (2.3, 2.3 + years)
@@ -153,3 +154,18 @@ def test_a_discount_that_vanishes_leaves_the_reserve_finite():
     basis = tetens.Basis(interest=0.9, mortality={"law": "constant_force", "mu": 0.03})
     book = pl.DataFrame([{"product": "whole_life", "issue_age": 40, "sum_assured": 1}])
     assert tetens.value(book, basis, cashflows=True).cashflows["reserve"].is_finite().all()
+
+
+def test_rows_with_different_discounts_keep_their_own_reserves():
+    book = pl.DataFrame({"interest_rate": [None, 0.07, 0.07, 0.01, None], "own": range(5)})
+    book = book.with_columns(product=pl.lit("annuity"), issue_age=60, sum_assured=1, duration=1.5)
+    basis = tetens.Basis(interest={"forward": [0.02, 0.05, 0.04]}, mortality="sult")
+    together, apart = (
+        tetens.value(book, basis, by, cashflows=True).cashflows for by in ((), "own")
+    )
+    summed = np.bincount(apart["year"] - 1, apart["reserve"])
+    np.testing.assert_allclose(together["reserve"], summed[: together.height], 1e-12, 1e-15)
+    first = apart.filter(own=0)
+    discounts = np.cumprod(1 / np.array([1.02, 1.05, *[1.04] * (first.height - 2)]))
+    later = first["pv_net_outgo"].sum() - first["pv_net_outgo"].cum_sum()
+    np.testing.assert_allclose(first["reserve"] * discounts, later, atol=1e-12)

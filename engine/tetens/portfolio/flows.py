@@ -59,7 +59,8 @@ def collect(
             f"{_MOST_CELLS // (years * per_year):,}; group by a column with fewer values"
         )
     sums = np.zeros((groups, flows.COLUMNS, per_year, room))
-    spare = np.zeros((4, per_year, room)), np.zeros((2, len(work.cuts)), np.int64)
+    present, waiting = np.zeros((groups, 3, per_year, room)), np.zeros((groups, 3))
+    spare = present, waiting, np.zeros((2, len(work.cuts)), np.int64)
     at_once = max(_ROWS, sums.size // 20)
     for start in range(0, len(rows), at_once):
         if stop.is_set():

@@ -8,7 +8,7 @@ from tetens.kernels.assumptions.interest import discount
 from tetens.kernels.contract.payments import chain_of
 from tetens.kernels.layout import ROWS, SAME
 from tetens.kernels.projection import signature as of
-from tetens.kernels.projection.flows import chance_of
+from tetens.kernels.projection.flows import from_the_start, note_guarantee
 from tetens.kernels.projection.signature import Test, test_policy
 from tetens.kernels.rows.load import load
 from tetens.kernels.runtime.compile import inline, kernel, routine
@@ -18,7 +18,6 @@ from tetens.kernels.runtime.lanes import (
     floats_of,
     places,
     rows_of,
-    total,
     where,
     write,
 )
@@ -39,12 +38,13 @@ def _first_year(w: Work) -> int:
 
 @inline
 def _note_guarantees(w: Work) -> None:
+    reach, is_first = every(1.0), True
     for flow in w.flows[: w.course[0].flows]:
         pay = w.payments[flow.payment]
         if pay.stop and pay.account == to.GUARANTEES:
-            chance = chance_of(w, w.occasions[flow.occasion], pay.first)
-            is_due = rows_of(w.space, flow.amounts)[pay.first] != 0
-            w.legs[pay.leg].reached += total(where(is_due, chance, 0.0))
+            reach = from_the_start(w) if is_first else reach
+            note_guarantee(w, flow, reach)
+            is_first = False
 
 
 @inline

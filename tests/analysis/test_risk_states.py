@@ -122,6 +122,14 @@ def test_shared_rows_that_cannot_lapse_keep_their_distribution():
         assert (result.distribution is not None) == known
 
 
+def test_death_claims_on_a_joint_life():
+    on = basis()
+    found = collective.death_claims(book(joint_type=["joint"], second_age=55, count=100), on)
+    q = 1 - np.prod(tetens.Life([60, 55], on).survival_probability(1))
+    expected = (100 * q, 1e5 * q, 1000 * np.sqrt(100 * q * (1 - q)))
+    assert found.select("claims", "mean", "sd").row(0) == pytest.approx(expected)
+
+
 def test_death_claims_refuses_both_kinds():
     with pytest.raises(tetens.InputError, match="row 2 can be in force in several states"):
         collective.death_claims(couples(), basis())

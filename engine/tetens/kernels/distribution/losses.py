@@ -6,8 +6,6 @@ The life dies at the same quantile of every policy's lifetime, so their pieces s
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from tetens.kernels import work as to
 from tetens.kernels.assumptions.interest import discount
 from tetens.kernels.assumptions.quadrature import MOST_NODES, NODES, WEIGHTS
@@ -168,7 +166,7 @@ def pieces_by_time(work: Work, premium: float, out: Floats) -> int:
     """For the policy in hand. Returns how many, or NO_ROOM."""
     w = refer(work)
     wanted = Wanted(to.BY_PIECES | to.FINEST | to.FROM_ANY_STATE, 2, 0)
-    v = start_today(w, np.bool_(False), premium, wanted)
+    v = start_today(w, False, premium, wanted)
     return of.list_pieces(w, v, int64(of.BY_TIME), out)
 
 

@@ -1,7 +1,5 @@
 """Profit tests: a policy's expected course on its experience, and the reserve of each state."""
 
-import numpy as np
-
 from tetens.kernels import layout as at
 from tetens.kernels import work as to
 from tetens.kernels.assumptions.interest import discount
@@ -21,6 +19,7 @@ from tetens.kernels.runtime.lanes import (
     where,
     write,
 )
+from tetens.kernels.runtime.machine import int64
 from tetens.kernels.runtime.records import Floats, Indexes
 from tetens.kernels.runtime.references import refer
 from tetens.kernels.valuation import course
@@ -206,6 +205,6 @@ def test_rows(test: Test, rows: Indexes, experience: Work, reserving: Work) -> i
         load(t.columns, some, actual.block, 0)
         load(t.reserving_columns, some, assumed.block, 0)
         for i in range(len(some)):
-            if not _test_row(t, np.int64(some[i]), actual, assumed, i):
+            if not _test_row(t, int64(some[i]), actual, assumed, i):
                 return some[i]
     return -1

@@ -11,6 +11,7 @@ from tetens.kernels.layout import SAME, Column
 from tetens.kernels.model import Assumptions, Model
 from tetens.kernels.rows.load import load
 from tetens.kernels.runtime.compile import kernel, routine
+from tetens.kernels.runtime.machine import int64
 from tetens.kernels.runtime.records import Floats, Indexes, Table
 from tetens.kernels.runtime.references import refer
 from tetens.kernels.valuation import course
@@ -24,7 +25,7 @@ def open_policy(columns: Table[Column], rows: Indexes, work: Work, prices: bool)
     """Take in hand the one row listed, which has been valued and so is sound."""
     w = refer(work)
     load(columns, rows, w.block, 0)
-    course.open_row(w, np.int64(0))
+    course.open_row(w, int64(0))
     return course.price(w) if prices else at.VALUED
 
 

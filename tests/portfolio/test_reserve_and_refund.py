@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from scipy.optimize import brentq
 
+import reference
 import tetens
 
 Q, V, LAPSE, SHARE, COMMISSION, COST = np.linspace(0.01, 0.08, 8), 1 / 1.04, 0.06, 0.8, 0.05, 7
@@ -58,3 +59,15 @@ def test_against_the_recursion(premium, duration):
     assert result.cashflows["pv_net_outgo"].sum() == pytest.approx(loss, abs=1e-8)
     held = tetens.profit(book, basis, vectors=True).vectors["reserve"]
     np.testing.assert_allclose(held, reserves[duration:], atol=1e-8)
+
+
+@pytest.mark.parametrize("term", [8.25, 21.25])
+def test_a_surrender_value_of_the_whole_reserve_with_a_term_that_ends_within_a_year(term):
+    """Those who leave take just what is held for them, so the net premium is as with no lapses."""
+    legs = [{"on": "death"}, {"on": "survival"}, {"on": "lapse", "of": "reserve"}]
+    row = {"issue_age": 30, "sum_assured": 1000, "term": term, "premium_frequency": "monthly"}
+    basis = {"interest": 0.03, "mortality": "sult"}
+    lapsing = tetens.Basis(**basis, lapse={"rates": [0.1]}, products={"own": {"legs": legs}})
+    found = tetens.value(pl.DataFrame([row | {"product": "own"}]), lapsing).policies
+    expected = reference.value(row | {"product": "endowment"}, basis)
+    assert found["net_premium"][0] == pytest.approx(expected["net_premium"], rel=1e-10)

@@ -112,7 +112,9 @@ def _open_moves(w: Work) -> int:
         if given.is_lapse:
             paying = c.paying_until if share_in(w, given.source, 0) > 0 else 0.0
             until = p.end if rate.paid_up else paying
-            if until < c.now + SAME or rate.most == 0:
+            # The runs that find reserves are joined, so each must have the same moves.
+            since = 0.0 if c.options & to.FINDS_RESERVES else c.now
+            if until < since + SAME or rate.most == 0:
                 continue
         is_raised = rate.life and w.block[at.EXTRA + p.row] + on.catastrophe
         if rate.kind == m.CONSTANT and rate.factor == 0 and not is_raised:

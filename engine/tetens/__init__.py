@@ -9,6 +9,7 @@ from tetens.errors import InputError
 if TYPE_CHECKING:
     from tetens import approximations, collective
     from tetens.analysis.experience.result import Experience
+    from tetens.analysis.movement.result import Movement
     from tetens.analysis.pension.scheme import Pension
     from tetens.analysis.policy.certain import annuity_certain
     from tetens.analysis.policy.decrements import decrement_table
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from tetens.portfolio.warnings import ValuationWarning
     from tetens.runs.experience import experience
     from tetens.runs.lazy import value_lazy
+    from tetens.runs.movement import movement
     from tetens.runs.pensions import pension
     from tetens.runs.profit import profit
     from tetens.runs.projection import project_mortality
@@ -35,6 +37,7 @@ __all__ = [
     "InputError",
     "Life",
     "MortalityProjection",
+    "Movement",
     "Pension",
     "Policy",
     "Profit",
@@ -48,6 +51,7 @@ __all__ = [
     "decrement_table",
     "experience",
     "life_table",
+    "movement",
     "pension",
     "profit",
     "project_mortality",
@@ -62,6 +66,7 @@ _HOMES = {
     "Experience": "analysis.experience.result",
     "Life": "analysis.policy.life",
     "MortalityProjection": "analysis.projection.result",
+    "Movement": "analysis.movement.result",
     "Pension": "analysis.pension.scheme",
     "Policy": "analysis.policy.policy",
     "Profit": "analysis.profit.testing",
@@ -72,6 +77,7 @@ _HOMES = {
     "decrement_table": "analysis.policy.decrements",
     "experience": "runs.experience",
     "life_table": "analysis.policy.table",
+    "movement": "runs.movement",
     "profit": "runs.profit",
     "project_mortality": "runs.projection",
     "pension": "runs.pensions",

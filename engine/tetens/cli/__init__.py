@@ -24,6 +24,7 @@ COMMANDS = (
     "init",
     "check",
     "value",
+    "movement",
     "risk",
     "profit",
     "project",

@@ -76,27 +76,27 @@ def _joined(parts: Iterable[list[str]]) -> str:
 
 
 def _profit_parts(result: Profit, encoding: str) -> Iterator[list[str]]:
-    style, summary = risk.Style(_amounts_like, number), result.summary
+    style, summary = risk.Style(amounts_like, number), result.summary
     yield [reading_text(result, encoding)]
     yield [facts(result.basis._profit.describe(), encoding)]
     heading, labels, shown = _shown_groups(summary, encoding)
     table = profit.measures_table(heading, labels, shown, style)
-    yield from _laid_out(table, encoding, total=len(labels) > 1)
+    yield from laid_out(table, encoding, total=len(labels) > 1)
     yield from _more_groups(summary.height - 1)
     for table in profit.book_tables(summary, result.signature, style):
-        yield from _laid_out(table, encoding)
+        yield from laid_out(table, encoding)
 
 
 def _risk_tables(result: Risk, encoding: str) -> Iterator[list[str]]:
-    style = risk.Style(_amounts_like, number)
+    style = risk.Style(amounts_like, number)
     for table in (
         *risk.fund_tables(result.summary, style),
         *risk.basis_tables(result.summary, result.scenarios, style),
     ):
-        yield from _laid_out(table, encoding)
+        yield from laid_out(table, encoding)
 
 
-def _laid_out(table: risk.Table, encoding: str, total: bool = False) -> Iterator[list[str]]:
+def laid_out(table: risk.Table, encoding: str, total: bool = False) -> Iterator[list[str]]:
     labels, *columns = map(list, zip(*table.rows, strict=True))
     figures = list(map(_Figure, table.heads[1:], columns))
     labels = [clipped(text, encoding) for text in labels]
@@ -170,7 +170,7 @@ def _places(amounts: Iterable[float]) -> int:
     return 0 if size >= 1e7 else 6 if 0 < size < 100 else 2
 
 
-def _amounts_like(amounts: Iterable[float]) -> Callable[[float], str]:
+def amounts_like(amounts: Iterable[float]) -> Callable[[float], str]:
     places = _places(amounts)
     return lambda x: number(x, places)
 

@@ -118,24 +118,29 @@ def reserve(
     targets: Mapping[str, File | bool | None],
     suffixes: Mapping[str, Sequence[str]] = _SUFFIXES,
     may_keep: Sequence[str] = (),
+    others: Sequence[Path] = (),
 ) -> dict[str, Path]:
     """Where to write each target. All are put in place if the `stack` closes without an error.
 
-    For those in `may_keep`, True asks for the table in the result and for no file.
+    For those in `may_keep`, True asks for the table in the result and for no file. `others` are
+    further inputs, which no target may replace.
     """
     for name, target in targets.items():
         kept = name in may_keep
         if target and not isinstance(target, str | os.PathLike) and not (kept and target is True):
             cure = f"give a file, such as '{name}{suffixes[name][0]}'" + ", or True" * kept
             raise InputError(f"{name} is {target!r}; {cure}")
-    inputs = [*book.files, *(basis._files if basis else ())]
-    inputs += [Path(book.name)] if book.files and Path(book.name).is_dir() else []
-    outputs = stack.enter_context(Outputs(inputs))
+    outputs = stack.enter_context(Outputs([*inputs_of(book, basis), *others]))
     return {
         name: outputs.reserve(Path(target), suffixes[name])
         for name, target in targets.items()
         if target and target is not True
     }
+
+
+def inputs_of(book: Book, basis: Basis | None) -> list[Path]:
+    folder = [Path(book.name)] if book.files and Path(book.name).is_dir() else []
+    return [*book.files, *(basis._files if basis else ()), *folder]
 
 
 def _names(target: File | bool | None, path: Path) -> bool:

@@ -67,9 +67,13 @@ class Book:
             first_row += rows
         return parts
 
+    def make_repeatable(self) -> None:
+        """Let a stream be read more than once, as a file can be."""
+        self._source = self._source.repeatable()
+
     def _converter(self, kinds: Mapping[str, Kind], only: Collection[str] | None) -> Converter:
         if self.rows is None and to_convert(self._source.schema, kinds):
-            self._source = self._source.repeatable()
+            self.make_repeatable()
         return Converter(self._source, kinds, only, self._options)
 
     def _read(self, converter: Converter) -> Iterator[tuple[Chunk, Batch]]:

@@ -11,7 +11,10 @@ def notebook_html(result: Result) -> str:
     parts = [totals.headlines(result), totals.reconciliation(result), provenance.warnings(result)]
     if isinstance(result, Risk):
         parts += [risk.tail_chart(result), risk.fund_tables(result), risk.basis_tables(result)]
-    parts += [totals.group_tables(result), provenance.basis(result)]
+    return in_notebook([*parts, totals.group_tables(result), provenance.basis(result)])
+
+
+def in_notebook(parts: list[Html]) -> str:
     # Without these classes, Jupyter would typeset whatever lies between two dollar signs.
     kind = "tetens tex2jax_ignore mathjax_ignore"
     return str(tag("div", tag("style", Html(NOTEBOOK)), *parts, class_=kind))

@@ -14,7 +14,11 @@ _MOST_LINES = 60
 
 
 def warnings(result: Result) -> Html:
-    said = list(dict.fromkeys(result.warnings))
+    return cautions(result.warnings)
+
+
+def cautions(messages: Sequence[str]) -> Html:
+    said = list(dict.fromkeys(messages))
     if not said:
         return Html()
     items = (tag("li", prose(text)) for text in _capped(said))
@@ -38,19 +42,25 @@ def columns(result: Result) -> Html:
 
 def record(result: Result) -> Html:
     whole = result.record
-    version = f"tetens {whole['tetens_version']}, record format {whole['format_version']}"
     rows = ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in whole["rows"].items())
-    lines = [
-        ("Versions", version),
-        ("Rows", rows),
-        *_files("Policies", whole["inputs"]["policies"], "given in memory, so there is no hash"),
-        *_files("Basis", whole["inputs"]["basis"], "read from no file"),
-    ]
+    return join([facts([versions(whole), ("Rows", rows), *input_files(whole)]), as_json(whole)])
+
+
+def versions(whole: dict[str, Any]) -> tuple[str, str]:
+    return "Versions", f"tetens {whole['tetens_version']}, record format {whole['format_version']}"
+
+
+def input_files(whole: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    inputs = whole["inputs"]
+    yield from _files("Policies", inputs["policies"], "given in memory, so there is no hash")
+    yield from _files("Basis", inputs["basis"], "read from no file")
+
+
+def as_json(whole: dict[str, Any]) -> Html:
     # As text in an element, the JSON needs no script and cannot close one.
     data = Html(escape(json.dumps(whole), quote=False))
     return join(
         [
-            facts(lines),
             note(
                 "Hashes are SHA-256. The HTML file holds the whole record, with the resolved basis."
             ),

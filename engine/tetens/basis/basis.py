@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
+from tetens.basis.capital import read_capital
 from tetens.basis.conditions import Condition
 from tetens.basis.exits import NO_LAPSES
 from tetens.basis.models import Dependence, StateModel, why_never_paid
@@ -30,6 +31,7 @@ _KEYS = (
     "pricing",
     "products",
     "scenarios",
+    "capital",
     "pension",
     "profit",
     "valuation_date",
@@ -100,6 +102,7 @@ class Basis:
         products: Mapping[str, Any] | None = None,
         profit: Mapping[str, Any] | None = None,
         scenarios: Mapping[str, Any] | None = None,
+        capital: Mapping[str, Any] | None = None,
         pension: Mapping[str, Any] | None = None,
         valuation_date: datetime.date | str | None = None,
         age_basis: str | None = None,
@@ -144,6 +147,9 @@ class Basis:
         self._profit = read_profit(top.inside("profit"), valuation)
         self._has_profit = "profit" in top
         self._scenarios = read_scenarios(top.inside("scenarios"), valuation)
+        self._capital = None
+        if "capital" in top:
+            self._capital = read_capital(top.inside("capital"), self._scenarios)
         if "valuation_date" not in top and any(
             m.improvement for on in self._assumptions for m in on.tables
         ):
@@ -200,6 +206,8 @@ class Basis:
         if names := [scenario.name for scenario in self._scenarios]:
             more = f" and {len(names) - 8:,} more" * (len(names) > 8)
             lines.append(("Scenarios", ", ".join(names[:8]) + more))
+        if self._capital:
+            lines.append(("Capital", "for " + ", ".join(self._capital.risks)))
         if self._has_profit:
             lines.append(("Profit test", "[profit], used only by tetens profit"))
         if self._pension:

@@ -17,6 +17,7 @@ _SHOCKS = (
     *("mortality_multiple", "catastrophe", "interest_shift"),
     *("expense_multiple", "inflation_shift", "lapse_multiple"),
 )
+_BY_ROW = ("mass_lapse", "adverse_only")
 _DRAWING = ("projection", "paths", "seed")
 
 
@@ -36,6 +37,13 @@ class Scenario:
     assumptions: Assumptions
     probability: float | None = None
     drawn: Drawn | None = None
+    mass_lapse: float = 0.0  # the share that lapses at once, of each row that can
+    adverse_only: bool = False
+
+    @property
+    def by_row(self) -> bool:
+        """Whether a row's result is more than its value on the scenario's assumptions."""
+        return bool(self.mass_lapse) or self.adverse_only
 
 
 def read_scenarios(section: Section, usual: Assumptions) -> tuple[Scenario, ...]:
@@ -75,7 +83,8 @@ def _draw(scenario: Scenario, section: Section) -> list[Scenario]:
             for entry, (scale, year) in zip(on.mortality, starts, strict=True)
         )
         share = (scenario.probability or 0) / count
-        return Scenario(f"{scenario.name} {path}", replace(on, mortality=mortality), share, drawn)
+        name, own = f"{scenario.name} {path}", replace(on, mortality=mortality)
+        return replace(scenario, name=name, assumptions=own, probability=share, drawn=drawn)
 
     return [along(path) for path in range(1, count + 1)]
 
@@ -93,10 +102,10 @@ def _start(entry: Mortality, drawn: Drawn, section: Section) -> tuple[PathScale,
 
 
 def _read(name: str, section: Section, usual: Assumptions) -> Scenario:
-    section.only(*_SHOCKS, *ASSUMED, *_DRAWING, "probability")
+    section.only(*_SHOCKS, *_BY_ROW, *ASSUMED, *_DRAWING, "probability")
     if plain(name) == BASE:
         raise section.error("has the name of the basis itself; choose another")
-    if not section.values.keys() - {"probability"}:
+    if not section.values.keys() - {"probability", "adverse_only"}:
         raise section.error("changes nothing; add a line such as mortality_multiple = 1.15")
     on, shift = read_assumptions(section, usual), section.rate("interest_shift", 0.0)
     if min(on.interest.forces) < math.log(0.1 - min(shift, 0)):
@@ -118,7 +127,27 @@ def _read(name: str, section: Section, usual: Assumptions) -> Scenario:
         lapse=_lapses(section, on.lapse),
     )
     probability = section.number("probability", low=0, high=1) if "probability" in section else None
-    return Scenario(name, on, probability)
+    leaving, adverse = _mass_lapse(section, on.lapse), section.flag("adverse_only")
+    if adverse and any(key in section for key in ("probability", *_DRAWING)):
+        raise section.error(
+            "is a stress test and not an event that could happen, so the scenario cannot have a "
+            "probability or paths; drop one or the other",
+            "adverse_only",
+        )
+    return Scenario(name, on, probability, mass_lapse=leaving, adverse_only=adverse)
+
+
+def _mass_lapse(section: Section, lapse: Rates) -> float:
+    share = section.number("mass_lapse", 0.0, low=0, high=100)
+    if share > 1:
+        raise section.error(f"is above 1; for {share:g}%, write {share / 100:g}", "mass_lapse")
+    if share and not any(any(rate.yearly) for rate in lapse):
+        raise section.error(
+            "changes nothing, as only a policy with a lapse rate can lapse; add [lapse] with a "
+            "rate above 0, to the basis or to this scenario",
+            "mass_lapse",
+        )
+    return share
 
 
 def _lapses(section: Section, lapse: Rates) -> Rates:

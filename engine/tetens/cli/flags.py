@@ -37,7 +37,7 @@ _FLAGS: dict[str, tuple[dict, str]] = {
                       "also simulate the loss N times, as a check"),
     "--seed": ({"metavar": "S", "type": options.whole_number(0)},
                "the simulation's seed (default: 0)"),
-    "--scenarios": (_FILE, "write the results of the basis's scenarios, for each group"),
+    "--scenarios": (_FILE, "write the basis's scenarios for each group, and give any capital"),
     "--signature": (_FILE, "write the expected profit by group and year"),
     "--vectors": (_FILE, "write each policy's profit, reserve and asset share by year"),
     "--target-margin": ({"metavar": "SHARE", "type": options.fraction},

@@ -8,7 +8,7 @@ from tetens.cli.valuing import show, value_quietly
 _FLAGS = (
     *("--out", "--summary", "--by", "--percentile", "--rejects", "--cashflows"),
     *("--cashflow-period", "--extra", "--zillmer", "--report", "--record", "--threads"),
-    *("--workers", "--scheduler"),
+    *("--scenarios", "--workers", "--scheduler"),
 )
 
 

@@ -119,4 +119,13 @@ def stressed(original: Reading, frame: pl.DataFrame, scenario: Scenario, premium
     basis, on = original.basis, original.spelt(scenario.assumptions)
     if on != basis.valuation:
         basis = replace(basis, valuation=on, pricing=basis.priced_on)
-    return Held.of(original, frame.with_columns(premium=premiums * pl.col("premium")), basis)
+    if premiums != 1:
+        frame = frame.with_columns(premium=premiums * pl.col("premium"))
+    return Held.of(original, frame, basis)
+
+
+def refusal_in(reading: Reading, scenario: Scenario) -> str:
+    return (
+        f"{reading.book}: in the scenario '{scenario.name}', some rows cannot be valued. Make it "
+        "milder, or leave them out."
+    )

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from tetens.basis.scenarios import Scenario
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
 from tetens.portfolio.batches import Valued, cells_of, value_batch
@@ -22,6 +23,7 @@ from tetens.portfolio.profile import Profile, profile_batch, run_off_batch
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.rejects import rejected_rows
 from tetens.portfolio.reserves import extra_columns
+from tetens.portfolio.stresses import stress_batch
 from tetens.portfolio.totals import Part, Totals
 from tetens.portfolio.warnings import count_percentages
 
@@ -38,6 +40,7 @@ class Request:
     holds: bool = False  # every row in force is wanted again, and not just those with a life_id
     adds: tuple[str, ...] = ()  # the columns that `adder` gives each batch
     adder: Callable[[Batch, Valued], list[pl.Series]] | None = None
+    scenarios: tuple[Scenario, ...] = ()
 
 
 @dataclass
@@ -48,6 +51,7 @@ class Ledger:
     flows: Totals = field(default_factory=Totals)
     profile: Profile = field(default_factory=Profile)
     doubts: Doubts = field(default_factory=Doubts)
+    stresses: Totals = field(default_factory=Totals)
 
     def add(self, other: "Ledger") -> None:
         """`other` is of later rows."""
@@ -57,6 +61,7 @@ class Ledger:
         self.doubts += other.doubts
         self.flows.add(other.flows)
         self.profile.add(other.profile)
+        self.stresses.add(other.stresses)
 
 
 @dataclass
@@ -85,6 +90,8 @@ def process(request: Request, batch: Batch) -> Processed:
     if request.rejects or not ledger.faults:  # otherwise the run fails, and only faults are counted
         if request.adder:
             added += request.adder(batch, valued)
+        if scenarios := request.scenarios:
+            ledger.stresses = stress_batch(reading, batch, valued, scenarios, request.threads)
         if request.per_year:
             from tetens.portfolio.flows import flows_of_batch
 

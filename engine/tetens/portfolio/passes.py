@@ -8,7 +8,7 @@ import polars as pl
 
 from tetens.basis.scenarios import BASE, Scenario
 from tetens.kernels import layout as at
-from tetens.portfolio.held import GROUP, LIFE, ROW, Held, group_keys, stressed
+from tetens.portfolio.held import GROUP, LIFE, ROW, Held, group_keys, refusal_in, stressed
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import AMOUNTS
 from tetens.portfolio.spool import Spool
@@ -83,10 +83,7 @@ class Passes:
         """The amounts of the summary, in a scenario and at a multiple of the premiums."""
         from tetens.portfolio.covariance import covariances
 
-        refusal = (
-            f"{self.reading.book}: in the scenario '{scenario.name}', some rows cannot be "
-            "valued. Make it milder, or leave them out."
-        )
+        refusal = refusal_in(self.reading, scenario)
         sums = np.zeros((self.group_count + 1, at.RESULTS))
         for held in self.held(scenario, None, premiums):
             for part in held.value(self.threads, refusal).totals.parts:

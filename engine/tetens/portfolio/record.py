@@ -43,6 +43,7 @@ def run_record(
             "name": basis.name,
             **_plain(basis._resolved),
             "scenarios": _scenarios(basis),
+            "capital": _plain(basis._capital),
         },
     }
 
@@ -64,9 +65,9 @@ def _changes(basis: Basis, scenario: Scenario) -> dict[str, Any]:
     usual, own = basis._resolved.valuation, scenario.assumptions
     names = [item.name for item in dataclasses.fields(own)]
     changed = {n: getattr(own, n) for n in names if getattr(own, n) != getattr(usual, n)}
-    return _plain(
-        {"name": scenario.name, "assumptions": changed, "probability": scenario.probability}
-    )
+    keys = ("probability", "mass_lapse", "adverse_only")
+    stated = {key: getattr(scenario, key) for key in keys}
+    return _plain({"name": scenario.name, "assumptions": changed, **stated})
 
 
 def _plain(value: Any) -> Any:

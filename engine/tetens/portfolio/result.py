@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 class Result:
     """A valued book.
 
-    `summary` has a row for each group and the total last. `rejects` and `cashflows` are None unless
-    they were asked for. `notes` say how an untidy file was read.
+    `summary` has a row for each group and the total last. `rejects`, `cashflows` and `scenarios`
+    are None unless they were asked for. `notes` say how an untidy file was read.
     """
 
     summary: pl.DataFrame
@@ -31,6 +31,7 @@ class Result:
     notes: list[str]
     rejects: pl.DataFrame | None
     cashflows: pl.DataFrame | None
+    scenarios: pl.DataFrame | None
     _reading: Reading
     _profile: Profile
     _display: Callable[[Result], str]  # handed in, as the layout belongs to a higher layer

@@ -21,6 +21,7 @@ _TITLES = {
     "fpt_reserve": "FPT reserve",
     "zillmer_reserve": "Zillmer reserve",
     "paid_up_sum_assured": "Paid-up sum",
+    "capital": "Capital",
     "npv": "NPV",
     "pv_premiums": "PV premiums",
     "profit_margin": "Margin",
@@ -90,6 +91,8 @@ def has_profit(columns: Sequence[str]) -> bool:
 
 def in_totals(columns: Sequence[str]) -> list[str]:
     """The columns for a table of groups. Of a risk summary's own, those are the exact funds."""
+    first = columns.index("rows")
+    columns = [*columns[:first], *(x for x in columns[first:] if not x.startswith("capital_"))]
     if has_profit(columns):
         return list(columns[: columns.index(_FIRST_OF_PROFIT)])
     if not has_risk(columns):

@@ -79,7 +79,7 @@ def basis_tables(
     rows = [[risk_title(name), _cell(total[name], how)] for name, how in lines.items()]
     yield Table(["Interest", "Loss mean"], rows, "")
     if scenarios is not None:
-        yield _scenarios(scenarios.tail(scenarios.height // summary.height), write)
+        yield scenario_table(summary, scenarios, style)
     if "mixture_mean" in total:
         yield _split(total, write, style)
         lines = dict.fromkeys(("fund_mixture", "fund_mixture_error", "cte_mixture"), write)
@@ -117,8 +117,9 @@ def _column(line: str, level: str) -> str:
     return f"{stem}_{level}_{kind}" if has_kind else f"{line}_{level}"
 
 
-def _scenarios(frame: pl.DataFrame, write: Write) -> Table:
-    base, *others = frame.to_dicts()
+def scenario_table(summary: pl.DataFrame, scenarios: pl.DataFrame, style: Style) -> Table:
+    write = _amounts(summary.row(-1, named=True), style)
+    base, *others = scenarios.tail(scenarios.height // summary.height).to_dicts()
     note = "Premiums are held fixed. The change is in the loss mean, the gross premium reserve."
     if len(others) > MOST_SCENARIOS:
         note += (

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
-from tetens.report import profit, risk
+from tetens.report import capital, profit, risk
 from tetens.report.grid import WIDTH, clipped, facts, number
 from tetens.report.names import (
     COUNTS,
@@ -68,6 +68,11 @@ def summary_text(result: Result, encoding: str = "utf-8") -> str:
     ]
     if has_risk(columns):
         parts += _risk_tables(cast("Risk", result), encoding)
+    style = risk.Style(amounts_like, number)
+    if result.scenarios is not None and not has_risk(columns):
+        parts += laid_out(risk.scenario_table(result.summary, result.scenarios, style), encoding)
+    if found := capital.parts_of(result):
+        parts += laid_out(capital.capital_table(found, style), encoding, total=True)
     return _joined(parts)
 
 

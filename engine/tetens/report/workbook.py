@@ -35,7 +35,7 @@ _FORMATS = {
 _SCENARIO_FORMATS = _FORMATS | {"reserve_change": _MONEY, "probability": "0.00##%"}
 # By how the name of a summary's column starts.
 _SUMMARY_FORMATS = {
-    ("fund_", "cte_", "mixture_", "pv01", "diversifiable_", "systematic_"): _MONEY,
+    ("fund_", "cte_", "mixture_", "pv01", "capital", "diversifiable_", "systematic_"): _MONEY,
     ("loading_",): "0.00%",
     ("sufficiency",): "0.0000%",
     ("loss_skewness", "premium_multiple_"): "0.0000",

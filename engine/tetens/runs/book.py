@@ -19,6 +19,7 @@ from tetens.portfolio.ledger import Ledger, Processed, Request, process
 from tetens.portfolio.passes import Passes
 from tetens.portfolio.record import run_record
 from tetens.portfolio.result import Result
+from tetens.portfolio.scenario_table import scenario_table, scenario_warnings, with_capital
 from tetens.portfolio.spool import Spool
 from tetens.portfolio.summary import fund_warnings, sorted_groups, summarise
 from tetens.portfolio.threads import default_threads
@@ -71,6 +72,11 @@ def run_book(
     totals = summarise(reading, groups, covariances, percentiles, request.extra)
     said = [*basis._warnings, *run_warnings(book, request, ledger)]
     said += [] if request.holds else fund_warnings(groups, totals, not may_have_states(reading))
+    stresses = None
+    if request.scenarios:
+        stresses = scenario_table(passes, totals, covariances, request.scenarios, ledger.stresses)
+        totals = with_capital(totals, stresses, basis._capital) if basis._capital else totals
+        said += scenario_warnings(stresses)
     options = {"by": [*reading.by], "percentiles": percentiles, **options}
     files.empty = done.policies.clear()
     flows = ledger.flows.parts
@@ -81,6 +87,7 @@ def run_book(
         notes=book.notes,
         rejects=_joined(refused) if refused else None,
         cashflows=cashflow_table(reading, flows, request.per_year) if request.per_year else None,
+        scenarios=stresses,
         _reading=reading,
         _profile=ledger.profile,
         _display=_display,
@@ -88,6 +95,12 @@ def run_book(
         _record=partial(run_record, basis, reading, totals, files.hashes, options, said),
     )
     return result, passes
+
+
+def check_scenarios(basis: Basis, target: object) -> None:
+    if target and not basis._scenarios:
+        where = "" if target is True else f"{target}: "
+        raise InputError(f"{where}the basis has no scenarios to write; add [scenarios.NAME]")
 
 
 def say_warnings(messages: Sequence[str]) -> None:

@@ -54,7 +54,7 @@ class RunFiles:
             sheets = [n for n in ("summary", "cashflows") if _names(targets.get(n), workbook)]
             targets = {**targets, **dict.fromkeys(sheets)}
         self._paths = reserve(
-            stack, book, basis, targets, may_keep=("rejects", "cashflows", "vectors")
+            stack, book, basis, targets, may_keep=("rejects", "cashflows", "vectors", "scenarios")
         )
         self.folder = self._paths.get("out") if in_parts else None
         self._workbook = None

@@ -10,7 +10,7 @@ from tetens.io.settings import is_number
 from tetens.portfolio.ledger import Request
 from tetens.portfolio.summary import check_percentiles
 from tetens.portfolio.threads import default_threads
-from tetens.runs.book import run_book, say_warnings
+from tetens.runs.book import check_scenarios, run_book, say_warnings
 from tetens.runs.files import File, RunFiles
 from tetens.runs.forks import fork_safe
 from tetens.runs.opening import how_many, open_reading
@@ -32,7 +32,7 @@ def risk(
     simulations: int | None = None,
     seed: int = 0,
     summary: File | None = None,
-    scenarios: File | None = None,
+    scenarios: File | bool | None = None,
     rejects: File | bool = False,
     record: File | None = None,
     report: File | None = None,
@@ -50,12 +50,18 @@ def risk(
     draws = how_many("simulations", simulations, least=100, most=_MOST_SIMULATIONS) or 0
     if fund is not None and not is_number(fund):
         raise InputError(f"fund is {fund!r}; give an amount")
-    if scenarios and not basis._scenarios:
-        raise InputError(f"{scenarios}: the basis has no scenarios to write; add [scenarios.NAME]")
+    check_scenarios(basis, scenarios)
     wanted = Wanted(percentiles, fund, draws, how_many("seed", seed, least=0) or 0)
     book, reading = open_reading(policies, basis, by, columns, defaults, input)
     threads = how_many("threads", threads) or default_threads()
-    request = Request(reading, threads, rejects=bool(rejects), profile=bool(report), holds=True)
+    request = Request(
+        reading,
+        threads,
+        rejects=bool(rejects),
+        profile=bool(report),
+        holds=True,
+        scenarios=basis._scenarios,
+    )
     targets = {"summary": summary, "scenarios": scenarios, "rejects": rejects}
     options = {"fund": fund, "simulations": draws, "seed": wanted.seed}
     with ExitStack() as stack:

@@ -11,7 +11,7 @@ from tetens.portfolio.reserves import check_extras
 from tetens.portfolio.result import Result
 from tetens.portfolio.summary import check_percentiles
 from tetens.portfolio.threads import default_threads
-from tetens.runs.book import run_book, say_warnings
+from tetens.runs.book import check_scenarios, run_book, say_warnings
 from tetens.runs.cluster import connect
 from tetens.runs.files import File, RunFiles
 from tetens.runs.forks import fork_safe
@@ -35,6 +35,7 @@ def value(
     rejects: File | bool = False,
     cashflows: File | bool = False,
     cashflow_period: str = "year",
+    scenarios: File | bool = False,
     record: File | None = None,
     report: File | None = None,
     keep_policies: bool = True,
@@ -55,6 +56,8 @@ def value(
     report: write one self-contained HTML page with the totals, charts, basis and run record.
     rejects: set bad rows aside, in a file or (True) in `Result.rejects`, and value the rest.
     cashflows: expected flows by "year" or "month" in `Result.cashflows`, and in a file if given.
+    scenarios: the basis's scenarios in `Result.scenarios`, and in a file if given. The summary
+        then has any [capital].
     workers, scheduler: run on a new local Dask cluster, or on that of an address or a `Client`.
     progress: called after each batch with the rows so far and the share done, if that is known.
     """
@@ -66,6 +69,7 @@ def value(
             f"the cash-flow period is '{cashflow_period}', but no cash flows are asked for; "
             "give --cashflows FILE (cashflows=True in Python)"
         )
+    check_scenarios(basis, scenarios)
     clustered = workers is not None or scheduler is not None
     book, reading = open_reading(policies, basis, by, columns, defaults, input)
     request = Request(
@@ -76,12 +80,14 @@ def value(
         bool(rejects),
         per_year * bool(cashflows),
         profile=bool(report),
+        scenarios=basis._scenarios if scenarios else (),
     )
     targets = {
         "out": out,
         "summary": summary,
         "rejects": rejects,
         "cashflows": cashflows,
+        "scenarios": scenarios,
         "record": record,
         "report": report,
     }
@@ -93,6 +99,6 @@ def value(
         result, _ = run_book(
             stack, book, basis, request, files, percentiles, options, progress, keep, client
         )
-        files.finish(result, {"cashflows": result.cashflows})
+        files.finish(result, {"cashflows": result.cashflows, "scenarios": result.scenarios})
     say_warnings(result.warnings)
     return result

@@ -22,6 +22,8 @@ from tetens.io.settings import is_number
 from tetens.kernels import layout as at
 from tetens.portfolio.passes import Passes
 from tetens.portfolio.result import Result
+from tetens.portfolio.scenario_table import by_scenario, with_base
+from tetens.portfolio.stresses import SHOWN
 from tetens.portfolio.summary import fund_name, fund_warnings
 from tetens.portfolio.warnings import ValuationWarning
 
@@ -44,7 +46,6 @@ class Risk(Result):
     """
 
     distribution: pl.DataFrame | None
-    scenarios: pl.DataFrame | None
     _total: Distribution | str  # or why there is none
 
     def sufficiency(self, fund: float) -> float:
@@ -71,9 +72,7 @@ class Wanted:
 
 def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
     summary, said = result.summary, result.warnings  # which its record shares
-    base = {name: summary[name].to_numpy() for name in (*stresses.SHOWN, "policies")}
-    scenarios = [passes.base, *result.basis._scenarios]
-    results = [base, *(passes.totals(scenario) for scenario in scenarios[1:])]
+    base = {name: summary[name].to_numpy() for name in (*SHOWN, "policies")}
     blamed = passes.without_distribution()
     found = [
         (None, math.nan) if k in blamed else _distribution(passes, passes.base, base, k)
@@ -101,9 +100,12 @@ def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
             said += _loose_chance(total, wanted.fund)
     if wanted.simulations:
         columns |= _simulated(passes, base, wanted, blamed)
-    if any(scenario.probability is not None for scenario in scenarios):
-        rest = 1 - math.fsum(scenario.probability or 0 for scenario in scenarios)
-        scenarios[0] = replace(scenarios[0], probability=round(max(rest, 0.0), 12))
+    scenarios = with_base(passes.base, result.basis._scenarios)
+    if result.scenarios is not None and scenarios[0].probability is not None:
+        amounts = {name: by_scenario(result.scenarios, name, summary.height) for name in SHOWN}
+        results = [{name: amounts[name][k] for name in SHOWN} for k in range(len(scenarios))]
+        weighed = [k for k, scenario in enumerate(scenarios) if not scenario.adverse_only]
+        scenarios, results = [scenarios[k] for k in weighed], [results[k] for k in weighed]
         columns |= _mixture(passes, scenarios, results, shapes, wanted.percentiles, said)
         said += _few_paths(scenarios, wanted.percentiles)
     said += _loose_bounds(columns, np.sqrt(base["loss_variance"]), wanted.percentiles)
@@ -116,7 +118,6 @@ def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
     return Risk(
         **vars(replace(result, summary=summary.hstack(added))),
         distribution=points,
-        scenarios=stresses.scenario_table(keys, scenarios, results) if results[1:] else None,
         _total=total,
     )
 
@@ -162,9 +163,7 @@ def _sizing(base: Columns, tail: Columns, percentiles: Sequence[float]) -> Colum
 
 def _simulated(passes: Passes, base: Columns, wanted: Wanted, blamed: Collection[int]) -> Columns:
     columns = defaultdict(list)
-    for row, (mean, variance) in enumerate(
-        zip(*(base[n] for n in stresses.SHOWN[2:]), strict=True)
-    ):
+    for row, (mean, variance) in enumerate(zip(*(base[n] for n in SHOWN[2:]), strict=True)):
         rows = passes.held(None, row) if variance and row not in blamed else ()
         draws = simulate(rows, math.sqrt(variance), wanted.simulations, wanted.seed, passes.threads)
         for p in wanted.percentiles:
@@ -196,9 +195,12 @@ def _mixture(
             blamed = passes.without_distribution(scenarios[k])
             causes += [(scenarios[k].name, *blamed[row]) for row in sorted(blamed.keys() - normal)]
             normal |= blamed.keys()
+    cause = "in the scenario '{}', row {} {}; ".format(*causes[0]) if causes else ""
+    if massed := [scenarios[k].name for k in used if scenarios[k].mass_lapse]:
+        cause, normal = f"the scenario '{massed[0]}' has a mass lapse; ", set(range(len(shapes)))
     if normal:
         said.append(
-            ("in the scenario '{}', row {} {}; ".format(*causes[0]) if causes else "")
+            cause
             + "where the loss has no true distribution, the mixture takes each scenario's loss as "
             "normal, so it has no error bound"
         )
@@ -218,9 +220,7 @@ def _mixture(
     mixtures = []
     for row, shape in enumerate(shapes):
         if shape is None or row in normal:
-            means, variances = (
-                np.array([results[k][n][row] for k in used]) for n in stresses.SHOWN[2:]
-            )
+            means, variances = (np.array([results[k][n][row] for k in used]) for n in SHOWN[2:])
             fund_at = partial(stresses.normal_mixture, weights[used], means, np.sqrt(variances))
             mixtures.append([(*fund_at(p), math.nan) for p in percentiles])
             continue

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
-import polars as pl
 
 from tetens.basis.scenarios import Scenario, shifted
 from tetens.portfolio.passes import Passes
@@ -13,7 +12,6 @@ from tetens.portfolio.summary import fund_name
 
 Columns = dict[str, np.ndarray]  # a value for each row of the summary
 _BASIS_POINT = 1e-4
-SHOWN = ("epv_benefits", "epv_expenses", "loss_mean", "loss_variance")
 
 
 def interest_sensitivity(passes: Passes, base: Columns) -> Columns:
@@ -56,27 +54,6 @@ def premium_multiples(passes: Passes, base: Columns, percentiles: Sequence[float
         sound = (income > 1e-9 * np.abs(outgo)) & (z * (k - fair) >= 0) & np.isfinite(k)
         found[fund_name(p, "premium_multiple")] = np.where(sound, np.maximum(k, 0), np.nan)
     return found
-
-
-def scenario_table(
-    keys: pl.DataFrame, scenarios: Sequence[Scenario], results: Sequence[Columns]
-) -> pl.DataFrame:
-    """A row for each group and scenario. The first scenario is the basis itself."""
-    frames = []
-    for scenario, result in zip(scenarios, results, strict=True):
-        columns = {name: result[name] for name in SHOWN}
-        columns["loss_sd"] = np.sqrt(result["loss_variance"])
-        columns["reserve_change"] = result["loss_mean"] - results[0]["loss_mean"]
-        rows = len(result["loss_mean"])
-        named = {
-            "scenario": pl.Series([scenario.name] * rows),
-            "probability": pl.Series([scenario.probability] * rows, dtype=pl.Float64),
-        }
-        frame = pl.DataFrame(named | columns)
-        own = [key.alias(f"{key.name}_group") if key.name in frame else key for key in keys]
-        frames.append(frame.select(*own, pl.all()))
-    order = np.arange(len(frames) * rows).reshape(-1, rows).T.ravel()
-    return pl.concat(frames)[order]
 
 
 def normal_mixture(

@@ -6,6 +6,7 @@ from tetens.analysis.risk.assessment import Risk
 from tetens.portfolio.result import Result
 from tetens.report.html import provenance, risk, totals
 from tetens.report.html.ages import reserve_by_age
+from tetens.report.html.capital import capital_section
 from tetens.report.html.document import document
 from tetens.report.html.largest import largest_risks
 from tetens.report.html.loss import loss_chart
@@ -31,6 +32,10 @@ def _sections(result: Result) -> Iterator[tuple[str, str, Html]]:
     if isinstance(result, Risk):
         yield "funds", "Funds", risk.fund_tables(result)
         yield "scenarios", "Risk in the basis", risk.basis_tables(result)
+    elif result.scenarios is not None:
+        yield "scenarios", "Scenarios", risk.scenario_tables(result)
+    if capital := capital_section(result):
+        yield "capital", "Capital", capital
     for key, title, draw in _SECTIONS:
         yield key, title, draw(result)
 

@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from tetens.analysis.risk.assessment import Risk
+from tetens.portfolio.result import Result
 from tetens.report import risk
 from tetens.report.html import plot
 from tetens.report.html.loss import no_chart, what_is_assumed
@@ -27,6 +28,12 @@ def fund_tables(result: Risk) -> Html:
 
 def basis_tables(result: Risk) -> Html:
     return _tables(risk.basis_tables(result.summary, result.scenarios, _STYLE))
+
+
+def scenario_tables(result: Result) -> Html:
+    if result.scenarios is None:
+        return Html()
+    return _tables([risk.scenario_table(result.summary, result.scenarios, _STYLE)])
 
 
 def _tables(tables: Iterable[risk.Table]) -> Html:

@@ -113,6 +113,7 @@ def group_tables(result: Result) -> Html:
     words = (
         f"{fund_key(result.summary.columns)} "
         + "Standard deviations (SD) and funds do not add up over groups. " * (groups > 1)
+        + "Each group's capital is as if it stood alone. " * (groups > 1 and "capital" in names)
         + "The premium sums add level and single premiums together."
     )
     if groups > MOST_GROUPS:
@@ -140,7 +141,7 @@ def _shown(summary: pl.DataFrame, keys: list[str], shared: bool) -> tuple[list[s
             z = (total[name] - total["loss_mean"]) / (total["loss_sd"] or 1)
             other[name] = other["loss_mean"] + z * other["loss_sd"]
         # These cannot be had from the groups' own, which may have lives in common.
-        unknown = [name for name in other if name.endswith("_exact")]
+        unknown = [name for name in other if name.endswith("_exact") or name == "capital"]
         rows.append(other | dict.fromkeys(unknown + ["loss_sd", *funds(total)] * shared))
         labels.append(counted(rest.height, "other group", "other groups"))
     return [*labels, "Total"], [*rows, total]

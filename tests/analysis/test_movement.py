@@ -55,7 +55,9 @@ def book(rows):
 
 
 def move(opening, closing, old=OLD, new=None, dates=(START, END), **options):
-    bases = (tetens.Basis(**x, valuation_date=d) for x, d in zip((old, new or old), dates, strict=True))
+    bases = (
+        tetens.Basis(**x, valuation_date=d) for x, d in zip((old, new or old), dates, strict=True)
+    )
     return tetens.movement(book(opening), book(closing), *bases, **options)
 
 
@@ -141,14 +143,18 @@ def test_the_same_book_and_basis_give_no_steps():
     result = move(OPENING, OPENING[::-1], basis, dates=(START, START), by="fund")
     between = result.summary.filter(~pl.col("step").is_in(["opening", "closing"]))
     assert between.select(MEASURES).to_numpy().tolist() == [[0, 0]] * 27
-    assert steps(result)["opening"] == near(slow(OPENING, basis | {"valuation_date": START}))
+    assert steps(result)["opening"] == near(
+        slow(OPENING, basis | {"valuation_date": datetime.date(2026, 12, 31)})
+    )
 
 
 def test_a_book_that_only_grew_older_has_only_ageing():
     rows = [
         *OPENING,
         policy("couple", "whole_life", 4.0, joint_type="last_survivor", second_age=47),
-        policy("widow", "annuity", 4.0, joint_type="last_survivor", second_age=47, state="first_only"),
+        policy(
+            "widow", "annuity", 4.0, joint_type="last_survivor", second_age=47, state="first_only"
+        ),
         policy("later", "term", -0.1),
         policy("priced", "endowment", 5.0, premium=None),
     ]
@@ -209,7 +215,13 @@ def accumulation(years):
 
 @pytest.mark.parametrize(
     ("end", "years"),
-    [(END, 0.25), ("2027-12-31", 1), ("2029-05-31", 29 / 12), ("2036-12-31", 10), ("2027-02-14", 1.5 / 12)],
+    [
+        (END, 0.25),
+        ("2027-12-31", 1),
+        ("2029-05-31", 29 / 12),
+        ("2036-12-31", 10),
+        ("2027-02-14", 1.5 / 12),
+    ],
 )
 def test_a_curve_rolls_along_its_forward_rates(end, years):
     basis = IMMORTAL | {"interest": {"forward": FORWARDS}}
@@ -247,7 +259,11 @@ def test_rolling_a_curve_does_not_reprice():
 def test_products_and_stated_pricing_are_other():
     rows = [policy("1", "plan", 3.0, premium=None)]
     old, new = (
-        OLD | {"products": {"plan": {"legs": [{"on": "death", "amount": x}]}}, "pricing": {"interest": i}}
+        OLD
+        | {
+            "products": {"plan": {"legs": [{"on": "death", "amount": x}]}},
+            "pricing": {"interest": i},
+        }
         for x, i in ((1, 0.03), (2, 0.02))
     )
     closing = [older(rows[0])]
@@ -301,7 +317,9 @@ def test_many_batches_agree_with_one(monkeypatch, tmp_path, shuffled):
         fund=(pl.col("policy_id") // 70).cast(pl.String),
     )  # fmt: skip
     opening = rows[:250]
-    closing = rows[40:].with_columns(pl.col("duration") + 0.25, pl.col("fund").shift(9, fill_value="x"))
+    closing = rows[40:].with_columns(
+        pl.col("duration") + 0.25, pl.col("fund").shift(9, fill_value="x")
+    )
     whole = move(opening, closing, OLD, NEW, by="fund")
     paths = tmp_path / "a.parquet", tmp_path / "b.parquet"
     for frame, path in zip((opening, closing), paths, strict=True):
@@ -331,7 +349,8 @@ def test_ids_that_share_a_hash_are_told_apart(monkeypatch):
 )
 def test_ids_match_however_they_are_stored(before, after):
     opening, closing = (
-        [older(OPENING[0], years, policy_id=x) for x in ids] for ids, years in ((before, 0), (after, 0.25))
+        [older(OPENING[0], years, policy_id=x) for x in ids]
+        for ids, years in ((before, 0), (after, 0.25))
     )
     assert_only(move(opening, closing), "ageing")
 

@@ -47,7 +47,9 @@ def test_the_files_hold_the_result(kind):
     )
     assert written.policies[:, :4].equals(kept.policies[:, :4])
     assert written.policies[:, 4:].to_numpy() == pytest.approx(kept.policies[:, 4:].to_numpy())
-    assert pl.read_excel("s.xlsx")["loss_mean"].to_list() == pytest.approx(kept.summary["loss_mean"].to_list())
+    assert pl.read_excel("s.xlsx")["loss_mean"].to_list() == pytest.approx(
+        kept.summary["loss_mean"].to_list()
+    )
     record = json.loads(Path("r.json").read_text(encoding="utf-8"))
     assert [record[x]["inputs"]["policies"][0]["file"] for x in ("opening", "closing")] == [*BOOKS]
 

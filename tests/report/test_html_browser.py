@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from xml.etree import ElementTree
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -26,7 +27,7 @@ const clipped = all.filter(x => outside(
 document.title = JSON.stringify({{
     measured: all.length,
     clipped: clipped.map(x => x.textContent),
-    fill: getComputedStyle(document.querySelector(".density")).fill,
+    fill: getComputedStyle(document.querySelector(".density, .bar")).fill,
 }});
 </script>"""
 
@@ -111,3 +112,79 @@ def test_it_prints_on_a4(browse, awkward, tmp_path):
     browse(awkward[0], f"--print-to-pdf={tmp_path / 'report.pdf'}")
     sizes = re.findall(rb"/MediaBox \[0 0 (\S+) (\S+)\]", (tmp_path / "report.pdf").read_bytes())
     assert {(round(float(w)), round(float(h))) for w, h in sizes} == {(595, 842)}
+
+
+@pytest.fixture(scope="module")
+def quarter(tmp_path_factory):
+    """A movement and capital, with hostile and long labels and wide amounts."""
+    folder = tmp_path_factory.mktemp("quarter")
+    rows = pl.DataFrame(
+        {"policy_id": range(40), HOSTILE: [HOSTILE, *("W" * k for k in range(70, 109))]}
+    )
+    rows = rows.with_columns(product=pl.lit("endowment"), issue_age=40, term=20, sum_assured=9e11)
+    rows = rows.with_columns(duration=pl.col("policy_id") % 15, premium=3e10)
+    names = [HOSTILE, *("W" * 90 + str(k) for k in range(11))]
+    scenarios = {name: {"interest_shift": -0.001 * k} for k, name in enumerate(names, 1)}
+    capital = {"risks": {name: name for name in names}, "correlation": np.eye(12)}
+    old = tetens.Basis(valuation_date="2026-12-31")
+    new = tetens.Basis(
+        interest=0.048,
+        mortality="ilt",
+        valuation_date="2027-03-31",
+        scenarios=scenarios,
+        capital=capital,
+    )
+    closing = rows[3:].with_columns(pl.col("duration") + 0.25)
+    moved = tetens.movement(
+        rows[:38], closing, old, new, by=HOSTILE, report=folder / "waterfall.html"
+    )
+    valued = tetens.value(closing, new, by=HOSTILE, scenarios=True, report=folder / "capital.html")
+    return folder, moved, valued
+
+
+def drawn(browse, folder, key):
+    """A section of the page of that name, and the x, y, width and height of its bars."""
+    dom = browse(folder / f"{key}.html")
+    assert not re.search("<(script|img|link|iframe|a)[ >]", dom)
+    body = ElementTree.fromstring(re.search("<body.*</body>", dom, re.DOTALL)[0])
+    assert HOSTILE in "".join(body.find("section[@id='groups']").itertext())
+    section = body.find(f"section[@id='{key}']")
+    bars = section.findall(".//rect[@class='bar']")
+    return section, np.array(
+        [[float(x.get(n)) for n in ("x", "y", "width", "height")] for x in bars]
+    )
+
+
+def test_the_waterfall_leads_from_the_opening_to_the_closing(browse, quarter):
+    folder, moved, _ = quarter
+    _, (opening, *bars, closing) = drawn(browse, folder, "waterfall")
+    steps = [x for x in moved.summary["loss_mean"][-10:-1] if x]
+    assert len(bars) == len(steps) == 5
+    level, scale = opening[1], (opening[1] - closing[1]) / sum(steps)
+    for (_, top, _, height), step in zip(bars, steps, strict=True):
+        assert top + height * (step > 0) == pytest.approx(level, abs=0.5)
+        assert height == pytest.approx(scale * abs(step), abs=0.5)
+        level -= scale * step
+
+
+def test_the_capital_shows_each_risk_and_the_diversification(browse, quarter):
+    folder, _, valued = quarter
+    section, (*risks, saved, capital) = drawn(browse, folder, "capital")
+    *amounts, total = valued.summary.select(pl.selectors.starts_with("capital")).row(-1)
+    assert capital[2] / sum(bar[2] for bar in risks) == pytest.approx(
+        total / sum(amounts), abs=0.002
+    )
+    assert saved[0] == pytest.approx(capital[0] + capital[2], abs=0.2)
+    text = "".join(section.itertext())
+    assert HOSTILE in text and f"Diversification−{sum(amounts) - total:,.0f}" in text
+    assert [x for x in amounts if f"{x:,.0f}" not in text] == []
+
+
+@pytest.mark.parametrize("name", ["waterfall.html", "capital.html"])
+def test_nothing_of_a_quarter_is_clipped(browse, quarter, tmp_path, name):
+    source = (quarter[0] / name).read_text(encoding="utf-8")
+    source = source.replace("default-src 'none';", "script-src 'unsafe-inline';", 1)
+    (page := tmp_path / "page.html").write_text(source + MEASURE, encoding="utf-8")
+    found = json.loads(re.search("<title>(.*?)</title>", browse(page))[1])
+    assert found["measured"] > 50
+    assert found["clipped"] == []

@@ -377,3 +377,46 @@ def test_a_stream_is_taken():
 
 def test_books_with_no_id_in_common_are_doubted():
     assert any("no policy_id is in both" in x for x in move(OPENING, CLOSING[:1]).warnings)
+
+
+def test_every_curve_rolls():
+    curves = [{"when": {"fund": "b"}, "rate": 0.07}, {"forward": FORWARDS}]
+    rows = [policy(x, "pure_endowment", 2.0, term=5.0, premium=0.0, fund=x) for x in "ab"]
+    result = move(rows, rows, IMMORTAL | {"interest": curves}, by="fund")
+    assert steps(result, fund="a")["ageing"] == near(1e4 / accumulation(3) * (1.01**0.25 - 1))
+    assert steps(result, fund="b")["ageing"] == near(1e4 / 1.07**3 * (1.07**0.25 - 1))
+
+
+def test_a_row_that_no_longer_fits_where_is_an_exit():
+    opening = [OPENING[2] | {"status": "gone", "policy_id": None, "issue_age": -1.0}]
+    opening += [row | {"status": "active"} for row in OPENING]
+    closing = [older(row, status="gone") for row in OPENING]  # these ids come twice
+    closing += [row | {"status": "active"} for row in CLOSING]
+    result = move(opening, closing, OLD, NEW, by="fund", where={"status": "active"})
+    plain = move(OPENING, CLOSING, OLD, NEW, by="fund")
+    assert result.summary["loss_mean"].to_list() == near(plain.summary["loss_mean"].to_list())
+    assert result.policies["opening_row"].equals(plain.policies["opening_row"] + 1)
+    assert result.policies["closing_row"].equals(plain.policies["closing_row"] + 5)
+    assert result.record["rows"] == plain.record["rows"]
+
+
+def test_future_business_is_in_every_step():
+    rows = [policy("soon", "term", -0.1), policy("later", "endowment", -1.0)]
+    closing = [older(row) for row in rows]
+    result = move(rows, closing, OLD, OLD | {"interest": 0.03}, future_business=True)
+    assert_only(result, "ageing", "interest")
+    got, at_issue = steps(result), slow([rows[1] | {"duration": 0.0}], OLD)
+    assert got["opening"] + got["ageing"] == near(slow(closing[:1], OLD) + at_issue / 1.04**0.75)
+
+
+def test_one_basis_serves_with_another_closing_date():
+    basis = tetens.Basis(**OLD, valuation_date=START)
+    result = tetens.movement(book(OPENING), book(CLOSING), basis, basis, valuation_date=END)
+    assert result.summary.equals(move(OPENING, CLOSING).summary)
+
+
+def test_making_a_policy_paid_up_is_a_change():
+    closing = [older(OPENING[0], paid_up="yes")]
+    got = steps(move(OPENING[:1], closing))
+    assert got["changes"] == near(slow(closing, OLD) - slow([older(OPENING[0])], OLD))
+    assert got["changes"] > 1000

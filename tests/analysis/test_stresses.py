@@ -344,3 +344,19 @@ def test_full_correlation_adds_the_risks_and_one_risk_needs_none():
     assert total["capital"][0] == near(total["capital_deaths"][0] + total["capital_lapse"][0])
     alone = stress(ROWS, SCENARIOS, capital={"risks": {"deaths": "heavy"}}).summary
     assert alone["capital"][0] == near(total["capital_deaths"][0])
+
+
+def test_excluded_rows_are_not_stressed_and_future_business_does_not_lapse():
+    rows = [*ROWS, ROWS[0] | {"duration": -0.5}]
+    options = {"where": {"fund": "a"}, "future_business": True}
+    heavy = [
+        slow(row | {"mortality_multiple": 1.5})
+        for row in (ROWS[0], ROWS[2], ROWS[0] | {"duration": 0.0})
+    ]
+    got = outcome(rows, {"mass_lapse": 0.4, "mortality_multiple": 1.5}, **options)
+    assert got[2] == near(0.6 * heavy[0][2] + heavy[1][2] + heavy[2][2] / 1.04**0.5)
+
+
+def test_a_paid_up_policy_takes_no_mass_lapse():
+    row = ROWS[1] | {"paid_up": "yes"}
+    assert outcome([row], {"mass_lapse": 0.4}) == near(slow(row))

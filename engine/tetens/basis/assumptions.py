@@ -32,6 +32,7 @@ class Assumptions:
     catastrophe: float = 0.0  # a force of mortality, added for a year from the valuation
     mortality_multiple: float = 1.0  # of each row's own
     interest_shift: float = 0.0  # for a row's own rate; `interest` already has it
+    yearly_shifts: tuple[float, ...] = ()  # likewise, in place of that, if it differs by year
 
     @property
     def stresses(self) -> tuple[float, float, float]:

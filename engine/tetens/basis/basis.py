@@ -193,7 +193,9 @@ class Basis:
         return tuple(
             name
             for name, on in others.items()
-            if not _same_curves(on.interest, shifted(usual, on.interest_shift).interest)
+            if not _same_curves(
+                on.interest, shifted(usual, *on.yearly_shifts or [on.interest_shift]).interest
+            )
         )
 
     @property

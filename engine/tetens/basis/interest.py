@@ -1,6 +1,7 @@
 """Interest: a flat rate or a curve, as the force in each year or month."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from tetens.basis.conditions import When, for_rows, read_conditions
@@ -37,6 +38,18 @@ class Interest:
     def same_as(self, other: "Interest") -> bool:
         """Whatever their names."""
         return replace(self, name=other.name) == other
+
+    def shifted(self, shifts: Sequence[float]) -> "Interest":
+        """With each year's forward rates, annual effective, raised. The last shift runs on."""
+        steps, forces = self.steps_per_year, []
+        for k in range(max(len(self.forces), (len(shifts) - 1) * steps + 1)):
+            force, shift = (
+                self.forces[min(k, len(self.forces) - 1)],
+                shifts[min(k // steps, len(shifts) - 1)],
+            )
+            forces.append(math.log(max(math.exp(force) + shift, 1e-9)))
+        name = f"{self.name}, {100 * shifts[0]:+g}%" + " in the first year" * (len(shifts) > 1)
+        return replace(self, name=name, forces=tuple(forces))
 
 
 def read_interest(section: Section) -> Interest:

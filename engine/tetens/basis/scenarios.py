@@ -1,12 +1,14 @@
 """Scenarios: named changes to the valuation's assumptions, which strike every life together."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
 from tetens.basis.exits import NO_LAPSES, Rates
 from tetens.basis.mortality import Improvement, Mortality
 from tetens.basis.projection import PathScale, Trend, read_trend
+from tetens.io.limits import LAST_MATURITY
 from tetens.io.rates import ImprovementScale
 from tetens.io.settings import Section, plain
 
@@ -106,8 +108,8 @@ def _read(name: str, section: Section, usual: Assumptions) -> Scenario:
         raise section.error("has the name of the basis itself; choose another")
     if not section.values.keys() - {"probability", "adverse_only"}:
         raise section.error("changes nothing; add a line such as mortality_multiple = 1.15")
-    on, shift = read_assumptions(section, usual), section.rate("interest_shift", 0.0)
-    if min(min(curve.forces) for curve in on.interest) < math.log(0.1 - min(shift, 0)):
+    on = shifted(read_assumptions(section, usual), *_shifts(section))
+    if min(min(curve.forces) for curve in on.interest) < math.log(0.1):
         raise section.error("takes a rate below −90%; write 1% as 0.01", "interest_shift")
     multiple = section.number("mortality_multiple", 1.0, low=0, high=20)
     dying = section.number("catastrophe", 0.0, low=0, high=0.9)
@@ -120,7 +122,7 @@ def _read(name: str, section: Section, usual: Assumptions) -> Scenario:
         if key in section and not on.has_expenses:
             raise section.error("changes nothing, as there are no [expenses]; add them", key)
     on = replace(
-        shifted(on, shift),
+        on,
         expenses=tuple(entry.dearer(scale, rise) for entry in on.expenses),
         catastrophe=-math.log1p(-dying),
         mortality_multiple=multiple,
@@ -163,16 +165,24 @@ def _lapses(section: Section, lapse: Rates) -> Rates:
     )
 
 
-def shifted(on: Assumptions, shift: float) -> Assumptions:
-    """With each forward rate, annual effective, raised by `shift`."""
-    if not shift:
+def _shifts(section: Section) -> tuple[float, ...]:
+    key = "interest_shift"
+    if isinstance(given := section.values.get(key, 0.0), str) or not isinstance(given, Iterable):
+        return (section.rate(key, 0.0),)
+    shifts = list(section.numbers(key, most=LAST_MATURITY))
+    if max(shifts) > 100:
+        raise section.error("is out of range; write 1% as 0.01", key)
+    section.doubt(key, max(shifts, key=abs))
+    while len(shifts) > 1 and shifts[-1] == shifts[-2]:
+        shifts.pop()
+    return tuple(shifts)
+
+
+def shifted(on: Assumptions, *shifts: float) -> Assumptions:
+    """With each forward rate, annual effective, raised by its year's shift. The last runs on."""
+    if not any(shifts):
         return on
-    curves = (
-        replace(
-            curve,
-            name=f"{curve.name}, {100 * shift:+g}%",
-            forces=tuple(math.log(math.exp(force) + shift) for force in curve.forces),
-        )
-        for curve in on.interest
+    on = replace(on, interest=tuple(curve.shifted(shifts) for curve in on.interest))
+    return (
+        replace(on, yearly_shifts=shifts) if shifts[1:] else replace(on, interest_shift=shifts[0])
     )
-    return replace(on, interest=tuple(curves), interest_shift=shift)

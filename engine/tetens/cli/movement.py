@@ -23,6 +23,7 @@ def add(commands: options.Commands) -> None:
         words = f"the {which} valuation's assumptions, with its valuation_date"
         parser.add_argument(flag, metavar="FILE", type=options.file_name, required=True, help=words)
     options.add_reading(parser)
+    options.add_scope(parser)
     flags.add_results(parser, _FLAGS)
     parser.set_defaults(run=run)
 

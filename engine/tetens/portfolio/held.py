@@ -15,6 +15,7 @@ from tetens.kernels import layout as at
 from tetens.portfolio.batches import Valued, cells_of, value_batch
 from tetens.portfolio.cells import Cells
 from tetens.portfolio.faults import find_faults
+from tetens.portfolio.own_rates import as_curves
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.stand_ins import STANDS_FOR
 
@@ -120,6 +121,8 @@ def stressed(original: Reading, frame: pl.DataFrame, scenario: Scenario, premium
     basis, on = original.basis, original.spelt(scenario.assumptions)
     if on != basis.valuation:
         basis = replace(basis, valuation=on, pricing=basis.priced_on)
+    if on.yearly_shifts and original.has("interest_rate"):
+        original, frame, basis = as_curves(original, frame, basis)
     if premiums != 1:
         frame = frame.with_columns(premium=premiums * pl.col("premium"))
     return Held.of(original, frame, basis)

@@ -1,10 +1,12 @@
 """Explaining the change in a reserve, from two books and their bases to the result."""
 
+import datetime
 import json
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -43,6 +45,9 @@ def movement(
     columns: Mapping[str, str] | None = None,
     defaults: Mapping[str, object] | None = None,
     input: Mapping[str, str | None] | None = None,
+    where: Mapping[str, object] | None = None,
+    valuation_date: datetime.date | str | None = None,
+    future_business: bool = False,
     out: File | None = None,
     summary: File | None = None,
     record: File | None = None,
@@ -55,15 +60,16 @@ def movement(
 
     opening, closing: the earlier and the later book, whose rows are matched by `policy_id`.
     opening_basis, basis: their bases. The period runs between the two `valuation_date`s.
+    valuation_date: the closing date, in place of the closing basis's.
     out: stream each policy's steps to this file. `keep_policies=False` keeps only the summary.
     The rest are as for `value`, and apply to both books.
     """
-    bases = as_basis(opening_basis), as_basis(basis)
+    bases = as_basis(opening_basis), as_basis(basis, valuation_date)
     period, threads = Period.between(*bases), how_many("threads", threads) or default_threads()
     if progress and not callable(progress):
         raise InputError(f"progress is {progress!r}; give a function of the rows and share done")
     (old_book, old), (new_book, new) = (
-        _open(source, on, name, by, columns, defaults, input)
+        _open(source, on, name, by, columns, defaults, input, where, future_business)
         for source, on, name in zip((opening, closing), bases, ("opening", "closing"), strict=True)
     )
     readings = _readings(new_book, new, bases, period, columns or {}, defaults or {})
@@ -72,11 +78,8 @@ def movement(
     with ExitStack() as stack:
         paths = reserve(stack, new_book, bases[1], targets, others=inputs_of(old_book, bases[0]))
         matches = match((old_book, old), (new_book, new))
-        opened, closed, stay = (
-            len(matches.stays),
-            len(matches.opening_row),
-            int(matches.stays.sum()),
-        )
+        (opened, closed), stay = matches.counts, int(matches.stays.sum())
+        sizes = len(matches.stays), len(matches.opening_row)
         if out and is_workbook(paths["out"]):
             check_size(f"{out}: the policies' table", opened + closed - stay, len(AMOUNTS))
         table = stack.enter_context(Appender(paths["out"])) if out else None
@@ -84,12 +87,12 @@ def movement(
         steps, valued = Steps(period, matches, old, readings, threads, take), []
         for book, on, reading, adder, before in (
             (old_book, bases[0], old, steps.opening, 0),
-            (new_book, bases[1], new, steps.closing, opened),
+            (new_book, bases[1], new, steps.closing, sizes[0]),
         ):
             files = RunFiles(stack, book, on, {}, False)
             if paths and book.files:
                 files.hashes.start()  # the record will need them
-            told = progress and partial(_tell, progress, before, opened + closed)
+            told = progress and partial(_tell, progress, before, sum(sizes))
             request = Request(reading, threads, adder=adder)
             valued.append(run_book(stack, book, on, request, files, (), {}, told, cure=CORRECT)[0])
         totals = steps.finish()
@@ -109,13 +112,9 @@ def movement(
     return result
 
 
-def _open(
-    source: object, basis: Basis, which: str, by: str | Sequence[str],
-    columns: Mapping[str, str] | None, defaults: Mapping[str, object] | None,
-    input: Mapping[str, str | None] | None,
-) -> tuple[Book, Reading]:  # fmt: skip
+def _open(source: object, basis: Basis, which: str, *options: Any) -> tuple[Book, Reading]:
     try:
-        book, reading = open_reading(source, basis, by, columns, defaults, input)
+        book, reading = open_reading(source, basis, *options)
     except InputError as error:
         raise InputError(f"in the {which} valuation, {error}") from None
     if not book.files:
@@ -131,12 +130,13 @@ def _readings(
 ) -> list[Reading]:  # fmt: skip
     """The closing book on each basis between. Equal bases share one reading."""
     between = bases_between(*bases, period)
+    future = closing.basis.future_business
     found = {between[-1].fingerprint: closing}
     for resolved in between:
         if resolved.fingerprint not in found:
             basis = for_closing_book(resolved, *bases, book.columns)
             try:
-                reading = Reading(book, basis, columns, defaults, [*closing.by])
+                reading = Reading(book, basis, columns, defaults, [*closing.by], None, future)
             except InputError as error:
                 raise InputError(
                     f"the closing book is valued on the opening basis too, but {error}"

@@ -8,6 +8,8 @@ import polars as pl
 
 from tetens.errors import InputError
 from tetens.io.books import Batch, Book
+from tetens.portfolio.batches import cells_of
+from tetens.portfolio.cells import check_types
 from tetens.portfolio.held import life_labels
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.warnings import rows_text
@@ -21,6 +23,7 @@ _LONGEST_BLANK = len("#N/A")
 class Matches:
     opening_row: np.ndarray  # of each closing row, from 0; −1 for new business
     stays: np.ndarray  # whether the closing book has each opening row
+    counts: tuple[int, int]  # of each book's rows that fit `where`; no other is matched
     id_type: pl.DataType  # one that holds the ids of both books
 
 
@@ -30,8 +33,14 @@ class _Ids:
     header: str
     labels: pl.Series
     starts: list[Batch]  # without their rows, to say where a row is
+    size: int  # of the book
+    rows: np.ndarray | None  # those that have the labels, if `where` leaves some out
 
-    def place(self, row: int) -> str:
+    def in_book(self, places: np.ndarray) -> np.ndarray:
+        return places if self.rows is None else self.rows[places]
+
+    def place(self, label: int) -> str:
+        row = label if self.rows is None else int(self.rows[label])
         batch = self.starts[bisect_right(self.starts, row, key=lambda b: b.first_row) - 1]
         return batch.place(row - batch.first_row)
 
@@ -58,22 +67,30 @@ def match(opening: tuple[Book, Reading], closing: tuple[Book, Reading]) -> Match
     both_numbers = before.labels.dtype.is_integer() and after.labels.dtype.is_integer()
     before, after = _alike(before, after)
     old, new = _pairs(before, after)
-    opening_row = np.full(len(after.labels), -1, np.int32)
-    stays = np.zeros(len(before.labels), bool)
-    opening_row[new], stays[old] = old, True
-    return Matches(opening_row, stays, after.labels.dtype if both_numbers else pl.String())
+    opening_row = np.full(after.size, -1, np.int32)
+    stays, old = np.zeros(before.size, bool), before.in_book(old)
+    opening_row[after.in_book(new)], stays[old] = old, True
+    counts = len(before.labels), len(after.labels)
+    return Matches(opening_row, stays, counts, after.labels.dtype if both_numbers else pl.String())
 
 
 def _read(book: Book, reading: Reading) -> _Ids:
-    header, pieces, starts = reading.used[ID], [], []
-    for batch in book.batches({header: "text"}, [header]):
+    header, pieces, starts, wanted = reading.used[ID], [], [], []
+    kinds = reading.kinds if reading.where else {header: reading.kinds[header]}
+    for batch in book.batches(kinds, kinds):
         if (given := batch.frame[header]).dtype.is_nested() or given.dtype == pl.Object:
             raise InputError(
                 f"{book.name}: column '{header}' holds {given.dtype}; give text or numbers"
             )
+        if reading.where:
+            check_types(reading, batch.frame)
+            fits = np.flatnonzero(cells_of(reading, batch).wanted())
+            given = given.gather(fits)
+            wanted.append((batch.first_row + fits).astype(np.int32))
         pieces.append(labels_of(given))
         starts.append(Batch(pl.DataFrame(), batch.first_row, origin=batch.origin))
-    ids = _Ids(book.name, header, pl.concat(pieces, rechunk=False), starts)
+    size, kept = batch.first_row + batch.frame.height, np.concatenate(wanted) if wanted else None
+    ids = _Ids(book.name, header, pl.concat(pieces, rechunk=False), starts, size, kept)
     if count := ids.labels.null_count():
         rows = ids.labels.is_null().arg_true().head(_SHOWN)
         lines = [f"  {ids.place(row)}: {header} is empty" for row in rows]

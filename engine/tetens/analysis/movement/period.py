@@ -48,7 +48,7 @@ class Period:
     def held(self, opening: Resolved) -> Resolved:
         """The opening basis at the closing date. Premiums are still priced as they were."""
         on = opening.valuation
-        on = replace(on, interest=rolled(on.interest, self.months))
+        on = replace(on, interest=tuple(rolled(curve, self.months) for curve in on.interest))
         pricing = opening.pricing if on == opening.valuation else opening.priced_on
         return replace(opening, valuation=on, pricing=pricing, valuation_date=self.end)
 
@@ -58,7 +58,7 @@ class Period:
         for name, member in vars(Reading).items():
             if isinstance(member, cached_property):
                 vars(aged).pop(name, None)
-        aged.basis = self.held(opening.basis)
+        aged.basis, aged.where = self.held(opening.basis), ()
         defaults = {"duration": 0.0, **opening.defaults}
         aged.defaults = defaults | {
             name: defaults[name] + unit * self.months

@@ -1,6 +1,7 @@
 """Each row's steps from its opening value to its closing one, and their sums by group."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -55,26 +56,29 @@ class Steps:
         self.regrouped = 0
 
     def opening(self, batch: Batch, valued: Valued) -> list[pl.Series]:
-        rows = slice(batch.first_row, batch.first_row + batch.frame.height)
-        opened = older = _amounts(valued)
+        batch, opened, rows = _wanted(self._opening, batch, valued)
+        older, places = opened, _as_run(rows)
         slots = self._groups.slots(self._opening, batch)
         if self._period.months:
             aged = self._period.aged(self._opening, batch)
             older = self._value(self._aged, aged, np.broadcast_to(0.0, opened.shape), self._too_old)
             self._add("ageing", slots, older - opened)
-        gone = np.flatnonzero(~self._matches.stays[rows])
+        gone = np.flatnonzero(~self._matches.stays[places])
         self._add("opening", slots, opened)
         self._add("exits", slots[gone], -older[:, gone])
-        self._older[:, rows], self._slots[rows] = older, slots
+        self._older[:, places], self._slots[places] = older, slots
         if self._take:
-            self._opened[:, rows] = opened
+            self._opened[:, places] = opened
             ids = batch.frame[self._opening.used[ID]].gather(gone)
-            self._exits.append((batch.first_row + gone, self._ids(ids)))
+            self._exits.append((rows[gone], self._ids(ids)))
         return []
 
     def closing(self, batch: Batch, valued: Valued) -> list[pl.Series]:
-        old = self._matches.opening_row[batch.first_row : batch.first_row + batch.frame.height]
-        slots, now = self._groups.slots(self._closing, batch), _amounts(valued)
+        batch, now, rows = _wanted(self._closing, batch, valued)
+        old, slots = (
+            self._matches.opening_row[_as_run(rows)],
+            self._groups.slots(self._closing, batch),
+        )
         steps, counted = {"closing": now}, np.zeros(len(old), bool)
         # Backwards, so that a row which a basis cannot value keeps its value on the next.
         for step, (after, before) in zip(
@@ -98,7 +102,7 @@ class Steps:
         self.regrouped += len(moved)
         if self._take:
             ids = self._ids(batch.frame[self._closing.used[ID]])
-            rows, opened = batch.first_row + np.arange(len(old)), self._opened.take(old, axis=1)
+            opened = self._opened.take(old, axis=1)
             steps |= {"opening": opened, "ageing": older - opened}
             leaving = {step: steps[step][:, moved] for step in ("opening", "ageing")}
             leaving["changes"] = 0.0 - older[:, moved]
@@ -147,8 +151,7 @@ class Steps:
                 "and so take the value on the first later step's basis that fits. The first is "
                 + self._too_new.first[0]
             )
-        stays = self._matches.stays
-        if len(stays) and len(self._matches.opening_row) and not stays.any():
+        if all(self._matches.counts) and not self._matches.stays.any():
             found.append(
                 "no policy_id is in both books, so every row is an exit or new business; check "
                 "that the books write their ids alike"
@@ -209,6 +212,31 @@ class Steps:
             return pl.Float64()
         may_widen = name in self._closing.defaults or name in self._closing.codes
         return pl.String() if may_widen or dtype == pl.Null else dtype
+
+
+@dataclass
+class _Some(Batch):
+    """Some rows of a batch, which keep their places in its file."""
+
+    places: np.ndarray = field(kw_only=True)
+
+    def place(self, index: int) -> str:
+        return super().place(self.places[index])
+
+
+def _wanted(reading: Reading, batch: Batch, valued: Valued) -> tuple[Batch, Amounts, np.ndarray]:
+    """The rows that fit `where`, their amounts, and their numbers in the book."""
+    if not reading.where:
+        return batch, _amounts(valued), batch.first_row + np.arange(batch.frame.height)
+    kept = np.flatnonzero(valued.states != at.EXCLUDED)
+    unread = {header: cells.gather(kept) for header, cells in batch.unread.items()}
+    some = _Some(batch.frame[kept], batch.first_row, unread, origin=batch.origin, places=kept)
+    return some, _amounts(valued)[:, kept], batch.first_row + kept
+
+
+def _as_run(rows: np.ndarray) -> np.ndarray | slice:
+    """A slice is far quicker to index with."""
+    return slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] < len(rows) else rows
 
 
 def _amounts(valued: Valued) -> Amounts:

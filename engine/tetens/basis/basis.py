@@ -74,6 +74,10 @@ class Resolved:
         return self.priced_on.lapse != self.valuation.lapse
 
     @cached_property
+    def improves(self) -> bool:
+        return any(t.improvement for on in (self.valuation, self.priced_on) for t in on.tables)
+
+    @cached_property
     def conditions(self) -> tuple[Condition, ...]:
         return (*self.valuation.conditions, *self.priced_on.conditions)
 
@@ -197,6 +201,15 @@ class Basis:
                 on.interest, shifted(usual, *on.yearly_shifts or [on.interest_shift]).interest
             )
         )
+
+    def _lone_interest(self, user: str) -> tuple[Interest, ...]:
+        """For a calculation that has no rows to choose an entry by."""
+        if (entries := self._resolved.valuation.interest)[0].when:
+            raise InputError(
+                f"{self.name}: has a `when` on interest, but {user} takes one rate or curve; "
+                "give it a basis with a lone [interest]"
+            )
+        return entries
 
     @property
     def name(self) -> str:

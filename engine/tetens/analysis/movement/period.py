@@ -96,7 +96,7 @@ def rolled(interest: Interest, months: float) -> Interest:
     whole, part = int(months), months % 1
     step = 12 // interest.steps_per_year
     # Fewer steps a year are quicker to value.
-    new_step = 1 if part or whole % step else step
+    new_step = 1 if part else math.gcd(whole, step)
     monthly = np.repeat(interest.forces, step)
     monthly = np.append(monthly[whole:], [monthly[-1]] * 2)
     forces = (monthly[:-1] + part * np.diff(monthly))[::new_step].tolist()

@@ -1,9 +1,9 @@
 """What a movement and a book's stresses cost, beside the valuations that they need.
 
-    python benchmarks/quarter.py [--rows N] [--memory]
+    python benchmarks/quarter.py [movement] [curve] [stresses] [catastrophe] [memory] [--rows N]
 
-Times are processor time in this process, and the best of several turns. `--memory` runs the
-commands on Parquet books of `--rows` rows, and gives their peak memory.
+Times are processor time in this process, and the best of several turns. `memory` runs the
+commands as processes, and gives their peaks. It is run only if it is named.
 """
 
 import argparse
@@ -11,7 +11,7 @@ import tempfile
 import time
 import tomllib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -22,8 +22,12 @@ import processes
 import tetens
 from tetens.bench.books import plain
 
+DATA = Path(__file__).resolve().parents[1] / "data"
 CURVE = [round(0.021 + 0.014 * (1 - float(np.exp(-k / 9))), 6) for k in range(60)]
 INTEREST = {"flat": "rate = {}", "curve": "forward = {}"}
+IDS = ("numbers", "text", "shuffled")
+ROWS = {"movement": 2_000_000, "stresses": 2_000_000, "memory": 10_000_000}
+ROWS |= {"curve": 100_000, "catastrophe": 100_000}  # these take the general route
 STRESSES = {
     "mortality": "mortality_multiple = 1.15",
     "adverse mortality": "mortality_multiple = 0.85\nadverse_only = true",
@@ -31,8 +35,9 @@ STRESSES = {
     "mass lapse": "mass_lapse = 0.4\nadverse_only = true",
     "expenses": "expense_multiple = 1.1\ninflation_shift = 0.01",
     "interest by year": "interest_shift = [0.01, 0.009, 0.008]",
-    "catastrophe": "catastrophe = 0.0015",
 }
+SLOW_STRESSES = {"catastrophe": "catastrophe = 0.0015"}  # no shortcut takes these
+_TOGETHER = "each of these, in one run"
 EVERY_STRESS = "".join(f'[scenarios."{name}"]\n{keys}\n' for name, keys in STRESSES.items())
 
 
@@ -43,8 +48,7 @@ def basis_text(kind: str, date: str, change: float = 0.0) -> str:
 [interest]
 {INTEREST[kind].format(rates)}
 [mortality]
-table = "{"ilt" if change else "sult"}"
-fractional = "udd"
+table = "{(DATA / ("female.csv" if change else "male.csv")).as_posix()}"
 [lapse]
 rates = [0.1, 0.07, {0.04 + change}]
 [expenses]
@@ -112,21 +116,25 @@ def time_movement(books: tuple[Path, Path], kind: str, changed: bool, turns: int
     return f"{times['movement'] / times['values']:.2f} × its {len(needed)} valuations"
 
 
-def time_stresses(book: Path, kind: str, turns: int) -> dict[str, float]:
+def time_stresses(
+    book: Path, kind: str, stresses: Mapping[str, str], turns: int
+) -> dict[str, float]:
     """What each scenario adds to a run, over the run without it."""
     text, value = (
         basis_text(kind, "2026-12-31"),
         partial(tetens.value, book, by="product", keep_policies=False),
     )
     runs = {"": partial(value, as_basis(text))}
-    for name, keys in STRESSES.items():
+    for name, keys in stresses.items():
         runs[name] = partial(value, as_basis(f"{text}[scenarios.one]\n{keys}"), scenarios=True)
-    runs["each of all seven"] = partial(value, as_basis(text + EVERY_STRESS), scenarios=True)
+    if stresses is STRESSES:
+        runs[_TOGETHER] = partial(value, as_basis(text + EVERY_STRESS), scenarios=True)
     times = best(runs, turns)
     alone = times.pop("")
-    added = {name: spent / alone - 1 for name, spent in times.items()}
-    added["each of all seven"] /= len(STRESSES)
-    return added
+    return {
+        name: (spent / alone - 1) / (len(stresses) if name == _TOGETHER else 1)
+        for name, spent in times.items()
+    }
 
 
 def peaks(books: tuple[Path, Path], folder: Path) -> dict[str, int]:
@@ -154,27 +162,32 @@ def peaks(books: tuple[Path, Path], folder: Path) -> dict[str, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=1_000_000)
+    parser.add_argument("jobs", nargs="*", default=["movement", "curve", "stresses", "catastrophe"])
+    parser.add_argument("--rows", type=int, help="in place of each job's own number")
     parser.add_argument("--turns", type=int, default=3)
-    parser.add_argument("--interest", nargs="+", choices=INTEREST, default=[*INTEREST])
-    parser.add_argument(
-        "--ids", nargs="+", choices=("numbers", "text", "shuffled"), default=["text", "shuffled"]
-    )
-    parser.add_argument("--memory", action="store_true")
+    parser.add_argument("--ids", nargs="+", choices=IDS, default=IDS[1:])
     args = parser.parse_args()
     warnings.simplefilter("ignore", tetens.ValuationWarning)
-    with tempfile.TemporaryDirectory() as folder:
-        for ids in args.ids:
-            books = write_books(Path(folder), args.rows, ids)
-            for name, peak in peaks(books, Path(folder)).items() if args.memory else ():
-                print(f"{name}, {ids} ids: {peak / 2**20:,.0f} MiB", flush=True)
-            for kind in () if args.memory else args.interest:
-                for changed, words in ((False, "same basis"), (True, "four parts change")):
-                    cost = time_movement(books, kind, changed, args.turns)
-                    print(f"movement, {kind}, {ids} ids, {words}: {cost}", flush=True)
-        for kind in () if args.memory else args.interest:
-            for name, cost in time_stresses(books[0], kind, args.turns).items():
-                print(f"scenario, {kind}, {name}: {cost:.2f} × a valuation", flush=True)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for job in args.jobs:
+            for ids in args.ids if job in ("movement", "memory") else ["text"]:
+                books = write_books(folder, args.rows or ROWS[job], ids)
+                for line in results(job, books, folder, args.turns):
+                    print(f"{job}, {ids} ids, {line}", flush=True)
+
+
+def results(job: str, books: tuple[Path, Path], folder: Path, turns: int) -> Iterator[str]:
+    if job == "memory":
+        yield from (f"{name}: {x / 2**20:,.0f} MiB" for name, x in peaks(books, folder).items())
+    elif job in ("movement", "curve"):
+        kind = "curve" if job == "curve" else "flat"
+        for changed, words in ((False, "same basis"), (True, "four parts change")):
+            yield f"{words}: {time_movement(books, kind, changed, turns)}"
+    else:
+        stresses = STRESSES if job == "stresses" else SLOW_STRESSES
+        for name, cost in time_stresses(books[0], "curve", stresses, turns).items():
+            yield f"{name}: {cost:.2f} × a valuation"
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """A movement as one HTML file, and as a notebook shows it."""
 
+import math
+
 from tetens.analysis.movement.result import Movement
 from tetens.portfolio.result import Result
 from tetens.report import movement
@@ -68,11 +70,10 @@ def _steps(result: Movement) -> Html:
 def _groups(result: Movement) -> Html:
     if not (found := movement.group_table(result, _STYLE)):
         return Html()
-    parts = []
-    for k in range(1, len(found.heads), _MOST_COLUMNS):
-        heads, *rows = (
-            [label(r[0]), *r[k : k + _MOST_COLUMNS]] for r in (found.heads, *found.rows)
-        )
+    parts, steps = [], len(found.heads) - 1
+    each = math.ceil(steps / math.ceil(steps / _MOST_COLUMNS))
+    for k in range(1, steps + 1, each):
+        heads, *rows = ([label(r[0]), *r[k : k + each]] for r in (found.heads, *found.rows))
         parts.append(table(heads, rows, total=True))
     return join([*parts, note(found.note)])
 

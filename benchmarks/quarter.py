@@ -1,6 +1,6 @@
 """What a movement and a book's stresses cost, beside the valuations that they need.
 
-    python benchmarks/quarter.py [movement] [curve] [stresses] [catastrophe] [memory] [--rows N]
+    python benchmarks/quarter.py [movement] [curve] [stresses] [catastrophe] [plain] [memory]
 
 Times are processor time in this process, and the best of several turns. `memory` runs the
 commands as processes, and gives their peaks. It is run only if it is named.
@@ -26,7 +26,7 @@ DATA = Path(__file__).resolve().parents[1] / "data"
 CURVE = [round(0.021 + 0.014 * (1 - float(np.exp(-k / 9))), 6) for k in range(60)]
 INTEREST = {"flat": "rate = {}", "curve": "forward = {}"}
 IDS = ("numbers", "text", "shuffled")
-ROWS = {"movement": 2_000_000, "stresses": 2_000_000, "memory": 10_000_000}
+ROWS = {"movement": 2_000_000, "stresses": 2_000_000, "plain": 2_000_000, "memory": 10_000_000}
 ROWS |= {"curve": 100_000, "catastrophe": 100_000}  # these take the general route
 STRESSES = {
     "mortality": "mortality_multiple = 1.15",
@@ -137,6 +137,25 @@ def time_stresses(
     }
 
 
+def time_plain(books: tuple[Path, Path], turns: int) -> Iterator[str]:
+    """The quickest book to value, in whole years, leaves the least room for anything else."""
+    for path, years in zip(books, (0, 0.75), strict=True):
+        rows = pl.read_parquet(path).drop("premium_frequency", "claim_timing")
+        rows.with_columns((pl.col("duration") + years + 1e-9).floor()).write_parquet(path)
+    on = partial(tetens.Basis, interest=0.04, mortality=DATA / "male.csv")
+    old, new = on(valuation_date="2026-12-31"), on(valuation_date="2027-12-31")
+    stressed = on(scenarios={"lower": {"interest_shift": -0.01}})
+    value = partial(tetens.value, by="product", keep_policies=False)
+    runs = {
+        "value": partial(value, books[0], old),
+        "movement": partial(tetens.movement, *books, old, new, by="product", keep_policies=False),
+        "scenario": partial(value, books[0], stressed, scenarios=True),
+    }
+    times = best(runs, turns)
+    yield f"movement: {times['movement'] / times['value'] / 3:.2f} × its 3 valuations"
+    yield f"interest: {times['scenario'] / times['value'] - 1:.2f} × a valuation"
+
+
 def peaks(books: tuple[Path, Path], folder: Path) -> dict[str, int]:
     old, new = folder / "old.toml", folder / "new.toml"
     old.write_text(basis_text("flat", "2026-12-31") + EVERY_STRESS, encoding="utf-8")
@@ -162,7 +181,7 @@ def peaks(books: tuple[Path, Path], folder: Path) -> dict[str, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("jobs", nargs="*", default=["movement", "curve", "stresses", "catastrophe"])
+    parser.add_argument("jobs", nargs="*", default=[job for job in ROWS if job != "memory"])
     parser.add_argument("--rows", type=int, help="in place of each job's own number")
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--ids", nargs="+", choices=IDS, default=IDS[1:])
@@ -180,6 +199,8 @@ def main() -> None:
 def results(job: str, books: tuple[Path, Path], folder: Path, turns: int) -> Iterator[str]:
     if job == "memory":
         yield from (f"{name}: {x / 2**20:,.0f} MiB" for name, x in peaks(books, folder).items())
+    elif job == "plain":
+        yield from time_plain(books, turns)
     elif job in ("movement", "curve"):
         kind = "curve" if job == "curve" else "flat"
         for changed, words in ((False, "same basis"), (True, "four parts change")):

@@ -17,7 +17,7 @@ from tetens.portfolio.dates import years_between
 from tetens.portfolio.reading import Reading
 
 # The columns that count time up to the valuation, and how many of their units make a month.
-_CLOCKS = {"duration": 1 / 12, "duration_months": 1.0, "time_in_state": 1 / 12}
+_CLOCKS = {"duration": 1 / 12, "duration_months": 1.0}
 
 
 @dataclass(frozen=True)

@@ -110,10 +110,12 @@ def time_movement(books: tuple[Path, Path], kind: str, changed: bool, turns: int
         {
             "movement": partial(tetens.movement, *books, as_basis(old), as_basis(new), **options),
             "values": lambda: [tetens.value(books[k], on, **options) for k, on in needed],
+            "one": partial(tetens.value, books[0], needed[0][1], **options),
         },
         turns,
     )
-    return f"{times['movement'] / times['values']:.2f} × its {len(needed)} valuations"
+    whole, one = (times["movement"] / times[name] for name in ("values", "one"))
+    return f"{whole:.2f} × its {len(needed)} valuations, {one:.1f} × the opening one"
 
 
 def time_stresses(

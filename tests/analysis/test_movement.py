@@ -2,6 +2,8 @@
 
 import datetime
 import math
+import tomllib
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -245,6 +247,7 @@ def test_ageing_is_the_projected_reserve_where_no_one_can_exit():
     ).cashflows
     later = flows["pv_net_outgo"][3:].sum() * accumulation(0.25)
     assert got["opening"] + got["ageing"] == near(later)
+    assert got["opening"] + got["ageing"] == near(flows["reserve"][2])
 
 
 def test_rolling_a_curve_does_not_reprice():
@@ -420,3 +423,26 @@ def test_making_a_policy_paid_up_is_a_change():
     got = steps(move(OPENING[:1], closing))
     assert got["changes"] == near(slow(closing, OLD) - slow([older(OPENING[0])], OLD))
     assert got["changes"] > 1000
+
+
+def test_models_and_decrements_age_in_their_states(monkeypatch):
+    monkeypatch.chdir(Path(__file__).parents[2] / "data")
+    basis = tomllib.loads(Path("health_basis.toml").read_text(encoding="utf-8"))
+    basis.pop("valuation_date", None)
+    rows = pl.read_csv("health_policies.csv")
+    result = move(rows, rows.with_columns(pl.col("duration") + 0.25), basis)
+    assert_only(result, "ageing")
+    in_force = result.policies.filter(pl.col("loss_mean_opening") != 0)
+    assert in_force.height >= 8 and (in_force["loss_mean_ageing"] != 0).all()
+
+
+def test_expected_inflation_is_in_the_expenses_step():
+    def costing(amount):
+        renewal = {"per_policy": amount, "inflation": 0.1}
+        return IMMORTAL | {"interest": 0.04, "expenses": {"renewal": renewal}}
+
+    got = steps(
+        move(OPENING[:1], [older(OPENING[0], 1)], costing(20), costing(22), (START, "2027-12-31"))
+    )
+    assert got["expenses"] == near(sum(2 * (1.1 / 1.04) ** k for k in range(16)))
+    assert got["closing"] == near((got["opening"] + 300 - 20) * 1.04)

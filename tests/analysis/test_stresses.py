@@ -360,3 +360,30 @@ def test_excluded_rows_are_not_stressed_and_future_business_does_not_lapse():
 def test_a_paid_up_policy_takes_no_mass_lapse():
     row = ROWS[1] | {"paid_up": "yes"}
     assert outcome([row], {"mass_lapse": 0.4}) == near(slow(row))
+
+
+@pytest.mark.parametrize("timing", [{"fractional": "udd"}, {"frequency": "monthly"}, {"at": 0.5}])
+def test_a_mass_lapse_whenever_others_lapse_and_in_a_model(timing):
+    moves = [
+        ("well", "ill", 0.02),
+        ("ill", "well", 0.4),
+        ("well", "dead", 0.01),
+        ("ill", "dead", 0.1),
+    ]
+    model = {
+        "states": ["well", "ill", "dead"],
+        "transitions": [{"from": a, "to": b, "force": x} for a, b, x in moves],
+    }
+    legs = [{"on": "death"}, {"on": "lapse", "amount": 0.1, "slope": 0.01}]
+    products = {"plan": {"legs": legs}, "care": {"model": "health", "legs": legs}}
+    basis = BASIS | {
+        "lapse": {"rates": [0.05], **timing},
+        "models": {"health": model},
+        "products": products,
+    }
+    row = USUAL | {"duration": 4.3, "claim_timing": "immediate"}
+    rows = [row | {"product": "plan"}, row | {"product": "care", "state": "well"}]
+    assert outcome(rows, {"mass_lapse": 1}, basis) == near([2860, 0, 2860, 0])
+    # It pays no premium, so it has no lapse move.
+    ill = [rows[1] | {"state": "ill"}]
+    assert stress(ill, {"it": {"mass_lapse": 1}}, basis).scenarios["reserve_change"][1] == 0

@@ -69,6 +69,8 @@ def _edits(found: "Survey") -> Iterator[str]:
         yield f"Under [input], choose {' and '.join(found.open)}, which the file leaves open."
     if found.rivals:
         yield f"Under [columns], choose the column for {', '.join(found.rivals)}."
+    for header in found.waits:
+        yield f"Under [columns], say whether '{header}' is waiting_period or deferral."
     if found.missing:
         yield f"Give {', '.join(found.missing)} under [columns] or [defaults]."
     if found.alike:

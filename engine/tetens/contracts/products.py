@@ -29,6 +29,11 @@ class Product:
         return any(leg.on == "annuity" for leg in self.legs)
 
     @property
+    def pays_in_states(self) -> bool:
+        """Whether it has an annuity in a model's states, as income protection has."""
+        return self.pays_annuity and bool(self.model)
+
+    @property
     def prepaid(self) -> bool:
         """Whether, by default, its premiums stop at its deferral."""
         return self.pays_annuity and not self.model

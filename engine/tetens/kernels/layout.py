@@ -15,7 +15,7 @@ LARGEST = 1e100  # amount or count
 # field F of its row i is block[F + i]. The padding keeps the fields out of each other's cache sets.
 ROWS = 128
 STRIDE = ROWS + 8
-FIELDS = 86
+FIELDS = 89
 (
     # Inputs.
     PRODUCT, AGE, SUM, DURATION, DEFERRAL, TERM, PREMIUM_TERM, PREMIUM, COUNT,
@@ -27,6 +27,7 @@ FIELDS = 86
     REVERSION, SECOND_REVERSION, SURVIVOR_PREMIUM,
     SECOND_MORTALITY, SECOND_PRICING_MORTALITY, CHOICES, PRICING_CHOICES,
     CURVE, PRICING_CURVE, COSTS, PRICING_COSTS, PAID_UP, RATING_TERM,
+    WAIT, BENEFIT_PERIOD, TIME_IN_STATE,
     # Results, in the order of the result columns.
     BENEFITS, EXPENSES, ANNUITY, NET, GROSS, RESERVE, MEAN, VARIANCE,
     # What else is totalled.
@@ -62,7 +63,8 @@ IN_PRICING = 16
 (
     HALF_A_COUPLE, MODEL_ON_TWO, IDLE_SHARE, NO_SUCH_STATE, NO_SECOND_TABLE, SECOND_OUTSIDE,
     NO_RATES, RATES_SHORT, STATE_EMPTIED, OVER_ONE, PART_YEAR, NO_GUARANTEE, PAID_BY_PATH,
-) = range(40, 53)  # fmt: skip
+    IDLE_WAIT, RESERVE_BY_STAY, STAY_TOO_LONG,
+) = range(40, 56)  # fmt: skip
 EXCLUDED = 63  # by the run's `where`, so that no kernel saw it
 BAD_CELL = 64
 

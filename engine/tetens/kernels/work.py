@@ -23,7 +23,7 @@ OPENING, CLOSING, STREAM, ON_CLAIM_DAY, AT_ONCE = range(5)
 # When a move happens: through the year, or at an instant before or after payments in arrears.
 SPREAD, INSTANT, LAPSE = range(3)
 ONE_STATE, COUPLE, MODEL = range(3)
-BEGIN, ADVANCE, FOLLOW_COUPLE, FOLLOW_MODEL, PRICE = range(5)  # the stages
+BEGIN, ADVANCE, FOLLOW_COUPLE, FOLLOW_MODEL, PRICE, FOLLOW_STAYS = range(6)  # the stages
 # The options of a course.
 (
     ON_PRICING,  # it is on the pricing basis
@@ -39,6 +39,7 @@ BEGIN, ADVANCE, FOLLOW_COUPLE, FOLLOW_MODEL, PRICE = range(5)  # the stages
     ONLY_DEATHS,  # it has only the benefits on a death
 ) = (1 << k for k in range(11))
 RESERVE_YEARS = 304
+COHORTS = 1 << 18  # that a state can remember
 
 
 class Course(Record):
@@ -72,6 +73,7 @@ class Course(Record):
     varies: int  # some amount varies within a step
     pays_within: int  # something is paid between two cuts
     carries: int  # and it is paid to a policy that stays in force
+    waits: int  # some annuity depends on how long a stay has lasted
     short_fault: int  # if any are left at `stop`, where a table runs out
     interest: float  # the row's own force, or NaN
     paying_until: float
@@ -88,6 +90,8 @@ class Course(Record):
     width: int  # the rows of `years` that each takes
     here: int  # the first of those for the years in hand
     count: int  # of steps
+    first_step: int  # of those that a model is to be followed through
+    stop_step: int
     nodes: int
     refined: int
     instants: int  # a bit for each stage of move that has any
@@ -98,6 +102,9 @@ class Course(Record):
     on_claim_day: int
     v: float  # the discount from `now` to the next years
     weight: float  # a bound on how much they count
+    loss1: float  # if it `waits`: E[C], E[C²] and E[C³] of the payments so far
+    loss2: float
+    loss3: float
 
 
 class Move(Record):
@@ -170,6 +177,43 @@ class Issue(Record):
     refunds: float
 
 
+class Cohort(Record):
+    """Those who entered a state at one time. See `valuation.stays`.
+
+    So that they need no upkeep, its moments are divided by the Stay's `kept`, and are of C less its
+    `paid`. In the pool they are also less its `claimed`.
+    """
+
+    time: float
+    m0: float
+    m1: float
+    m2: float
+
+
+class Stay(Record):
+    """A state, in the pass of `valuation.stays`."""
+
+    waits: int
+    entered: int  # how many cohorts have, how many of them have joined the pool, and left it
+    joined: int
+    left: int
+    m0: float
+    m1: float
+    m2: float
+    next0: float  # the same after the moves in hand
+    next1: float
+    next2: float
+    staying: float  # the chance of making none of those moves
+    pool0: float  # the sum of the pool's cohorts
+    pool1: float
+    pool2: float
+    kept: float  # the chance of having stayed throughout
+    paid: float  # the PV of all that has been paid to everyone in the state
+    claimed: float  # and to everyone in the pool
+    claiming: float  # the chances of the pool and of the state, as the step in hand opened
+    present: float
+
+
 class Work(NamedTuple):
     model: Model
     chains: Chains
@@ -184,6 +228,8 @@ class Work(NamedTuple):
     payments: Table[Payment]
     flows: Table[Flow]
     issues: Table[Issue]
+    stays: Table[Stay]
+    cohorts: Table[Cohort]  # a ring for each state
     cuts: Table[Cut]
     dates: Table[Cut]  # the usual cuts, while steep years have more
     trial: Table[Cut]  # one step by itself

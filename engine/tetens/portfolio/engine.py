@@ -20,8 +20,9 @@ from tetens.kernels.layout import Job
 from tetens.kernels.runtime.records import Floats, Indexes
 from tetens.portfolio.chains import build_chains
 from tetens.portfolio.model import build_model
+from tetens.portfolio.reading import Reading
 from tetens.portfolio.shortcuts import Shortcuts, Step
-from tetens.portfolio.workspace import Workspaces, load_stages
+from tetens.portfolio.workspace import Workspaces, load_pending
 
 _KEPT = 4
 
@@ -37,11 +38,14 @@ class Engine:
     def workspaces(self) -> Workspaces:
         return Workspaces(self.model, build_chains(self._basis))
 
-    def borrow(self, block: Floats, has_couples: bool) -> AbstractContextManager[to.Work]:
-        """Working space, with every stage that rows on this basis may need."""
+    def borrow(self, block: Floats, reading: Reading) -> AbstractContextManager[to.Work]:
+        """Working space, with every stage that a book's rows on this basis may need."""
+        has_couples = reading.has_second_life
         has_models = has_couples or bool(self._basis.valuation.models)
         stages = [to.FOLLOW_COUPLE] * has_couples + [to.FOLLOW_MODEL] * has_models
-        return self.workspaces.borrow(block, to.PRICE, *stages)
+        return self.workspaces.borrow(
+            block, to.PRICE, *stages, *[to.FOLLOW_STAYS] * reading.has_waits
+        )
 
     def run(
         self, job: Job, rows: Indexes, stop: threading.Event, routes: Sequence[str],
@@ -76,7 +80,7 @@ class Engine:
             def in_general(job: Job, rows: Indexes) -> int:
                 done = value_rows(job, rows, work)
                 if work.course["fault"][0] == at.PENDING:
-                    load_stages(work, to.FOLLOW_COUPLE + work.course["method"][0] - to.COUPLE)
+                    load_pending(work)
                 return done
 
             yield "general", job, in_general

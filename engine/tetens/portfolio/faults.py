@@ -104,6 +104,20 @@ _CONTRACT_FAULTS = {
         ("product", "joint_type", "survivor_premium"),
         "premiums_paid cannot be refunded if the premium changes on a death; use another product",
     ),
+    at.IDLE_WAIT: (
+        ("product", "waiting_period", "benefit_period"),
+        "waiting_period and benefit_period are for an annuity in a model's state other than the "
+        "first, which this product lacks; empty them, or use deferral and term",
+    ),
+    at.RESERVE_BY_STAY: (
+        ("product", "waiting_period", "benefit_period"),
+        "a leg cannot pay the reserve when that depends on how long a stay has lasted; give the "
+        "leg a schedule of amounts instead, or empty waiting_period and benefit_period",
+    ),
+    at.STAY_TOO_LONG: (
+        ("time_in_state", "duration", "state"),
+        "the stay began before the policy was issued; check that time_in_state is in years",
+    ),
 }
 _LIFE_FAULTS = {
     at.NO_SELECT_ROW: (_AGE, "{table} has no select row for this age; use a table that covers it"),

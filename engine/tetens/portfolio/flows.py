@@ -33,7 +33,7 @@ def flows_of_batch(
         some, keys = slice(first, first + cells.rows), cells.groups[1] if cells.groups else []
         rows = np.flatnonzero(valued.states[some] == at.VALUED).astype(np.int32)
         job = (cells.describe(), valued.amounts["gross_premium"][some], per_year, False)
-        with engine.borrow(new_block(reading), reading.has_second_life) as work:
+        with engine.borrow(new_block(reading), reading) as work:
             sums = collect(work, job, rows, len(keys[0]) if keys else 1, stop)
         return Totals([Part(keys, _accounts(sums).reshape(len(sums), -1))])
 

@@ -73,7 +73,7 @@ class Lives:
         return self._cells.number(name)[self.firsts]
 
     def _borrow(self) -> AbstractContextManager[Work]:
-        return self._engine.borrow(new_block(self.held.reading), self.held.reading.has_second_life)
+        return self._engine.borrow(new_block(self.held.reading), self.held.reading)
 
     def _space(self, work: Work, room: int = _ROOM) -> losses.Lives:
         return losses.Lives(

@@ -19,7 +19,7 @@ class Matcher:
     def __init__(
         self, file: str, headers: Sequence[str], names: Iterable[str], noun: str = "our columns"
     ) -> None:
-        self._file, self._headers, self._noun = file, headers, noun
+        self.file, self._headers, self._noun = file, headers, noun
         self.names: dict[str, str] = {}  # by their keys
         for name in names:
             self.names.setdefault(key(name), name)
@@ -51,11 +51,11 @@ class Matcher:
         for ours, theirs in stated.items():
             if not isinstance(theirs, str):
                 raise InputError(f"--column: {ours} = {theirs!r} is not text; give a column's name")
-            if theirs and (header := naming.find(theirs, self._headers, self._file)):
+            if theirs and (header := naming.find(theirs, self._headers, self.file)):
                 self.sources[ours] = header
             elif theirs:
                 cure = suggest(theirs, self._headers)
-                raise InputError(f"{self._file}: has no column '{theirs}' for {ours}; {cure}")
+                raise InputError(f"{self.file}: has no column '{theirs}' for {ours}; {cure}")
 
     def by_name(
         self, names: Iterable[str], also: Mapping[str, Sequence[str]] = {}, share: bool = False
@@ -67,7 +67,7 @@ class Matcher:
         free = self._headers if share else self.unread
         for name in self._open(names):
             for spelling in (name, *also.get(name, ())):
-                if header := naming.find(spelling, free, self._file):
+                if header := naming.find(spelling, free, self.file):
                     self.sources[name] = header
                     break
 
@@ -79,7 +79,7 @@ class Matcher:
             if name not in wanted or key(header) in avoided:
                 continue
             if name in self.sources and name != "policy_id":
-                raise naming.rivalry(self._file, name, [self.sources[name], header], header)
+                raise naming.rivalry(self.file, name, [self.sources[name], header], header)
             self.sources.setdefault(name, header)
 
     def _open(self, names: Iterable[str]) -> list[str]:
@@ -107,7 +107,7 @@ class Matcher:
         if example:
             cure += f", or give all rows one value with --set {first}={example}"
         return InputError(
-            f"{self._file}: has no column for {' or '.join(names)}; name one with --column "
+            f"{self.file}: has no column for {' or '.join(names)}; name one with --column "
             f"{first}=THEIRS{cure}. {hints}Its columns are: {', '.join(self._headers[:40])}"
         )
 
@@ -122,6 +122,28 @@ def match_policies(matcher: Matcher, stated: Mapping[str, str], fixed: Collectio
     wanted = usable({*matcher.sources, *fixed})
     matcher.by_name(wanted)
     matcher.by_alias(wanted)
+
+
+def doubtful_waits(matcher: Matcher, fixed: Collection[str]) -> list[str]:
+    """The headers that may be an income protection policy's wait, and are not read as that."""
+    sources, stated = matcher.sources, matcher.stated
+    if "waiting_period" in sources or "waiting_period" in stated:
+        return []
+    taken = [sources["deferral"]] if "deferral" in sources and "deferral" not in stated else []
+    free = [] if "waiting_period" in fixed else matcher.unread
+    return [header for header in (*taken, *free) if naming.may_be_wait(header)]
+
+
+def ask_about_waits(matcher: Matcher, fixed: Collection[str]) -> None:
+    """In income protection a deferred period is the wait, and in life assurance our deferral."""
+    for header in doubtful_waits(matcher, fixed):
+        doubt = naming.unit_doubt("waiting_period", header)
+        raise InputError(
+            f"{matcher.file}: is the column '{header}' the wait before a claim is paid? If so, "
+            f'give --column waiting_period="{header}"{f" ({doubt})" * bool(doubt)}. If it is the '
+            f'time from issue until cover starts, give --column deferral="{header}". To leave it '
+            'unread, give --column waiting_period="" --column deferral=""'
+        )
 
 
 def one_of(names: Collection[str]) -> Callable[[str], bool]:

@@ -32,6 +32,9 @@ _OTHER_NAMES = {
 _HINTS = {
     "second_age": "age+spouse age+partner age+second age+joint",
     "second_birth_date": "birth+spouse birth+partner birth+second dob+spouse dob+partner",
+    "waiting_period": "waiting wait elimination deferred+weeks deferred+wks deferred+days",
+    "benefit_period": "benefit+period claim+period",
+    "time_in_state": "time+state claim+duration sick+duration sickness+duration time+sick",
     "duration": "duration dur elapsed inforce+years inforce+months attained policy+year "
     "current+age pol+yr pol+year policy+yr inforce+mths inforce+yrs",
     "issue_date": "start effective+date commencement inception doc doi issue+year issue+yr "
@@ -56,6 +59,8 @@ _HINTS = {
 }
 _MONTHS = {"month", "months", "monthly", "mth", "mths", "mthly", "mo"}
 _YEARS = {"year", "years", "yr", "yrs"}
+_WEEKS, _DAYS = {"week", "weeks", "wk", "wks"}, {"day", "days"}
+_WAITS = {"deferred", "deferment", "deferral", "defer", "waiting", "wait", "elimination"}
 _INSTALMENTS = {"modal", "instalment", "installment", "quarterly", "weekly", "pm"}
 _MANY = {"count", "headcount", "lives", "members", "employees", "records", "weight"}
 _MANY |= {"policies", "pols", "npols", "contracts", "cnt"}
@@ -157,6 +162,17 @@ def is_about(header: str, name: str) -> bool:
     return near or set() < _words(name) <= _words(header)
 
 
+def may_be_wait(header: str) -> bool:
+    """Whether it has a word for the wait and no other, but for a unit. Our `deferral` is not one."""
+    words, others = (
+        _words(header),
+        {"period", "per", "pd", "in", *_WEEKS, *_DAYS, *_MONTHS, *_YEARS},
+    )
+    is_named = _ALIASES.get(key(header)) == "deferral" or bool(words & _WAITS)
+    is_bare = key(header) in _ALIASES or words <= _WAITS | others | {"ip", "claim", "benefit"}
+    return is_named and is_bare and not is_our_name(header)
+
+
 def unused_warnings(unused: Sequence[str], read: Iterable[str]) -> list[str]:
     """A warning for each unread column that looks like one of ours, or that bears on the totals."""
     alike, warnings = look_alikes(unused, read), []
@@ -207,6 +223,9 @@ def unit_doubt(name: str, header: str) -> str:
         return "it seems to be the age today, and issue_age is the age at issue"
     if column.unit in ("a number of years", "an age") and words & _MONTHS:
         return f"it seems to be in months, and {name} is in years; divide it by 12 first"
+    if column.unit == "a number of years" and words & (_WEEKS | _DAYS):
+        unit, count = ("weeks", 52.18) if words & _WEEKS else ("days", 365.25)
+        return f"it seems to be in {unit}, and {name} is in years; divide it by {count} first"
     if name in ("term", "premium_term") and words & {"date", "age", "expiry"}:
         return f"it seems to be a date or an age, and {name} is in years; work those out first"
     if name == "duration" and key(header) in ("policyyear", "policyyr", "polyear", "polyr"):

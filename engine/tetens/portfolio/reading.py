@@ -21,7 +21,7 @@ from tetens.io.settings import Section
 from tetens.kernels import layout as at
 from tetens.portfolio import naming
 from tetens.portfolio.codes import code_of, labels_of, own_key, read_codes
-from tetens.portfolio.matching import Matcher, match_policies
+from tetens.portfolio.matching import Matcher, ask_about_waits, match_policies
 from tetens.portfolio.schema import COLUMNS, EMPTY, REQUIRED
 from tetens.portfolio.stand_ins import END_DATES, STANDS_FOR, stand_in_warnings
 
@@ -66,6 +66,8 @@ class Reading:
             raise InputError("a default life_id would make many rows one life; leave it out")
         match_policies(matcher, stated, given)
         self.sources = matcher.sources
+        if any(product.pays_in_states for product in self.basis.products):
+            ask_about_waits(matcher, given)
         ours = self.basis.valuation.models or self.has_second(given) or "state" in stated
         if not ours and (header := self.sources.pop("state", None)):
             # It is then most often a place, but its cells are watched for a state of ours.
@@ -201,6 +203,12 @@ class Reading:
     @property
     def has_second_life(self) -> bool:
         return self.has_second(self.defaults)
+
+    @property
+    def has_waits(self) -> bool:
+        """Whether an annuity may depend on how long a stay has lasted."""
+        given = self._gives("waiting_period") or self._gives("benefit_period")
+        return given and bool(self.basis.valuation.models)
 
     @cached_property
     def duration_from(self) -> list[str]:
@@ -375,6 +383,11 @@ class Reading:
         ]
         unused = [header for header in unused if header not in self.passing.values()]
         doubts += stand_in_warnings(self.passing, self.sources, self.defaults)
+        if self._gives("time_in_state") and not self.has_waits:
+            doubts.append(
+                "time_in_state is not used, as it matters only to a model's annuity with a "
+                "waiting_period or benefit_period; give one of those, or leave it out"
+            )
         return doubts + naming.unused_warnings(unused, [*self.sources, *self.defaults])
 
 

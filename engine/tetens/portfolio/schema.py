@@ -144,6 +144,10 @@ _ALL = (
     Column("second_reversion", "rate", at.SECOND_REVERSION, 1.0, 0, 1, "a share"),
     Column("survivor_premium", "rate", at.SURVIVOR_PREMIUM, 1.0, 0, 10, "a share"),
     Column("state", "text", at.PRESENT),
+    Column("waiting_period", "number", at.WAIT, 0.0, 0, at.LONGEST, _YEARS,
+           aliases="waiting_years elimination_period"),
+    Column("benefit_period", "number", at.BENEFIT_PERIOD, 0.0, 0, at.LONGEST, _YEARS),
+    Column("time_in_state", "number", at.TIME_IN_STATE, 0.0, 0, at.LONGEST, _YEARS),
 )
 # fmt: on
 COLUMNS = {column.name: column for column in _ALL}

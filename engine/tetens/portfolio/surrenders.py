@@ -23,7 +23,7 @@ def surrenders(held: Held, threads: int) -> tuple[np.ndarray, np.ndarray, np.nda
 
     def find(cells: Cells, first: int, stop: threading.Event) -> Totals:
         job = Surrenders(cells.describe(), *found[:, first : first + cells.rows])
-        with engine.borrow(new_block(reading), reading.has_second_life) as work:
+        with engine.borrow(new_block(reading), reading) as work:
             for start in range(0, cells.rows, _ROWS):
                 if not stop.is_set():
                     find_surrenders(job, row_numbers(cells.rows)[start : start + _ROWS], work)

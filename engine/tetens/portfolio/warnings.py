@@ -25,6 +25,7 @@ _LIKELY_PERCENT = {
     "benefit_growth": 0.5,
     "extra_force": 1,
     "mortality_multiple": 20,
+    "waiting_period": 2.5,  # not a percentage, but as likely to be in the wrong unit
 }
 
 
@@ -47,6 +48,8 @@ def row_warnings(reading: Reading, counters: np.ndarray, percentages: Counter[st
     for name, limit in _LIKELY_PERCENT.items():
         example = "1.5 for 150%" if name == "mortality_multiple" else "0.05 for 5%"
         cure = f"which looks like a percentage; write it as a fraction, such as {example}"
+        if name == "waiting_period":
+            cure = "which looks like months, weeks or days; give years, such as 0.25 for 13 weeks"
         if percentages[name]:
             found.append(
                 f"{rows_text(percentages[name])} with {reading.used[name]} above {limit}, {cure}"

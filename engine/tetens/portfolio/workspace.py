@@ -21,6 +21,7 @@ _STAGES = {
     to.PRICE: ("pricing", "price"),
     to.FOLLOW_COUPLE: ("couples", "follow_couple"),
     to.FOLLOW_MODEL: ("models", "follow_model"),
+    to.FOLLOW_STAYS: ("stays", "follow_stays"),
 }
 _MOST_STEPS = 4096  # in a year
 _ISSUES = 1 << 16  # whose prices a thread keeps
@@ -35,6 +36,12 @@ def load_stages(work: to.Work, *stages: int) -> None:
             module, name = _STAGES[stage]
             function = getattr(import_module(f"tetens.kernels.valuation.{module}"), name)
             _addresses[stage] = address_of(function, work)
+
+
+def load_pending(work: to.Work) -> None:
+    """The stages for want of which the course in hand has stopped."""
+    method, waits = (int(work.course[name][0]) for name in ("method", "waits"))
+    load_stages(work, to.FOLLOW_COUPLE + method - to.COUPLE, *[to.FOLLOW_STAYS] * waits)
 
 
 class Workspaces:
@@ -63,6 +70,8 @@ class Workspaces:
         payments = 2 * legs + reserves + moves + 6
         dates = 128 + legs * (16 + int(model.legs["instalments"].max())) + 16 * moves
         dates += moves * int(model.mortalities["terms"].max())
+        has_models = bool(chains.chains["is_model"].any())
+        dates += has_models * (96 + 26 * legs)  # for waiting periods, which also double the rows
         step = to.rows_for_step.py_func(n, moves, payments)  # type: ignore[attr-defined]
         years = to.expected.py_func(n, to.ACCOUNTS + reserves, 0)  # type: ignore[attr-defined]
         return to.Work(
@@ -79,6 +88,8 @@ class Workspaces:
             payments=to.Payment.zeros(payments + 1),
             flows=to.Flow.zeros((2 * legs + 6) * max(n, moves) + 1),
             issues=untouched_zeros(_ISSUES, to.Issue.dtype),
+            stays=to.Stay.zeros(n),
+            cohorts=untouched_zeros(max(n * to.COHORTS * has_models, 1), to.Cohort.dtype),
             dates=Cut.zeros(dates),
             cuts=Cut.zeros(_MOST_STEPS + dates),
             trial=Cut.zeros(2),
@@ -88,6 +99,8 @@ class Workspaces:
             values=np.zeros((3, MOST_STATES + 1)),
             reserves=np.zeros((legs, n, (to.RESERVE_YEARS + LANES) * bool(reserves))),
             sums=aligned(LANES * to.ACCOUNTS),
-            space=untouched_zeros(LANES * max(_LEAST_ROWS, step * (dates + 8)), np.float64),
+            space=untouched_zeros(
+                LANES * max(_LEAST_ROWS, (step << has_models) * (dates + 8)), np.float64
+            ),
             years=untouched_zeros(LANES * max(_LEAST_ROWS, 256 * years), np.float64),
         )

@@ -26,6 +26,12 @@ _KEYS = (
     "Reserves are for a policy then in force, just before what falls due. The gross reserve is\n"
     "loss_mean. The parts of the variance are by Hattendorff's theorem.",
 )
+_BY_STAY = (
+    "Reserves are for a policy then in force, just before what falls due. The gross reserve is\n"
+    "loss_mean. With a waiting_period or benefit_period, a claim's reserve depends on how long it\n"
+    "has lasted, so later ones are left out; to have one, give its duration, state and\n"
+    "time_in_state. For the same reason the variance is not split by year."
+)
 _IN_FORCE = "Alive is the chance that the policy is in force, after any lapses at that time."
 
 
@@ -60,6 +66,7 @@ def _columns(rows: Rows) -> Iterator[list[str]]:
         "maturity_benefit": "last amount",
         "state": "as at issue",
         "rating_term": "for life",
+        "benefit_period": "no limit",
         "interest_rate": "from the basis",
     }
     for name, _ in reading.describe():
@@ -116,6 +123,14 @@ def _reading(rows: Rows) -> Iterator[tuple[str, str]]:
     course = Course(rows, 0)
     if course.has_states and p.duration >= 0:
         yield "State", course.state
+    if course.waits:
+        limit = (
+            f"for at most {p.benefit_period:.10g}"
+            if p.benefit_period < math.inf
+            else "without limit"
+        )
+        so_far = f"; the present stay has lasted {p.time_in_state:.10g}" * bool(p.state)
+        yield "Claims", f"paid once a stay has lasted {p.wait:.10g} years, {limit}{so_far}"
     until = "for life" if p.premium_end == math.inf else f"until time {p.premium_end:.10g}"
     paid = f"a year {until}" if p.premium_end else "once, at issue"
     ceased = "; none left, as it is paid up" * bool(p.paid_up)
@@ -155,7 +170,8 @@ def _cashflows(rows: Rows, results: dict[str, float], places: int) -> Iterator[s
 
 
 def _reserves(rows: Rows, results: dict[str, float], places: int) -> str:
-    reserves = Course(rows, 0).reserves(None)
+    course = Course(rows, 0)
+    reserves = course.reserves(None).drop_nulls("loss_mean")
     states = ["state", "survival_probability"] * ("state" in reserves.columns)
     if states:
         reserves = reserves.filter(pl.col("survival_probability") > 0)
@@ -169,8 +185,11 @@ def _reserves(rows: Rows, results: dict[str, float], places: int) -> str:
     ]
     heads = ["Time", *["State", "Chance"] * bool(states), "Net reserve", "Gross reserve"]
     heads += ["Loss variance", "Variance part"]
-    lines = _totalled(starts, reserves.select("variance_part"), places)
     batch = [number(results[name], places) for name in (*_RESERVES, "loss_variance")]
+    if course.waits:
+        lines = [heads[:-1], *starts, ["Result", "", "", *batch[:-1]]]
+        return f"Reserves\n{grid(lines)}\n{_BY_STAY}"
+    lines = _totalled(starts, reserves.select("variance_part"), places)
     lines.append(["Result", *[""] * len(states), *batch])
     return f"Reserves\n{grid([heads, *lines])}\n{_KEYS[2]}"
 

@@ -99,11 +99,18 @@ def _columns(found: Survey) -> Iterator[str]:
     for name, header in found.sources.items():
         # A basis may map sex only while a `when` names it.
         usual = naming.key(header) in ("sex", "gender")
+        if header in found.waits:
+            continue  # naming it here would answer a question that a run may need to ask
         if name != "sex" or (not usual and 0 < len(found.sexes) <= _MOST_SEXES):
             yield f"{name} = {quoted(header)}"
     for name, headers in found.rivals.items():
         yield f"# Each of these could be {name}. Choose one."
         yield from (f"# {name} = {quoted(header)}" for header in headers)
+    for header in found.waits:
+        yield "# The wait before income protection is paid, or the time until cover starts? Choose."
+        for name in ("waiting_period", "deferral"):
+            doubt = naming.unit_doubt(name, header)
+            yield f"# {name} = {quoted(header)}" + (f"  # {doubt}" if doubt else "")
     if found.alike:
         yield "# These look like our columns, but are not read."
     for header, name in found.alike.items():

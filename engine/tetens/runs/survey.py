@@ -17,7 +17,7 @@ from tetens.io.books.options import asked_for
 from tetens.io.settings import Section
 from tetens.portfolio import naming
 from tetens.portfolio.choosing import labelled
-from tetens.portfolio.matching import Matcher, match_policies, one_of
+from tetens.portfolio.matching import Matcher, doubtful_waits, match_policies, one_of
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.schema import COLUMNS
 from tetens.portfolio.stand_ins import STANDS_FOR
@@ -37,6 +37,7 @@ class Survey:
     sources: dict[str, str] = field(default_factory=dict)
     rivals: dict[str, list[str]] = field(default_factory=dict)  # headers that could be one column
     alike: dict[str, str] = field(default_factory=dict)  # unused headers, and what each resembles
+    waits: list[str] = field(default_factory=list)  # headers that may be a wait or a deferral
     sexes: list[str] = field(default_factory=list)
     second_sex: str | None = None  # its header
     unknown: dict[str, list[str]] = field(default_factory=dict)  # labels, by coded column
@@ -107,7 +108,7 @@ def _match(found: Survey, stated: Mapping[str, str]) -> None:
     unread = dict.fromkeys(found.rivals, "")
     matcher = Matcher(name, headers, COLUMNS)
     match_policies(matcher, unread | dict(stated), found.defaults)
-    found.sources = matcher.sources
+    found.sources, found.waits = matcher.sources, doubtful_waits(matcher, found.defaults)
     if "sex" not in stated and (header := naming.find("sex", headers, name)):
         found.sources["sex"] = header
     if found.has("second_age") or found.has("second_birth_date"):
@@ -115,7 +116,7 @@ def _match(found: Survey, stated: Mapping[str, str]) -> None:
     elif "state" not in stated:
         found.sources.pop("state", None)  # it is then most often a place
     taken = {*found.sources.values(), *(h for hs in found.rivals.values() for h in hs)}
-    unused = [header for header in headers if header not in taken]
+    unused = [header for header in headers if header not in (*taken, *found.waits)]
     found.alike = naming.look_alikes(unused, [*found.sources, *found.defaults, *found.rivals])
     found.sources |= {ours: "" for ours, header in stated.items() if not header}
 

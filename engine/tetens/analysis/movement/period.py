@@ -17,7 +17,7 @@ from tetens.portfolio.dates import years_between
 from tetens.portfolio.reading import Reading
 
 # The columns that count time up to the valuation, and how many of their units make a month.
-_CLOCKS = {"duration": 1 / 12, "duration_months": 1.0}
+_CLOCKS = {"duration": 1 / 12, "duration_months": 1.0, "time_in_state": 1 / 12}
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class Period:
                 vars(aged).pop(name, None)
         aged.basis, aged.where = self.held(opening.basis), ()
         defaults = {"duration": 0.0, **opening.defaults}
+        defaults = {"time_in_state": 0.0} | defaults if opening.has_waits else defaults
         aged.defaults = defaults | {
             name: defaults[name] + unit * self.months
             for name, unit in _CLOCKS.items()

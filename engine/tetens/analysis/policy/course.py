@@ -18,7 +18,7 @@ from tetens.kernels.projection.single import run_course
 from tetens.kernels.runtime.records import Floats
 from tetens.kernels.valuation.course import Span, Wanted
 from tetens.portfolio.chains import chain_of
-from tetens.portfolio.workspace import load_stages
+from tetens.portfolio.workspace import load_pending, load_stages
 
 RESERVES = (
     *("time", "survival_probability", "epv_benefits", "epv_expenses", "premium_annuity"),
@@ -58,10 +58,16 @@ class Course:
         self._in_force = rows.valued.states[row] == at.VALUED
         self.charged, self.has_states = self._p.charged, bool(rows.has_states[row])
         basis = rows.reading.basis
-        chain = chain_of(basis, basis.valuation, basis.products[self._p.product], self._p.joint)
+        product = basis.products[self._p.product]
+        chain = chain_of(basis, basis.valuation, product, self._p.joint)
         self._states, self._live = chain.states, chain.in_force
         self._now = max(self._p.duration, 0.0)  # future business starts at its issue
         self.state = chain.states[self._p.state]
+        self.waits = self._p.wait > 0 or self._p.benefit_period < math.inf
+        legs = zip((product.premium, *product.legs), chain.paid_in, strict=True)
+        paid_in = {name for leg, names in legs if leg.on == "annuity" for name in names}
+        # The states in which a policy's value depends on how long it has been there.
+        self._timed = [k for k in range(1, self._live) if self.waits and chain.states[k] in paid_in]
 
     def probabilities(self, given: np.ndarray | None) -> pl.DataFrame:
         if self._p.duration < 0 and not self._in_force:
@@ -89,8 +95,14 @@ class Course:
         benefits, expenses, annuity, variances, begun = values.reshape(*valued.shape, 5).transpose(
             2, 0, 1
         )
+        for state in self._timed:
+            unknown = (abs(times - self._now) > SAME) | (state != p.state)
+            benefits[unknown, state] = variances[unknown, state] = np.nan
         means, periods = benefits + expenses - self.charged * annuity, variances.copy()
-        for k, state in np.argwhere(valued[:-1] & valued[1:].any(axis=1, keepdims=True)).tolist():
+        goes_on = valued[:-1] & valued[1:].any(axis=1, keepdims=True)
+        if self.waits:  # Hattendorff's theorem would need a reserve for each length of stay
+            periods[:], goes_on[:] = np.nan, False
+        for k, state in np.argwhere(goes_on).tolist():
             # A course counts a whole guarantee at its start, so the next reserve overlaps it.
             later = np.append(means[k + 1] - begun[k + 1], _NOTHING)
             periods[k, state] = self._run(times[k], times[k + 1], state, at_until=later).variance
@@ -162,6 +174,7 @@ class Course:
     def _open(self) -> to.Work:
         work = self._rows.open(self._row, prices=True)
         load_stages(work, *[to.FOLLOW_COUPLE, to.FOLLOW_MODEL] * (self._live > 1))
+        load_stages(work, *[to.FOLLOW_STAYS] * self.waits)
         return work
 
     def _run(
@@ -174,7 +187,7 @@ class Course:
         later = _NOTHING if at_until is None else at_until
         fault, x = run_course(work, span, state, self.charged, wanted, later)
         if fault == at.PENDING:
-            load_stages(work, to.FOLLOW_COUPLE + work.course["method"][0] - to.COUPLE)
+            load_pending(work)
             return self._run(now, until, state, options, at_until)
         return _Run(
             fault,

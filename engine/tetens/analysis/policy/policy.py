@@ -65,6 +65,9 @@ class Policy:
             to that row's `loss_variance`.
 
         A policy with states has a row for each `state` in force, and no retrospective reserve.
+        With a `waiting_period` or `benefit_period`, the last two columns are null. So are the
+        reserves of a state that pays the annuity, but for the present stay at `duration`: for
+        another, make a Policy with its `duration`, `state` and `time_in_state`.
         """
         given = None if times is None else numbers("times", times, 0, 2 * at.LONGEST)
         frame = self._stacked(lambda k: Course(self._rows, k).reserves(given))

@@ -19,13 +19,14 @@ from tetens.kernels.projection import signature as of
 from tetens.kernels.projection.profits import test_rows
 from tetens.portfolio.batches import Valued, cells_of, new_block
 from tetens.portfolio.engine import engine_for
-from tetens.portfolio.held import GROUP, Held
+from tetens.portfolio.held import GROUP, ROW, Held
 from tetens.portfolio.memory import row_numbers
 from tetens.portfolio.reading import Reading
 from tetens.portfolio.reserves import preliminary_premiums
 from tetens.portfolio.threads import on_threads
 
 _MOST_GROUPS, _AT_ONCE = 500, 64 * at.ROWS
+_MOVES = ("mortality", "lapse", "models", "catastrophe", "mortality_multiple")
 REUSED = ("net_premium", "premium_annuity")
 
 
@@ -148,6 +149,7 @@ class Tester:
             if side not in self._checked and not self._is_as_valued(*side):
                 self._checked.append(side)
                 self._valued(held)
+        self._check_waits(on)
         listed = not isinstance(basis.reserves, str)
         starts = np.append(0, np.cumsum(lengths if lengths is not None else [], dtype=np.int64))
         cost, rate = basis.pre_contract, basis.discount_rate
@@ -180,6 +182,22 @@ class Tester:
             sums[:, : part.shape[1]] += part
         return Signatures(test.measures, sums, test.vectors)
 
+    def _check_waits(self, on: Assumptions) -> None:
+        """A state's reserve is a mean over the lengths of stay that the reserving basis expects."""
+        held = self._basis.reserving
+        if not self._reading.has_waits or self._basis.reserves not in ("net", "gross", "fpt"):
+            return
+        cells = Held.of(self._reading, self._frame).cells()
+        waits = cells.number("waiting_period") + cells.number("benefit_period")
+        if waits.any() and any(getattr(on, name) != getattr(held, name) for name in _MOVES):
+            raise InputError(
+                f"{self._reading.book}: row {self._frame[ROW][int(waits.argmax())]} has a "
+                f'waiting_period or benefit_period, and its "{self._basis.reserves}" reserves can '
+                "be projected only if experience has the reserving basis's mortality, lapses and "
+                'transitions; under [profit] give reserves = "zeroised", "none" or a list, or '
+                "let only interest and expenses differ"
+            )
+
     def _some(
         self, test: of.Test, actual: Held, assumed: Held, some: slice, stop: threading.Event
     ) -> np.ndarray:
@@ -203,7 +221,7 @@ class Tester:
             starts=test.starts[some],
         )
         works = [
-            engine_for(x.reading.basis).borrow(new_block(x.reading), x.reading.has_second_life)
+            engine_for(x.reading.basis).borrow(new_block(x.reading), x.reading)
             for x in (actual, assumed)
         ]
         with works[0] as experience, works[1] as reserving:

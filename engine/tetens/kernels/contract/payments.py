@@ -16,7 +16,7 @@ from tetens.kernels.contract.terms import OpenLeg
 from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, routine
 from tetens.kernels.runtime.lanes import every, first_lane, total
-from tetens.kernels.work import Payment, Work, costs_of, occasion_of
+from tetens.kernels.work import Flow, Payment, Work, costs_of, occasion_of
 
 # The rules by which amounts are found.
 ONCE, DATED, FLOWING, PREMIUM_COST, COMMISSION, RENEWAL, CLAIM_COST, LEVEL = range(8)
@@ -123,6 +123,14 @@ def _annuity(w: Work, number: int) -> None:
     if leg.sure_end < leg.end - SAME:
         _stream(w, number, p.payments_a_year, p.arrears != 0, leg.sure_end, leg.end)
         _in_states(w, number)
+
+
+@inline
+def is_waiting(w: Work, flow: Flow) -> bool:
+    """Whether a waiting period would apply: it is an annuity, in a state other than the first."""
+    pay = w.payments[flow.payment]
+    is_annuity = pay.account == to.BENEFITS and pay.rule != ONCE and pay.timing <= to.STREAM
+    return is_annuity and flow.occasion != occasion_of(w.course[0], pay.timing, 0)
 
 
 @routine

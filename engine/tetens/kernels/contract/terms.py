@@ -37,6 +37,9 @@ class Policy(Record):
     premium_end: float
     guarantee: float
     rated_until: float
+    wait: float
+    benefit_period: float  # infinite if there is none
+    time_in_state: float
     sum_assured: float
     lives: float  # the count of policies
     premium: float
@@ -163,6 +166,8 @@ def read_policy(block: Floats, i: int, model: Model, p: Policy, legs: Table[Open
     p.premium_end = premium_end_of(premium_term, p.deferral, p.end, product.prepaid != 0)
     p.guarantee, p.maturity = block[at.GUARANTEE + i], block[at.MATURITY + i]
     p.rated_until = least(block[at.RATING_TERM + i], np.inf)
+    p.wait, p.time_in_state = block[at.WAIT + i], block[at.TIME_IN_STATE + i]
+    p.benefit_period = block[at.BENEFIT_PERIOD + i] or np.inf
     p.sum_assured, p.lives = block[at.SUM + i], block[at.COUNT + i]
     p.premium, p.interest = block[at.PREMIUM + i], block[at.INTEREST + i]
     growth, p.step = block[at.GROWTH + i], block[at.STEP + i]
@@ -173,6 +178,17 @@ def read_policy(block: Floats, i: int, model: Model, p: Policy, legs: Table[Open
     p.duration = on_due_date(duration, _nearest_due_date(p, legs[: p.legs], duration))
     p.elapsed = clock if clock == clock else p.duration
     return _fault(p, product, term, premium_term)
+
+
+@inline
+def has_wait(p: Policy) -> bool:
+    return p.wait > 0 or p.benefit_period < np.inf
+
+
+@inline
+def stay_began(p: Policy, now: float) -> float:
+    """As with a duration, a stay that is within rounding of a due date has reached it."""
+    return now - p.time_in_state - NEAR * (p.payments_a_year > 0)
 
 
 @inline

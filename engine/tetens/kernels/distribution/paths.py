@@ -13,9 +13,12 @@ from numpy.typing import NDArray
 
 from tetens.kernels import work as to
 from tetens.kernels.assumptions.quadrature import NODES, WEIGHTS
+from tetens.kernels.contract.payments import is_waiting
+from tetens.kernels.contract.terms import stay_began
 from tetens.kernels.distribution.draws import uniform
 from tetens.kernels.distribution.losses import Lives, open_place, start_today
 from tetens.kernels.distribution.pieces import NO_ROOM
+from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, kernel, routine
 from tetens.kernels.runtime.lanes import LANES, floats_of, rows_of, total
 from tetens.kernels.runtime.machine import int64
@@ -32,6 +35,8 @@ VARIANCE, THIRD = range(2)
 _HAZARD, _PAID, _STREAM = range(3)
 # And for each move: its part of the hazard, and its PV at the slot's middle and rise over the slot.
 _RATE, _LEVEL, _RISE = range(3)
+# With a waiting period there follow the slot's time, and for each state the annuities that wait:
+# their PV before the slot's moves, and that of the slot's own stream.
 _CERTAIN = 40.0  # a hazard that none outlasts
 _MOST_SLOTS = 5  # for a step
 _AT_ONCE = 2_000_000  # paths, between looks at whether to stop
@@ -65,8 +70,18 @@ def _of_move(w: Work, item: int, move: int) -> int:
 
 
 @inline
-def _width(w: Work) -> int:
+def _time(w: Work) -> int:
     return _of_move(w, 0, w.course[0].moves)
+
+
+@inline
+def _claims(w: Work, state: int) -> int:
+    return _time(w) + 1 + 2 * state
+
+
+@inline
+def _width(w: Work) -> int:
+    return _claims(w, w.course[0].states) if w.course[0].waits else _time(w)
 
 
 @inline
@@ -94,10 +109,25 @@ def _loss(w: Work, occasion: Occasion, j: int, lane: int) -> tuple[float, float]
 
 
 @routine
+def _add_claims(w: Work, slot: Floats, kind: int, j: int, lane: int, v: float) -> None:
+    """The annuities that wait, in full: a payment keeps the amounts that its flows scale."""
+    for flow in w.flows[: w.course[0].flows]:
+        pay, occasion = w.payments[flow.payment], w.occasions[flow.occasion]
+        if pay.timing == kind and pay.first <= j < pay.stop and is_waiting(w, flow):
+            for g in range(occasion.points):
+                amount = w.space[LANES * (pay.amounts + g * flow.amounts_stride + j) + lane]
+                amount *= w.space[LANES * (flow.discounts + g * flow.discounts_stride + j) + lane]
+                amount *= v * flow.share * WEIGHTS[occasion.points, g]
+                slot[_claims(w, occasion.state) + (kind == to.STREAM)] += amount
+
+
+@routine
 def _pay(w: Work, slot: Floats, kind: int, j: int, lane: int, v: float) -> None:
     c = w.course[0]
     for k in range(c.states):
         slot[_of_state(_PAID, k)] += v * _loss(w, w.occasions[occasion_of(c, kind, k)], j, lane)[0]
+    if c.waits:
+        _add_claims(w, slot, kind, j, lane, v)
 
 
 @routine
@@ -131,6 +161,13 @@ def _fill_slot(
         after[_of_state(_HAZARD, k)] = slot[_of_state(_HAZARD, k)] + own
         after[_of_state(_PAID, k)] = slot[_of_state(_PAID, k)] + paid
         slot[_of_state(_STREAM, k)] = paid
+    if c.waits:
+        after[_time(w)] = c.year + lane + w.cuts[j + 1].time
+        if not is_instant:
+            slot[_time(w)] = c.year + lane + w.cuts[j].time
+            _add_claims(w, slot, int64(to.STREAM), j, lane, v * length)
+        for place in range(_claims(w, 0), width, 2):
+            after[place], after[place + 1] = slot[place] + slot[place + 1], 0.0
     return used + (moves > 0 or not is_instant)
 
 
@@ -168,11 +205,48 @@ def _move_taken(w: Work, slot: Floats, state: int, u: float) -> int:
     return taken
 
 
+@routine
+def _claims_before(w: Work, slots: Floats, used: int, state: int, time: float) -> float:
+    """The PV of a state's annuities that wait, and fall due before a time."""
+    width, times, place, left = _width(w), slots[_time(w) :], 0, used + 1
+    if not times[0] < time - SAME:
+        return 0.0
+    while left > 1:
+        half = left >> 1
+        place, left = place + half * (times[(place + half) * width] < time - SAME), left - half
+    here, claims = place * width, slots[_claims(w, state) :]
+    if place == used:
+        return claims[here]
+    return claims[here] + claims[here + 1] * (time - times[here]) / (
+        times[here + width] - times[here]
+    )
+
+
+@routine
+def _claimed(
+    w: Work, slots: Floats, used: int, state: int, entry: tuple[float, float], here: int,
+    share: float,
+) -> tuple[float, float]:  # fmt: skip
+    """What a stay is paid after its wait, and when it ends. `entry` is its time, and the claims
+    that were due before it."""
+    p, time, place = w.policy[0], slots[here + _time(w)], here + _claims(w, state)
+    if share:
+        time += share * (slots[here + _width(w) + _time(w)] - time)
+    first, last = entry[0] + p.wait, entry[0] + p.wait + p.benefit_period
+    if time < first - SAME:
+        return 0.0, time
+    paid = slots[place] + share * slots[place + 1]
+    if last < time + SAME:
+        paid = _claims_before(w, slots, used, state, last)
+    return paid - (_claims_before(w, slots, used, state, first) if p.wait else entry[1]), time
+
+
 @inline
 def _draw(w: Work, slots: Floats, used: int, seed: np.uint64) -> tuple[np.uint64, float]:
     """One path's loss. `share` is how much of the slot in hand has gone."""
     width, state, place, share = _width(w), w.course[0].state, 0, 0.0
-    loss = slots[_of_state(_PAID, state)]
+    loss, waits = slots[_of_state(_PAID, state)], w.course[0].waits
+    entry = stay_began(w.policy[0], w.course[0].now), 0.0
     while state < w.course[0].states:
         hazards, paid = slots[_of_state(_HAZARD, state) :], slots[_of_state(_PAID, state) :]
         streams, here = slots[_of_state(_STREAM, state) :], place * width
@@ -180,6 +254,8 @@ def _draw(w: Work, slots: Floats, used: int, seed: np.uint64) -> tuple[np.uint64
         seed, u = uniform(seed)
         goal = hazards[here] + share * (hazards[here + width] - hazards[here]) - math.log(u)
         if goal >= hazards[used * width]:
+            if waits:
+                loss += _claimed(w, slots, used, state, entry, used * width, 0.0)[0]
             return seed, loss + paid[used * width]
         left = used - place
         while left > 1:
@@ -192,6 +268,10 @@ def _draw(w: Work, slots: Floats, used: int, seed: np.uint64) -> tuple[np.uint64
         move = _move_taken(w, slots[here:], state, u)
         loss += paid[here] + share * streams[here] + slots[here + _of_move(w, _LEVEL, move)]
         loss += (share - 0.5) * slots[here + _of_move(w, _RISE, move)]
+        if waits:
+            claimed, time = _claimed(w, slots, used, state, entry, here, share)
+            due = here + _claims(w, min(w.moves[move].target, w.course[0].states - 1))
+            loss, entry = loss + claimed, (time, slots[due] + share * slots[due + 1])
         state = w.moves[move].target
     return seed, loss
 

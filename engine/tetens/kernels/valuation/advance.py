@@ -9,7 +9,7 @@ from tetens.kernels import work as to
 from tetens.kernels.assumptions import clocks
 from tetens.kernels.assumptions.interest import forces_from, is_date
 from tetens.kernels.assumptions.quadrature import MOST_NODES, NODES, WEIGHTS
-from tetens.kernels.contract.payments import fastest_growth
+from tetens.kernels.contract.payments import fastest_growth, is_waiting
 from tetens.kernels.contract.schedule import fill_amounts
 from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, routine, stage
@@ -167,7 +167,7 @@ def _fill_losses(w: Work) -> None:
     c = w.course[0]
     for flow in w.flows[: c.flows]:
         pay, occasion = w.payments[flow.payment], w.occasions[flow.occasion]
-        if not pay.stop:
+        if not pay.stop or (c.waits and is_waiting(w, flow)):
             continue
         weight, first, stop = (
             flow.share * to.weight_of(pay.account, c.premium),
@@ -333,6 +333,7 @@ def advance(w: Work) -> None:
         if c.order > 1:
             one_state.fill_moments(w)
     else:
-        call(w.stages[to.FOLLOW_COUPLE + c.method - to.COUPLE], w)
+        c.first_step, c.stop_step = 0, c.count
+        call(w.stages[to.FOLLOW_STAYS if c.waits else to.FOLLOW_COUPLE + c.method - to.COUPLE], w)
     _fill_means(w)
     _reach_years(w)

@@ -7,6 +7,7 @@ from tetens.kernels import model as m
 from tetens.kernels import work as to
 from tetens.kernels.assumptions.interest import own_force
 from tetens.kernels.contract import payments
+from tetens.kernels.contract.terms import has_wait
 from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, routine, stage
 from tetens.kernels.runtime.lanes import LANES, write
@@ -103,6 +104,18 @@ def _wind_clocks(w: Work) -> None:
                 clock.like = earlier
 
 
+@inline
+def _survey_waits(w: Work) -> None:
+    """A course that is resumed has lost its stays, and serves only for the chances of states."""
+    c = w.course[0]
+    c.waits, c.loss1, c.loss2, c.loss3 = False, 0.0, 0.0, 0.0
+    if has_wait(w.policy[0]) and not c.options & to.RESUMED:
+        for flow in w.flows[: c.flows]:
+            c.waits |= payments.is_waiting(w, flow)
+    if c.waits and not w.stages[to.FOLLOW_STAYS]:
+        c.fault = at.PENDING
+
+
 @stage
 def begin(w: Work) -> None:
     """The course's first fields say what is wanted. It is left with any `fault`."""
@@ -123,8 +136,9 @@ def begin(w: Work) -> None:
     c.fault = _find_stop(w)
     if c.method != to.ONE_STATE and not w.stages[to.FOLLOW_COUPLE + c.method - to.COUPLE]:
         c.fault = at.PENDING  # until that stage has been compiled
+    _survey_waits(w)
     room = len(w.space) // LANES // to.rows_for_step(c.states, c.moves, c.payments)
-    c.most_steps = min(room, len(w.cuts)) - 8
+    c.most_steps = min(room >> c.waits, len(w.cuts)) - 8
     _wind_clocks(w)
     cut_years(w)
     for k in range(c.states):

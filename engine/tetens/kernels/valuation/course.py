@@ -8,7 +8,7 @@ from tetens.kernels import layout as at
 from tetens.kernels import model as m
 from tetens.kernels import work as to
 from tetens.kernels.contract.prices import Values
-from tetens.kernels.contract.terms import read_policy
+from tetens.kernels.contract.terms import has_wait, read_policy
 from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, routine
 from tetens.kernels.runtime.lanes import rows_of, total
@@ -79,6 +79,22 @@ def _fault_of_legs(w: Work, is_model: bool) -> int:
     return at.VALUED
 
 
+@inline
+def _fault_of_wait(w: Work, chain: m.Chain) -> int:
+    p, later = w.policy[0], 0
+    for k in range(1, chain.in_force if chain.is_model else 0):
+        later |= w.chains.states[chain.first_state + k].legs
+    is_used = False
+    for number in range(p.legs):
+        is_used |= w.legs[number].on == m.ON_ANNUITY and (later >> number) & 1 != 0
+    if not is_used:
+        return at.IDLE_WAIT
+    if w.model.products[p.product].pays_reserve:
+        return at.RESERVE_BY_STAY
+    # A claim may be given at its present age, with no duration. Otherwise allow for day counts.
+    return at.STAY_TOO_LONG if p.state and 0 < p.duration < p.time_in_state - 0.01 else at.VALUED
+
+
 @routine
 def open_row(w: Work, i: int) -> int:
     """Take row i of the block as the policy in hand, and return any fault in its contract."""
@@ -93,6 +109,8 @@ def open_row(w: Work, i: int) -> int:
     if p.state < 0:
         return at.NO_SUCH_STATE
     fault = _fault_of_couple(w) if p.joint != at.SINGLE else at.VALUED
+    if not fault and has_wait(p):
+        fault = _fault_of_wait(w, chain)
     if fault:
         return fault
     if chain.by_matrix and p.end != np.floor(p.end):

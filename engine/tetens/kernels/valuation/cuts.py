@@ -12,6 +12,8 @@ from tetens.kernels.runtime.compile import inline, routine
 from tetens.kernels.runtime.records import Table
 from tetens.kernels.work import Work, costs_of, curve_of
 
+_FINE_STEPS = 96  # a year, for a continuous annuity with a waiting period
+
 
 @inline
 def make_room(cuts: Table[Cut], count: int, place: int, by: int) -> None:
@@ -119,6 +121,21 @@ def _cut_for_clocks(w: Work, usual: int) -> None:
 
 
 @routine
+def _cut_for_waits(w: Work, usual: int) -> None:
+    """Where a stay must have begun, for a payment to be its first or just past its last."""
+    c, p = w.course[0], w.policy[0]
+    if not p.payments_a_year:
+        _cut_often(w, 0.0, _FINE_STEPS, usual, False)
+    for lag in (p.wait, p.wait + p.benefit_period):
+        if not p.payments_a_year:
+            _cut(w, c.now - p.time_in_state + lag, False)
+        for leg in w.legs[: p.legs]:
+            if leg.on == m.ON_ANNUITY and p.payments_a_year:
+                _cut_often(w, leg.start - lag, p.payments_a_year, usual, False)
+                _cut(w, leg.end - lag if p.arrears else np.inf, False)
+
+
+@routine
 def cut_years(w: Work) -> None:
     c, usual = w.course[0], _even_steps(w)
     for clock in w.clocks[: c.clocks]:
@@ -131,6 +148,8 @@ def cut_years(w: Work) -> None:
     _cut_often(w, c.origin, c.periods_a_year, usual, False)
     _cut_for_legs(w, usual)
     _cut_for_clocks(w, usual)
+    if c.waits:
+        _cut_for_waits(w, usual)
     c.longest = before = 0.0
     for j in range(c.dates):
         length = w.cuts[j + 1].time - w.cuts[j].time

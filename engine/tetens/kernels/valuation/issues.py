@@ -14,7 +14,16 @@ from tetens.kernels.runtime.machine import int64, pointer
 from tetens.kernels.work import Issue, Work
 
 # Every input counts, unless it is listed here as playing no part in the EPVs at issue.
-_IDLE = (at.SUM, at.COUNT, at.PREMIUM, at.DURATION, at.CLOCK, at.GROUP, at.PRESENT)
+_IDLE = (
+    at.SUM,
+    at.COUNT,
+    at.PREMIUM,
+    at.DURATION,
+    at.CLOCK,
+    at.GROUP,
+    at.PRESENT,
+    at.TIME_IN_STATE,
+)
 _TERMS = np.array([field for field in range(0, at.BENEFITS, at.STRIDE) if field not in _IDLE])
 _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
 

@@ -132,3 +132,7 @@ def join(w: Work) -> None:
         _join(w, int64(1))
     else:
         _join(w, w.course[0].states)
+    c = w.course[0]
+    if c.waits:  # the state is then not all that matters, and `stays` has found the moments
+        w.values[1, c.state] = max(c.loss2 - c.loss1 * c.loss1, 0.0)
+        w.values[2, c.state] = c.loss3 - c.loss1 * (3 * c.loss2 - 2 * c.loss1 * c.loss1)

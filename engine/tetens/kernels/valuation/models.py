@@ -168,7 +168,7 @@ def _follow(w: Work, n: int, now: Rows, slopes: Rows, generator: Rows, onward: R
     first_value, notes, carries = take(c, 3 * _STAGES * n), c.pays_within != 0, c.carries != 0
     values = rows_of(w.space, first_value)
     start_year(y, n, order)
-    for j in range(c.count):
+    for j in range(c.first_step, c.stop_step):
         pay_in_states(w, y, n, order, False, to.OPENING, j)
         if c.spread_clocks or notes:
             _fill_generator(w, n, j, generator)

@@ -23,6 +23,7 @@ TWO = ANNUITY | {"joint_type": "last_survivor", "second_age": 55}
 BORN = {"product": "whole_life", "sum_assured": 1000, "birth_date": "1960-03-01"}
 BORN |= {"issue_date": "2020-12-31"}
 OWN = ROW | {"product": "own"}
+CLAIM = OWN | {"state": "sick", "waiting_period": 0.5, "annuity_frequency": "monthly"}
 MEMBER = {"age": 58, "service": 12, "salary": 50_000, "account": 900, "accrued_pension": 7000}
 QX = (3e-4 * 1.07 ** np.arange(115)).tolist()
 
@@ -71,6 +72,9 @@ CELLS = {
     "second_reversion": (TWO, 0.5),
     "survivor_premium": (TWO, 0.5),
     "state": (TWO, "first_only"),
+    "waiting_period": (CLAIM, 1),
+    "benefit_period": (CLAIM, 2),
+    "time_in_state": (CLAIM, 1),
 }
 
 
@@ -382,7 +386,9 @@ def differ(before, after):
 @pytest.mark.parametrize("name", CELLS)
 def test_a_column_changes_the_result(name):
     row, new = CELLS[name]
-    assert differ(figures("value", row, DATED), figures("value", row | {name: new}, DATED))
+    income = put(MODEL, "products.own.legs", [{"on": "annuity", "in": "sick"}])
+    basis = income if row is CLAIM else DATED
+    assert differ(figures("value", row, basis), figures("value", row | {name: new}, basis))
 
 
 def test_policy_id_labels_a_message():

@@ -76,7 +76,7 @@ def by_ticks(row, lapse=0.0, surrender=0.0):
     nothing, powers = np.array([1.0, 0, 0, 0]), np.arange(4)[:, None]
     m = nothing[:, None] * np.ones(len(paid))
     for t in range(end - 1, now - 1, -1):
-        if (t + 1) % TICKS == 0:
+        if (t + 1) % TICKS == 0 and t + 1 < end:  # none lapses as the policy ends
             m = m * (1 - lapse) + lapse * shifted(nothing, surrender)[:, None]
         m = shifted(m, paid * (arrears and (t + 1) % every == 0))
         p, kept = expm(FORCES / TICKS), math.exp(-LEAVES / TICKS)

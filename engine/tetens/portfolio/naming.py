@@ -163,7 +163,7 @@ def is_about(header: str, name: str) -> bool:
 
 
 def may_be_wait(header: str) -> bool:
-    """Whether it has a word for the wait and no other, but for a unit. Our `deferral` is not one."""
+    """Whether it has a word for the wait and little else. Our own `deferral` is not one."""
     words, others = (
         _words(header),
         {"period", "per", "pd", "in", *_WEEKS, *_DAYS, *_MONTHS, *_YEARS},

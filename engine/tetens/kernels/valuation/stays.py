@@ -213,7 +213,7 @@ def _arrive(w: Work, state: int, time: float, staying: float, streamed: float) -
 
 @routine
 def _claim(w: Work, state: int, x: float, start: float, end: float) -> float:
-    """Pay x, for a date or evenly over a span, to those with a right to it. Returns their chance."""
+    """Pay x, for a date or evenly over a span, to the pool. Returns the chance of being paid."""
     c, p, s, chance = w.course[0], w.policy[0], w.stays[state], 0.0
     pool, so_far = (s.pool0, s.pool1, s.pool2), s.paid + s.claimed
     while s.joined < s.entered and _cohort(w, state, s.joined).time + p.wait < end + SAME:

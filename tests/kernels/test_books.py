@@ -1,4 +1,4 @@
-"""Every book of `tetens bench`: its routes against the general kernel, and that against a reference."""
+"""The books of `tetens bench`: shortcuts against the general kernel, and it against a reference."""
 
 import ast
 import datetime
@@ -95,7 +95,7 @@ def test_two_lives_against_the_reference(name, settings):
 
 
 def chain_moments(name, row, basis):
-    """The loss of an office line, from Thiele's equations. The last two states are claimed and gone."""
+    """An office line's loss, by Thiele's equations. The last two states are claimed and gone."""
     now, end, size = row["duration"], row["term"], row["sum_assured"]
     growth = np.append(0, np.cumsum(np.log1p(basis["interest"]["forward"])))
     tables = {entry["when"]["sex"]: entry["qx"] for entry in basis["mortality"]}

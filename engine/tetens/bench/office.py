@@ -42,7 +42,7 @@ def _rates(level: float) -> np.ndarray:
     """Infancy, an accident hump and ageing, up to a last rate of 1."""
     hump = 0.0007 * np.exp(-(((_AGES - 23) / 9) ** 2))
     odds = 1e-4 + level * (0.004 * np.exp(-1.3 * _AGES) + hump + 3.2e-5 * 1.1**_AGES)
-    return np.where(_AGES < _AGES[-1], (odds / (1 + odds)).round(7), 1.0)
+    return np.where(_AGES[-1] > _AGES, (odds / (1 + odds)).round(7), 1.0)
 
 
 def _by_sex(select: bool = False, **more: Any) -> list[dict[str, Any]]:

@@ -75,7 +75,7 @@ class Shortcuts:
     def steps(
         self, route: str, job: Job, changed: Collection[int]
     ) -> Iterator[tuple[set[int], Step]]:
-        """The kernels of a route that suit the basis and the defaults, with the fields they take."""
+        """A route's kernels that suit the basis and the defaults, with the fields they take."""
         if route == "lookup" and self._can_look_up:
             from tetens.kernels.shortcuts import anniversaries
 

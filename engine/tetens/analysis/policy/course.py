@@ -167,7 +167,7 @@ class Course:
     def _run(
         self, now: float, until: float, state: int, options: int = 0, at_until: Floats | None = None
     ) -> _Run:
-        """The row must be in hand. With `at_until`, what it then costs by state, it has a variance."""
+        """The row must be in hand. With `at_until`, its cost then by state, it has a variance."""
         work, origin = self._rows.work, 0.0 if options & to.ON_PRICING else self._p.duration
         span, is_joined = Span(float(now), float(until), origin), at_until is not None
         wanted = Wanted(options | to.KEEPS_YEARS * is_joined, 1 + is_joined, 0)

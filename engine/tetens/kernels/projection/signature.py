@@ -24,7 +24,7 @@ IN_FORCE, DISCOUNT, POLICY_VALUE, OUTGO, TURNOVER = range(5)
 COURSE_ROWS = 5
 NET, GROSS, ZEROISED, NONE, FPT, LISTED = range(6)
 # By year, from 0. All but the time are expected amounts, at its end. The fund is the asset share's.
-# In sums, TIME is weighted by WEIGHT, the size of the signature, and COUNTED_TIME by COUNTED policies.
+# In sums, TIME is weighted by WEIGHT, the signature's size, and COUNTED_TIME by COUNTED policies.
 TIME, SIGNATURE, PRESENT, REMAINING, HELD, FUND, WEIGHT, COUNTED, COUNTED_TIME = range(9)
 YEAR_WIDTH = 9
 # For each row.

@@ -44,7 +44,7 @@ from tetens.kernels.runtime.lanes import (
 from tetens.kernels.runtime.machine import int64, pointer, prefetch, word_at
 from tetens.kernels.runtime.records import Floats, Indexes, Table
 
-# Options: mark the rows that the route in hand cannot take; leave out columns that are read in place.
+# Options: mark the rows that a route cannot take; leave out columns that are read in place.
 MARK_ODD, SKIP_PLAIN = 1, 2
 
 

@@ -1,7 +1,8 @@
-"""Two facts about kernels that the optimiser cannot know, and that save a quarter of their time.
+"""Three facts about kernels that the optimiser cannot know.
 
-No index is negative, so none need be counted from the end. And a store to one field of a record,
+No index is negative, so none need be counted from the end. A store to one field of a record,
 or to an array of floats, changes no other field and no array's address, so those stay in registers.
+Loops are short, so unrolling one of unknown length costs more than it saves.
 """
 
 from typing import Any

@@ -126,7 +126,7 @@ class Units(NamedTuple):
 
 @inline
 def _find_rows(block: Floats, i: int, model: Model, units: Units) -> bool:
-    """Note each row's addresses at its next anniversary and at issue. True if a table is lacking."""
+    """Note each row's addresses at its next anniversary and at issue. True if one has no table."""
     end, age = read(block, at.END + i), read(block, at.AGE + i) + read(block, at.RATING + i)
     state, lifelong = read(block, at.STATE + i), end == np.inf
     sound = (state == at.VALUED) & (lifelong | (end <= LONGEST_TERM))

@@ -66,7 +66,7 @@ class Run(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """Years with level amounts. They count from the current one, whose rates are at the addresses."""
+    """Years with level amounts, counted from the current one, whose rates are at the addresses."""
 
     first: int
     stop: int

@@ -5,11 +5,10 @@ contract's loss on death is a sum of the two. Their moments are the rate of deat
 all lives share, so the steps are done once for a timing, and not for each policy.
 """
 
-import numpy as np
-
 from tetens.kernels import work as to
 from tetens.kernels.runtime.compile import kernel
 from tetens.kernels.runtime.lanes import rows_of, write
+from tetens.kernels.runtime.machine import int64
 from tetens.kernels.runtime.records import Floats
 from tetens.kernels.runtime.references import refer
 from tetens.kernels.valuation import course
@@ -21,10 +20,10 @@ from tetens.kernels.work import Work, by_state
 def sample_years(work: Work, times: Floats, out: Floats) -> None:
     """The block's first row is lifelong cover (leg 1) with an annuity (leg 2).
 
-    out[k, legs − 1, :, year] is for a valuation at times[k] of year 0, with a bit of `legs` for each
+    out[k, legs − 1, :, year] is valued at times[k] of year 0, with a bit of `legs` for each
     that is paid: the discount, a survivor's loss, and the two moments of a death's loss less that.
     """
-    w, state = refer(work), np.int64(0)
+    w, state = refer(work), int64(0)
     course.open_row(w, state)
     c, wanted = w.course[0], Wanted(to.FROM_ANY_STATE | to.FINEST, 2, 0)
     for k, now in enumerate(times):

@@ -91,7 +91,7 @@ def _find_stop(w: Work) -> int:
 
 @inline
 def _wind_clocks(w: Work) -> None:
-    """An instant at the very end still counts. In a model, a multiple of a force is not found twice."""
+    """An instant at the very end still counts. In a model, like forces are found once."""
     c = w.course[0]
     for k in range(c.clocks):
         clock = w.clocks[k]

@@ -1,4 +1,4 @@
-"""How a collector runs a policy's course: `open_row`, `start`, then `next_years` until it is false."""
+"""How a collector runs a policy's course: `open_row`, `start`, then `next_years` while true."""
 
 from typing import NamedTuple
 

@@ -1,7 +1,7 @@
 """The years in hand for any chain of states, by Kolmogorov's forward equations.
 
-With μₖₗ the force from state k to l, bₖ the PV of the rate of payment in k, and cₖₗ that of the payment
-on the move, the moments of `several_states` follow
+With μₖₗ the force from state k to l, bₖ the PV of the rate of payment in k, and cₖₗ that of the
+payment on the move, the moments of `several_states` follow
 
     dY₀[l]/dt = Σₖ Y₀[k] μₖₗ − Y₀[l] Σₖ μₗₖ
     dY₁[l]/dt = the same for Y₁, plus Y₀[l] bₗ + Σₖ Y₀[k] μₖₗ cₖₗ

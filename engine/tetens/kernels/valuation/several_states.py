@@ -1,7 +1,7 @@
 """What two lives and a model share: carrying a year's moments through payments and instants.
 
-From each state i at the year's start, Yᵣ[i, k] = E[Cʳ; state k], with C the PV of the year's payments
-so far. A payment x in state k takes Y₁ to Y₁ + x Y₀, Y₂ to Y₂ + 2 x Y₁ + x² Y₀, and so on.
+From each state i at the year's start, Yᵣ[i, k] = E[Cʳ; state k], with C the PV of the year's
+payments so far. A payment x in state k takes Y₁ to Y₁ + x Y₀, Y₂ to Y₂ + 2 x Y₁ + x² Y₀, and so on.
 """
 
 from tetens.kernels import work as to

@@ -92,7 +92,7 @@ class EvenYears:
             return
         points, years = chebyshev.chebpts1(_POINTS), len(self._interest.forces)
         within = (np.arange(12.0)[:, None] + (points + 1) / 2).ravel().astype(np.float64)
-        samples = self.sample(timing, np.append(within, np.arange(12)) / 12, years + 1)
+        samples = self.sample(timing, np.append(within, np.arange(12.0)) / 12, years + 1)
         months = samples[: len(within)].reshape(12, len(points), -1, LANES)
         to_series = np.linalg.inv(chebyshev.chebvander(points, len(points) - 1))
         series, first_days = np.einsum("kp,mpyl->mykl", to_series, months), samples[len(within) :]

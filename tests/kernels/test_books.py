@@ -186,7 +186,11 @@ def test_a_row_depends_on_neither_threads_nor_neighbours_nor_kept_prices(name):
 )  # fmt: skip
 @pytest.mark.parametrize("expenses", [{"per_policy": 9}, {"of_sum_assured": 0.01}])
 def test_policies_on_other_terms_share_no_price(change, expenses, checked):
-    improved = {"table": "sult", "improvement": {"rate": 0.02, "base_year": 2010}}
+    improved = {
+        "table": "sult",
+        "fractional": "udd",
+        "improvement": {"rate": 0.02, "base_year": 2010},
+    }
     basis = {"interest": 0.03, "mortality": improved, "expenses": {"renewal": expenses}}
     row = {"product": "endowment", "issue_age": 40, "term": 10.5, "duration": 2.5}
     row |= {"sum_assured": 1000, "claim_timing": "immediate", "extra_force": 0.001}

@@ -293,7 +293,11 @@ def four_at(context: Any, addresses: Any, skip: Any) -> Any:
 
 def _start(context: Any, builder: Any, kind: Any, source: Any, index: Any) -> Any:
     if isinstance(kind, types.Array):
-        first = context.make_array(kind)(context, builder, source).data
+        array = context.make_array(kind)(context, builder, source)
+        if context.enable_boundscheck:
+            for item in (index, builder.add(index, index.type(LANES - 1))):
+                cgutils.do_boundscheck(context, builder, item, array.nitems)
+        first = array.data
     else:
         first = builder.inttoptr(source, ir.DoubleType().as_pointer())
     return builder.bitcast(builder.gep(first, [index]), _FLOATS.as_pointer())
@@ -346,8 +350,8 @@ def rows_of(context: Any, array: Any, first: Any) -> Any:
     """An array that starts on a cache line, as rows of eight floats from the row `first` on."""
 
     def lower(context: Any, builder: Any, form: Any, values: Any) -> Any:
-        start = _start(context, builder, array, values[0], values[1].type(0))
-        return builder.gep(start, [values[1]])
+        index = builder.mul(values[1], values[1].type(LANES))
+        return _start(context, builder, array, values[0], index)
 
     return types.CPointer(_lanes)(array, types.int64), lower
 

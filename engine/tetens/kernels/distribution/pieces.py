@@ -35,6 +35,9 @@ NO_ROOM = -1
 EVERY_EXIT, BY_TIME, GIVEN_DEATH = range(3)
 _RATE = MOST_NODES + 1  # after a fitted step's powers and chance: the chance for one then in force
 _FITTED = _RATE + 1
+# The chance of being alive. Then, given the time of death: the chance of no lapse so far, and the
+# expected loss on the others.
+_SoFar = tuple[float, float, float]
 
 
 @inline
@@ -102,49 +105,64 @@ def _fit_steps(w: Work, kind: int, scale: Lanes, base: Lanes, out: Rows) -> None
             _fit_move(w, k, nodes, kind, scale, base, out)
 
 
+@inline
+def _list_years(
+    w: Work, kind: int, nodes: int, items: Floats, out: Floats, used: int, so_far: _SoFar
+) -> tuple[int, _SoFar]:
+    """Add the pieces of the years in hand, from their fitted steps."""
+    c, cuts, (alive, stayed, lapsed) = w.course[0], w.cuts, so_far
+    count, moves, first_instant = c.count, c.moves, c.first_instant
+    year, now, stop = c.year, c.now - SAME, c.stop - SAME
+    for lane in range(LANES):
+        if year + lane > stop + 2 * SAME:
+            break
+        for j in range(count):
+            for k in range(moves):
+                is_spread = w.moves[k].stage == to.SPREAD
+                if j < first_instant and not is_spread:
+                    continue
+                here = (j * moves + k) * _FITTED * LANES + lane
+                chance, rate = items[here + LANES * (_RATE - 1)], items[here + LANES * _RATE]
+                if kind == GIVEN_DEATH and not is_spread:
+                    if rate > 0:
+                        lapsed, stayed = lapsed + stayed * rate * items[here], stayed * (1 - rate)
+                    continue
+                chance = alive * rate if kind == GIVEN_DEATH else chance
+                time = year + lane + cuts[j + (not is_spread)].time
+                is_shown = kind == BY_TIME and is_spread and now < time < stop
+                if chance > 0 or (is_shown and alive > 0):
+                    piece = out[used]
+                    piece[START], piece[TERMS] = time, nodes if is_spread else 1
+                    piece[LENGTH] = (cuts[j + 1].time - cuts[j].time) * is_spread
+                    piece[ALIVE], piece[CHANCE] = alive, chance
+                    piece[POWERS] = lapsed + stayed * items[here]
+                    for g in range(1, MOST_NODES):
+                        is_used = g < nodes and is_spread
+                        piece[POWERS + g] = stayed * items[here + LANES * g] if is_used else 0.0
+                    alive, used = max(alive - chance, 0.0), used + 1
+    return used, (alive, stayed, lapsed)
+
+
 @routine
 def list_pieces(w: Work, v: float, kind: int, out: Floats) -> int:
     """Run a course that has begun, of one state and the second order. Returns how many pieces.
 
     Its PVs are multiplied by v.
     """
-    c, used, so_far = w.course[0], 0, v * w.course[0].begun
-    # Given the time of death: the chance of no lapse so far, and the expected loss on the others.
+    c, used, so_far = w.course[0], int64(0), v * w.course[0].begun
     alive, stayed, lapsed, end = 1.0, 1.0, 0.0, c.now
     while course.next_years(w):
         if used + LANES * c.count * c.moves + 1 > len(out):
             return NO_ROOM
         scale, base, so_far = survivor_losses(w, v, so_far)
-        fitted, cuts = rows_of(w.space, c.free), w.cuts
+        fitted, before = rows_of(w.space, c.free), (alive, stayed, lapsed)
         _fit_steps(w, kind, scale, base, fitted)
         items, end = floats_of(fitted), min(c.year + float(LANES), c.stop)
-        for lane in range(LANES):
-            for j in range(c.count):
-                for k in range(c.moves):
-                    here = (j * c.moves + k) * _FITTED * LANES + lane
-                    chance, rate = items[here + LANES * (_RATE - 1)], items[here + LANES * _RATE]
-                    is_spread = w.moves[k].stage == to.SPREAD
-                    if kind == GIVEN_DEATH and not is_spread:
-                        if rate > 0:
-                            lapsed, stayed = (
-                                lapsed + stayed * rate * items[here],
-                                stayed * (1 - rate),
-                            )
-                        continue
-                    chance = alive * rate if kind == GIVEN_DEATH else chance
-                    time = c.year + lane + cuts[j + (not is_spread)].time
-                    is_shown = kind == BY_TIME and is_spread and c.now - SAME < time < c.stop - SAME
-                    if chance > 0 or (is_shown and alive > 0):
-                        piece, terms = out[used], c.nodes if is_spread else 1
-                        piece[START], piece[TERMS] = time, terms
-                        piece[LENGTH] = (cuts[j + 1].time - cuts[j].time) * is_spread
-                        piece[ALIVE], piece[CHANCE] = alive, chance
-                        for g in range(MOST_NODES):
-                            piece[POWERS + g] = (
-                                stayed * items[here + LANES * g] if g < terms else 0.0
-                            )
-                        piece[POWERS] += lapsed
-                        alive, used = max(alive - chance, 0.0), used + 1
+        if kind == GIVEN_DEATH and c.nodes == 3:
+            used, after = _list_years(w, int64(GIVEN_DEATH), int64(3), items, out, used, before)
+        else:
+            used, after = _list_years(w, kind, c.nodes, items, out, used, before)
+        alive, stayed, lapsed = after
         alive = alive if kind == GIVEN_DEATH else w.reach[0]
     last = out[used]
     last[START], last[LENGTH], last[ALIVE], last[CHANCE], last[TERMS] = end, np.inf, alive, alive, 1
@@ -216,13 +234,20 @@ def _square(piece: Floats, nodes: int, about: float) -> float:
     return piece[CHANCE] * found
 
 
+@inline
+def _mean(piece: Floats, terms: int) -> float:
+    mean = piece[POWERS]
+    for g in range(1, terms):
+        mean += piece[POWERS + g] * (1 / (g + 1))
+    return mean
+
+
 @routine
 def mean_of(pieces: Floats) -> float:
     mean = 0.0
-    for piece in pieces:
-        own = 0.0
-        for g in range(MOST_NODES):
-            own += piece[POWERS + g] * (1 / (g + 1))
+    for k in range(len(pieces)):
+        piece = pieces[k]
+        own = _mean(piece, int64(3)) if piece[TERMS] <= 3 else _mean(piece, int64(MOST_NODES))
         mean += piece[CHANCE] * own
     return mean
 
@@ -230,9 +255,11 @@ def mean_of(pieces: Floats) -> float:
 @routine
 def variance_of(pieces: Floats) -> float:
     mean, square = mean_of(pieces), 0.0
-    for piece in pieces:
+    for k in range(len(pieces)):
+        piece = pieces[k]
         if piece[TERMS] <= 3:
-            square += _square(piece, int64(3), mean)
+            gap, b, c = _mean(piece, int64(3)) - mean, piece[POWERS + 1], piece[POWERS + 2]
+            square += piece[CHANCE] * (gap * gap + (b + c) * (b + c) * (1 / 12) + c * c * (1 / 180))
         else:
             square += _square(piece, int64(MOST_NODES), mean)
     return square

@@ -1,5 +1,7 @@
 """Profit tests: a policy's expected course on its experience, and the reserve of each state."""
 
+import numpy as np
+
 from tetens.kernels import layout as at
 from tetens.kernels import work as to
 from tetens.kernels.assumptions.interest import discount

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .cells import Cells, running_total
-from .common import SAME, Refused, begun, dates
-from .contract import certain
+from .common import SAME, Refused, begun, dates, whole
+from .contract import certain, frequency
 from .lapses import Lapses
 
 ACCOUNTS = ("benefits", "refunds", "expenses", "premiums", "commission")
@@ -84,13 +84,16 @@ class Projection:
     """`reserves` maps a date to its reserve: a fixed part, and a part for a premium of 1."""
 
     def __init__(self, contract, on, now, reserves, per_year=None, undiscounted=False):
+        self.wait, now = max(-now, 0), max(now, 0)
         self.contract, self.on, self.now, self.reserves = contract, on, now, reserves
         self.stop = horizon(contract, on, now, undiscounted)
         # Guaranteed payments can outlast every life.
         last = max([self.stop] + [x.start + contract.guarantee for x in contract.annuities]) + 1
         knots = [contract.knots(last), on.life.knots(last), on.curve.knots]
+        for given in (on.lapse or {}, on.expenses.get("renewal", {})):
+            knots.append(dates(0, last, frequency(given.get("frequency", 1))))
         if per_year:
-            knots.append(dates(now, last, per_year))
+            knots.append(dates(now - self.wait, last, per_year))
         self.knots = np.concatenate(knots)
         self.cut(gauss=contract.varies_within_cells)
         self.payments = [*self.premiums(), *self.upkeep(), *self.maturities(), *self.annuities()]
@@ -99,7 +102,7 @@ class Projection:
         self.lapses = Lapses(on.lapse, contract, now, self.stop)
 
     def discount(self, t):
-        return np.exp(self.on.curve.growth(self.now) - self.on.curve.growth(t))
+        return np.exp(self.on.curve.growth(self.now - self.wait) - self.on.curve.growth(t))
 
     def cut(self, gauss):
         """Set the cells, the probability of death at each node, and that of survival."""
@@ -131,21 +134,26 @@ class Projection:
 
     def commission(self, t):
         first, later = (self.on.cost(stage, "of_premium") for stage in ("first_year", "renewal"))
-        return np.where(t < 1 - SAME, first, later)
+        scale = np.atleast_1d(self.on.expenses.get("commission", 0))
+        year = np.minimum(whole(t), len(scale) - 1).astype(int)
+        return np.where(t < 1 - SAME, first, later) + scale[year]
 
     def premiums(self):
         due, _, amount = self.contract.instalments(self.stop)
-        to_come = due > self.now - SAME
+        to_come = (due > self.now - SAME) & (not self.contract.has_ceased)
         due, amount = due[to_come], amount[to_come]
         yield Payments("premiums", due, amount, due)
         yield Payments("commission", due, amount * self.commission(due), due)
 
     def upkeep(self):
         on, size = self.on, self.contract.sum_assured
-        due = dates(begun(self.now), self.stop, 1)
-        inflated = (1 + on.cost("renewal", "inflation")) ** (due - self.now)
-        renewal = on.fixed_cost("renewal", size) * inflated
-        amount = np.where(due == 0, on.fixed_cost("first_year", size), renewal)
+        m = frequency(on.cost("renewal", "frequency") or 1)
+        due = dates(begun(self.now * m) / m, self.stop, m)
+        # Future business is projected from its issue, and inflated from the valuation before it.
+        inflated = (1 + on.cost("renewal", "inflation")) ** (due - self.now + self.wait)
+        renews = (due > 1 - SAME) | bool(on.cost("renewal", "from_issue"))
+        amount = renews * on.fixed_cost("renewal", size) / m * inflated
+        amount += (due == 0) * on.fixed_cost("first_year", size)
         yield Payments("expenses", due, amount, due)
 
     def maturities(self):
@@ -191,7 +199,7 @@ class Projection:
     def premium_rate(self, cells):
         c = self.contract
         return np.where(
-            cells.inside < c.premium_end, c.premium_leg.pattern(cells.t, cells.inside), 0
+            cells.inside < c.paying_until, c.premium_leg.pattern(cells.t, cells.inside), 0
         )
 
     def continuous(self):
@@ -224,16 +232,19 @@ class Projection:
         if c.continuous_premiums or c.premium_end == 0:
             return 0
         due, length, amount = c.instalments(self.stop)
+        if not len(due):
+            return 0
         last = np.searchsorted(due, inside) - 1
         left = certain(due[last] + length[last] - t, leg.interest_force)
         refund = amount[last] * left / certain(length[last], leg.interest_force)
-        return np.where(inside < c.premium_end, refund, 0)
+        return np.where(inside < due[-1] + length[-1], refund, 0)
 
     def death_claims(self):
         """Accounts, dates of payment and amounts, for a death at each node."""
         c, t, inside = self.contract, self.cells.t, self.cells.inside
         per_year = c.claim_frequency
-        day = np.ceil(inside * per_year) / per_year if per_year else t
+        day = (np.ceil(inside * per_year) - c.claims_early) / per_year if per_year else t
+        day = np.maximum(day, self.now)  # a month that has begun starts at the valuation
         claimed = np.zeros(t.shape, dtype=bool)
         for leg in c.deaths:
             covered = (inside > leg.start) & (inside < leg.end)
@@ -278,6 +289,8 @@ class Projection:
             on_survival[account] += total
         for account, day, amount in self.claims:
             on_death[account] += amount * self.discount(day)
+        cost = self.on.fixed_cost("surrender", self.contract.sum_assured)
+        on_lapse["expenses"] += cost * self.discount(lapses.dates)
         values = {x: _joined(on_death[x], on_lapse[x], on_survival[x]) for x in ACCOUNTS}
         chances = _joined(
             self.dying * lapses.staying(cells.inside),
@@ -291,14 +304,22 @@ class Projection:
         return {name: float(np.sum(probability * x)) for name, x in values.items()}
 
     def expected_flows(self):
-        """Account, dates, expected amounts, and whether a date on a boundary closes its period."""
+        """Account, dates, expected amounts, and the dates that they are discounted from.
+
+        Last is whether a date on a boundary closes its period.
+        """
         life, cells = self.on.life, self.cells
         for p in self.payments:
             chance = life.survival(self.now, p.needs) * self.lapses.staying(p.stays)
-            yield p.account, p.date, p.amount * chance, p.arrears
+            yield p.account, p.date, p.amount * chance, p.date, p.arrears
         staying = self.lapses.staying(cells.inside)
         for account, rate in self.streams:
             chance = life.survival(self.now, cells.t) * staying
-            yield account, cells.t, rate * cells.weight * chance, False
+            yield account, cells.t, rate * cells.weight * chance, cells.t, False
         for account, day, amount in self.claims:
-            yield account, np.broadcast_to(day, cells.t.shape), amount * self.dying * staying, True
+            day = np.broadcast_to(day, cells.t.shape)
+            paid = cells.t if self.contract.claims_early else day
+            yield account, paid, amount * self.dying * staying, day, True
+        leaving = self.lapses.leaving * life.survival(self.now, self.lapses.dates)
+        cost = self.on.fixed_cost("surrender", self.contract.sum_assured)
+        yield "expenses", self.lapses.dates, cost * leaving, self.lapses.dates, True

@@ -25,6 +25,7 @@ _FORMATS = {
     **dict.fromkeys((*AMOUNTS, *EXTRAS, "sum_assured", "annuity_amount", "premium"), _MONEY),
     **dict.fromkeys((*ACCOUNTS, "loss_sd", "epv_premiums", "premium_income"), _MONEY),
     **dict.fromkeys(("rows", "rows_valued", "rows_not_in_force", "rows_rejected"), _WHOLE),
+    "rows_excluded": _WHOLE,
     "premium_annuity": "0.000000",
     **dict.fromkeys(("npv", "pv_premiums", "target_premium", "expected_profit", "gain"), _MONEY),
     **{f"gain_{source}": _MONEY for source in SOURCES},

@@ -41,7 +41,7 @@ def risk(rows, on, **options):
     return tetens.risk(book, on, percentiles=[*LEVELS.values()], **options)
 
 
-def exits(second=None, accident=0.0, lapse=0.0, at=None):
+def exits(second=None, accident=0.0, lapse=0.0, at=None, apart=1):
     """The chances and losses of ROW, with exits in each of 24,000 short spans."""
     edges = np.arange(2400 * TERM + 1) / 2400
     t, cash = (edges[1:] + edges[:-1]) / 2, 1000 * np.array(CASH + CASH[-1:] * TERM)
@@ -50,7 +50,7 @@ def exits(second=None, accident=0.0, lapse=0.0, at=None):
     causes = [(-np.diff(np.log(lasting)), 1000.0), (accident / 2400 + 0 * t, 2000.0)]
     leaving = 0 * t
     if at:
-        leaving[int(2400 * at) - 1 : -1 : 2400] = lapse
+        leaving[round(2400 * at) - 1 : -1 : round(2400 * apart)] = lapse
     else:
         causes.append((-math.log1p(-lapse) / 2400 + 0 * t, cash[t.astype(int)]))
     hazard = sum(own for own, _ in causes)
@@ -110,6 +110,11 @@ ONE_EXIT = {
         {},
         {"legs": SURRENDER, "lapse": {"rates": [0.08], "at": 0.5, "paid_up": True}},
         {"lapse": 0.08, "at": 0.5},
+    ),
+    "monthly lapses": (
+        {},
+        {"legs": SURRENDER, "lapse": {"rates": [0.08], "frequency": "monthly", "paid_up": True}},
+        {"lapse": 1 - 0.92 ** (1 / 12), "at": 1 / 12, "apart": 1 / 12},
     ),
     "lapses within the year": (
         {},
@@ -190,8 +195,8 @@ def draws_of(book, on, monkeypatch, draws=200_000, **options):
     return result.summary.row(-1, named=True), seen[-1]
 
 
-def assert_paths_have_the_moments(book, on, monkeypatch):
-    total, draws = draws_of(book, on, monkeypatch)
+def assert_paths_have_the_moments(book, on, monkeypatch, **options):
+    total, draws = draws_of(book, on, monkeypatch, **options)
     for power, exact in enumerate((0, total["loss_variance"], total["loss_third_moment"]), 1):
         error = np.std(draws**power) / math.sqrt(len(draws))
         assert abs(np.mean(draws**power) - exact) < 4 * error, power
@@ -209,12 +214,15 @@ def test_the_paths_of_an_office_s_lines(name, monkeypatch):
         ({"count": 2.5, "duration": 3.3, "state": "second_only"}, {}),
         ({"product": "plan"}, {"legs": SURRENDER, "lapse": {"rates": [0.1], "at": 0.25}}),
         ({"product": "plan"}, {"legs": SURRENDER, "lapse": {"rates": [0.1], "fractional": "udd"}}),
+        ({"product": "plan"}, {"legs": SURRENDER, "lapse": {"rates": [0.1], "frequency": 12}}),
+        ({"duration": -6.3}, {}),
         ({"product": "whole_life", "term": None, "issue_age": 120, "second_age": 122}, {}),
     ],
 )
 def test_the_paths_of_two_lives(columns, keys, monkeypatch):
     row = ROW | {"product": "term", "second_age": 85, "joint_type": "last_survivor"} | columns
-    assert_paths_have_the_moments(pl.DataFrame([row]), basis(**keys), monkeypatch)
+    book = pl.DataFrame([row])
+    assert_paths_have_the_moments(book, basis(**keys), monkeypatch, future_business=True)
 
 
 def test_the_paths_of_a_model_to_the_end_of_its_table(monkeypatch):

@@ -169,3 +169,26 @@ def test_rows_with_different_discounts_keep_their_own_reserves():
     discounts = np.cumprod(1 / np.array([1.02, 1.05, *[1.04] * (first.height - 2)]))
     later = first["pv_net_outgo"].sum() - first["pv_net_outgo"].cum_sum()
     np.testing.assert_allclose(first["reserve"] * discounts, later, atol=1e-12)
+
+
+def test_each_fund_has_its_own_curve_and_commission():
+    funds = {"a": ([0.01, 0.03], [0.5, 0.02]), "b": ([0.06], [0.1])}
+    book = pl.DataFrame({"fund": [*"abba"], "duration": [0.5, 0.0, -1.25, 3.0]})
+    book = book.with_columns(product=pl.lit("endowment"), issue_age=50, term=20, sum_assured=1e3)
+
+    def flows(rows, **keys):
+        basis = tetens.Basis(mortality="sult", **keys)
+        return tetens.value(rows, basis, cashflows=True, future_business=True).cashflows
+
+    together = flows(
+        book,
+        interest=[{"when": {"fund": name}, "forward": x[0]} for name, x in funds.items()],
+        expenses=[{"when": {"fund": name}, "commission": x[1]} for name, x in funds.items()],
+    )
+    apart = pl.concat(
+        flows(book.filter(fund=name), interest={"forward": rates}, expenses={"commission": shares})
+        for name, (rates, shares) in funds.items()
+    )
+    np.testing.assert_allclose(together, apart.group_by("year").sum().sort("year"), atol=1e-9)
+    np.testing.assert_allclose(together["commission"], together["expenses"])
+    assert together["policies"][0] < 3 < together["policies"][1]

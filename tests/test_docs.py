@@ -1,6 +1,8 @@
 """The examples in the README and the manual work as written."""
 
+import json
 import re
+import runpy
 import shlex
 import shutil
 import tomllib
@@ -101,3 +103,17 @@ def test_every_command_and_flag_is_documented(command, capsys):
     flags = set(re.findall(r"--[a-z-]+", capsys.readouterr().out)) - {"--help"}
     assert "--basis" in flags
     assert [name for name in (*COMMANDS, *flags) if f"`{name}" not in page] == []
+
+
+def test_the_python_reference_is_up_to_date():
+    now = runpy.run_path(str(ROOT / "scripts" / "write_api.py"))["page"]()
+    assert text_of(ROOT / "docs" / "api.md") == now, "run python scripts/write_api.py"
+
+
+def test_the_python_reference_has_every_public_name():
+    """An attribute that is set without an annotation shows only in the pinned surface."""
+    surface = json.loads(text_of(ROOT / "tests" / "fixtures" / "surface.json"))
+    members = [name for key in surface if key.startswith("attributes of") for name in surface[key]]
+    page = text_of(ROOT / "docs" / "api.md")
+    assert [name for name in tetens.__all__ if f"tetens.{name}" not in page] == []
+    assert [name for name in members if not re.search(rf"^\| `{name}\b", page, re.MULTILINE)] == []

@@ -26,11 +26,17 @@ class Result:
     """
 
     summary: pl.DataFrame
+    """The totals: a row for each group, and the whole book last."""
     basis: Basis
+    """The assumptions that were used."""
     warnings: list[str]
+    """The text of each warning that the run gave."""
     notes: list[str]
+    """How an untidy file was read, such as the title rows that were left out."""
     rejects: pl.DataFrame | None
+    """The bad rows with their reasons, or None unless they were asked for."""
     cashflows: pl.DataFrame | None
+    """Expected cash flows by group and period, or None unless they were asked for."""
     _reading: Reading
     _profile: Profile
     _display: Callable[[Result], str]  # handed in, as the layout belongs to a higher layer

@@ -46,7 +46,7 @@ def value_lazy(
     extra: Sequence[str] = (),
     zillmer: float | None = None,
 ) -> pl.LazyFrame:
-    """A query with the result columns added, as in `query.pipe(tetens.value_lazy, basis)`.
+    """Add the result columns to a Polars query, as in `query.pipe(tetens.value_lazy, basis)`.
 
     No row is read until it is collected or sunk. The arguments are those of `tetens.value`.
     """

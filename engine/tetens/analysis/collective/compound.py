@@ -22,19 +22,21 @@ _LEFT_OUT = 1e-12  # the expected claims beyond each end of a discretised distri
 
 
 class Compound:
-    """S = X₁ + … + X_N, where N is Poisson with mean λ = `claims`.
+    """The total claims S = X₁ + … + X_N, where N is Poisson with mean λ = `claims`.
 
     sizes: X, as amounts, which may be negative, or as a frozen SciPy distribution.
     probabilities: of the amounts. By default they are equally likely.
     moments: instead of sizes, E[X], E[X²] and perhaps E[X³]. These give no true percentiles.
-
-    `mean`, `variance` and `third_moment`, which is central, are λ E[X], λ E[X²] and λ E[X³].
     """
 
     mean: float
+    """E[S] = λ E[X]."""
     variance: float
+    """Var S = λ E[X²]."""
     third_moment: float
+    """The third central moment of S, λ E[X³]."""
     skewness: float
+    """The third central moment over the cube of the standard deviation."""
 
     def __init__(
         self, claims: float, sizes: Any = None, probabilities: Any = None, *, moments: Any = None

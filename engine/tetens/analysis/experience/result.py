@@ -29,6 +29,15 @@ RESERVED = (
 class Experience:
     """The results of `tetens.experience`. Each table starts with the columns that group it."""
 
+    records: int
+    """The number of records that were read."""
+    records_exposed: int
+    """The number of those that spent some time in the study."""
+    notes: list[str]
+    """How an untidy file was read, such as the title rows that were left out."""
+    warnings: list[str]
+    """The text of each warning that the run gave."""
+
     def __init__(self, tally: Tally, law: str | None, confidence: float) -> None:
         census = tally.census
         self._tally, self._law, self._confidence = tally, law, confidence
@@ -55,7 +64,7 @@ class Experience:
 
     @cached_property
     def rates(self) -> pl.DataFrame:
-        """For each year: μ = d / E, q = 1 − exp(−μ), and d over the actuarial exposure."""
+        """Exposure E, events d and crude rates for each year: μ = d / E and q = 1 − exp(−μ)."""
         cells, actual = self._cells, pl.col("actual")
         cells = self._measure(
             cells.with_columns(actuarial_exposure=pl.col("exposure") + pl.col("_rest"))
@@ -89,7 +98,7 @@ class Experience:
 
     @cached_property
     def survival(self) -> pl.DataFrame:
-        """At each event: Ŝ = Π (1 − d/r) with Greenwood's variance, and Ĥ = Σ d/r with Klein's."""
+        """The Kaplan–Meier and Nelson–Aalen estimates at each event, with their variances."""
         if not isinstance(self._tally, CensusTally):
             raise InputError(
                 f"{self._census.book.name}: has grouped deaths, and a survival curve needs the "

@@ -24,12 +24,16 @@ _RATIOS = {"projected_pension": "replacement_ratio", "dc_pension": "dc_replaceme
 
 @dataclass(eq=False, repr=False)
 class Pension:
-    """A valued plan. `summary` has a row for each group and the total last."""
+    """A valued pension plan, as `tetens.pension` returns it."""
 
     summary: pl.DataFrame
+    """The totals: a row for each group, and the whole plan last."""
     basis: Basis
+    """The assumptions that were used."""
     warnings: list[str]
+    """The text of each warning that the run gave."""
     notes: list[str]
+    """How an untidy file was read, such as the title rows that were left out."""
     _members: Callable[[], pl.DataFrame]
     _columns: list[tuple[str, str]]  # how the file was read
 

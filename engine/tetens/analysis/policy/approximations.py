@@ -39,7 +39,7 @@ def woolhouse(
     force: Numbers = None,
     end_force: Numbers = None,
 ) -> Numbers:
-    """ä⁽ᵐ⁾ from ä, the yearly life `annuity` of 1 in advance.
+    """Woolhouse's formula for ä⁽ᵐ⁾ from ä, the yearly life `annuity` of 1 in advance.
 
     Two terms: ä − (m − 1) / 2m × (1 − ₙE), where ₙE is a temporary annuity's `pure_endowment`.
     Given `interest` and the `force` of mortality μₓ, the third is also taken off:

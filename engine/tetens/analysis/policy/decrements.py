@@ -24,7 +24,7 @@ def decrement_table(
     first_age: float = 0,
     radix: float = 100_000,
 ) -> pl.DataFrame:
-    """A row for each year of age, from each cause's yearly rates: independent, or `dependent`.
+    """A multiple-decrement table, from each cause's yearly rates: independent, or `dependent`.
 
     `fractional` spreads exits through the year: "udd", evenly in the multiple-decrement table;
     "single_udd", evenly in each cause's own table; or "constant_force". A cause named in `at` acts

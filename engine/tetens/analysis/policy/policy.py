@@ -30,14 +30,23 @@ class Policy:
     """
 
     epv_benefits: Numbers
+    """The expected present value (EPV) of future benefits."""
     epv_expenses: Numbers
+    """The EPV of future expenses, at the premium charged."""
     premium_annuity: Numbers
+    """The EPV of future premiums of 1 a year, for one policy."""
     net_premium: Numbers
+    """The level yearly or single premium whose EPV at issue equals that of the benefits."""
     gross_premium: Numbers
+    """The level yearly or single premium that meets the benefits and the expenses."""
     net_reserve: Numbers
+    """The net premium reserve."""
     loss_mean: Numbers
+    """The mean of the loss, which is the gross premium reserve."""
     loss_variance: Numbers
+    """The variance of the loss."""
     in_force: Numbers
+    """Whether the policy is in force at `duration`."""
 
     def __init__(self, basis: Basis | str | os.PathLike[str] | None = None, **columns: Any) -> None:
         self._rows = rows = Rows(*read_keywords(variant(as_basis(basis)), columns))

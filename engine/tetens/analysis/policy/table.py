@@ -31,7 +31,7 @@ def life_table(
     radix: float = 100_000,
     **columns: Any,
 ) -> pl.DataFrame:
-    """A row for each year of age, to the table's end or age 130.
+    """A life table with commutation columns, by age to the table's end or age 130.
 
     With `issue_age` it starts there and follows that age's select rates. Without, it has the
     ultimate rates from their first age. `columns` choose and rate the table, as for `Life`.

@@ -28,14 +28,12 @@ _VECTOR_ROWS = 1 << 15
 
 @dataclass(eq=False, repr=False)
 class Profit(Result):
-    """A valued book with its profit, in further columns of `policies` and `summary`.
-
-    `signature` has the expected profit by group and year. `vectors` has it for each policy, with
-    its reserves and asset shares, or is None unless it was asked for.
-    """
+    """A valued book with its profit, in further columns of `policies` and `summary`."""
 
     signature: pl.DataFrame
+    """The expected profit by group and year."""
     vectors: pl.DataFrame | None
+    """Each policy's profit, reserve and asset share by year, or None unless asked for."""
 
 
 class ProfitTest:

@@ -23,12 +23,16 @@ _MOST_NOISE = 0.4  # of the variance of the first index's steps
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MortalityProjection:
-    """A fitted model and its projection. `cells` is the number of ages × years that were used."""
+    """A fitted model and its projection, as `tetens.project_mortality` returns them."""
 
     log_likelihood: float
+    """The log-likelihood at the fitted parameters."""
     parameter_count: int
+    """The number of free parameters."""
     cells: int
+    """The number of cells, each one age in one year, that the fit used."""
     warnings: list[str]
+    """The text of each warning that the run gave."""
     _trend: Trend
     _jump: np.ndarray | None = None  # by age: the base year's observed rates over the fitted
 

@@ -58,7 +58,9 @@ class Risk(Result):
     """
 
     distribution: pl.DataFrame | None
+    """Points on the distribution function of the total loss: `loss` and `probability`."""
     scenarios: pl.DataFrame | None
+    """A row for each group and scenario, or None if the basis has no scenarios."""
     _total: Distribution | str  # or why there is none
 
     def sufficiency(self, fund: float) -> float:

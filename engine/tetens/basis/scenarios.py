@@ -1,12 +1,14 @@
 """Scenarios: named changes to the valuation's assumptions, which strike every life together."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
 from tetens.basis.exits import NO_LAPSES, Rates
 from tetens.basis.mortality import Improvement, Mortality
 from tetens.basis.projection import PathScale, Trend, read_trend
+from tetens.io.limits import LAST_MATURITY
 from tetens.io.rates import ImprovementScale
 from tetens.io.settings import Section, plain
 
@@ -16,6 +18,7 @@ _SHOCKS = (
     *("mortality_multiple", "catastrophe", "interest_shift"),
     *("expense_multiple", "inflation_shift", "lapse_multiple"),
 )
+_BY_ROW = ("mass_lapse", "adverse_only")
 _DRAWING = ("projection", "paths", "seed")
 
 
@@ -35,6 +38,13 @@ class Scenario:
     assumptions: Assumptions
     probability: float | None = None
     drawn: Drawn | None = None
+    mass_lapse: float = 0.0  # the share that lapses at once, of each row that can
+    adverse_only: bool = False
+
+    @property
+    def by_row(self) -> bool:
+        """Whether a row's result is more than its value on the scenario's assumptions."""
+        return bool(self.mass_lapse) or self.adverse_only
 
 
 def read_scenarios(section: Section, usual: Assumptions) -> tuple[Scenario, ...]:
@@ -74,7 +84,8 @@ def _draw(scenario: Scenario, section: Section) -> list[Scenario]:
             for entry, (scale, year) in zip(on.mortality, starts, strict=True)
         )
         share = (scenario.probability or 0) / count
-        return Scenario(f"{scenario.name} {path}", replace(on, mortality=mortality), share, drawn)
+        name, own = f"{scenario.name} {path}", replace(on, mortality=mortality)
+        return replace(scenario, name=name, assumptions=own, probability=share, drawn=drawn)
 
     return [along(path) for path in range(1, count + 1)]
 
@@ -92,13 +103,13 @@ def _start(entry: Mortality, drawn: Drawn, section: Section) -> tuple[PathScale,
 
 
 def _read(name: str, section: Section, usual: Assumptions) -> Scenario:
-    section.only(*_SHOCKS, *ASSUMED, *_DRAWING, "probability")
+    section.only(*_SHOCKS, *_BY_ROW, *ASSUMED, *_DRAWING, "probability")
     if plain(name) == BASE:
         raise section.error("has the name of the basis itself; choose another")
-    if not section.values.keys() - {"probability"}:
+    if not section.values.keys() - {"probability", "adverse_only"}:
         raise section.error("changes nothing; add a line such as mortality_multiple = 1.15")
-    on, shift = read_assumptions(section, usual), section.rate("interest_shift", 0.0)
-    if min(min(curve.forces) for curve in on.interest) < math.log(0.1 - min(shift, 0)):
+    on = shifted(read_assumptions(section, usual), *_shifts(section))
+    if min(min(curve.forces) for curve in on.interest) < math.log(0.1):
         raise section.error("takes a rate below −90%; write 1% as 0.01", "interest_shift")
     multiple = section.number("mortality_multiple", 1.0, low=0, high=20)
     dying = section.number("catastrophe", 0.0, low=0, high=0.9)
@@ -111,14 +122,34 @@ def _read(name: str, section: Section, usual: Assumptions) -> Scenario:
         if key in section and not on.has_expenses:
             raise section.error("changes nothing, as there are no [expenses]; add them", key)
     on = replace(
-        shifted(on, shift),
+        on,
         expenses=tuple(entry.dearer(scale, rise) for entry in on.expenses),
         catastrophe=-math.log1p(-dying),
         mortality_multiple=multiple,
         lapse=_lapses(section, on.lapse),
     )
     probability = section.number("probability", low=0, high=1) if "probability" in section else None
-    return Scenario(name, on, probability)
+    leaving, adverse = _mass_lapse(section, on.lapse), section.flag("adverse_only")
+    if adverse and any(key in section for key in ("probability", *_DRAWING)):
+        raise section.error(
+            "is a stress test and not an event that could happen, so the scenario cannot have a "
+            "probability or paths; drop one or the other",
+            "adverse_only",
+        )
+    return Scenario(name, on, probability, mass_lapse=leaving, adverse_only=adverse)
+
+
+def _mass_lapse(section: Section, lapse: Rates) -> float:
+    share = section.number("mass_lapse", 0.0, low=0, high=100)
+    if share > 1:
+        raise section.error(f"is above 1; for {share:g}%, write {share / 100:g}", "mass_lapse")
+    if share and not any(any(rate.yearly) for rate in lapse):
+        raise section.error(
+            "changes nothing, as only a policy with a lapse rate can lapse; add [lapse] with a "
+            "rate above 0, to the basis or to this scenario",
+            "mass_lapse",
+        )
+    return share
 
 
 def _lapses(section: Section, lapse: Rates) -> Rates:
@@ -134,16 +165,24 @@ def _lapses(section: Section, lapse: Rates) -> Rates:
     )
 
 
-def shifted(on: Assumptions, shift: float) -> Assumptions:
-    """With each forward rate, annual effective, raised by `shift`."""
-    if not shift:
+def _shifts(section: Section) -> tuple[float, ...]:
+    key = "interest_shift"
+    if isinstance(given := section.values.get(key, 0.0), str) or not isinstance(given, Iterable):
+        return (section.rate(key, 0.0),)
+    shifts = list(section.numbers(key, most=LAST_MATURITY))
+    if max(shifts) > 100:
+        raise section.error("is out of range; write 1% as 0.01", key)
+    section.doubt(key, max(shifts, key=abs))
+    while len(shifts) > 1 and shifts[-1] == shifts[-2]:
+        shifts.pop()
+    return tuple(shifts)
+
+
+def shifted(on: Assumptions, *shifts: float) -> Assumptions:
+    """With each forward rate, annual effective, raised by its year's shift. The last runs on."""
+    if not any(shifts):
         return on
-    curves = (
-        replace(
-            curve,
-            name=f"{curve.name}, {100 * shift:+g}%",
-            forces=tuple(math.log(math.exp(force) + shift) for force in curve.forces),
-        )
-        for curve in on.interest
+    on = replace(on, interest=tuple(curve.shifted(shifts) for curve in on.interest))
+    return (
+        replace(on, yearly_shifts=shifts) if shifts[1:] else replace(on, interest_shift=shifts[0])
     )
-    return replace(on, interest=tuple(curves), interest_shift=shift)

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 class Result:
     """A valued book.
 
-    `summary` has a row for each group and the total last. `rejects` and `cashflows` are None unless
-    they were asked for. `notes` say how an untidy file was read.
+    `summary` has a row for each group and the total last. `rejects`, `cashflows` and `scenarios`
+    are None unless they were asked for. `notes` say how an untidy file was read.
     """
 
     summary: pl.DataFrame
@@ -37,6 +37,8 @@ class Result:
     """The bad rows with their reasons, or None unless they were asked for."""
     cashflows: pl.DataFrame | None
     """Expected cash flows by group and period, or None unless they were asked for."""
+    scenarios: pl.DataFrame | None
+    """A row for each group and scenario, or None if no scenarios were run."""
     _reading: Reading
     _profile: Profile
     _display: Callable[[Result], str]  # handed in, as the layout belongs to a higher layer

@@ -25,6 +25,8 @@ from tetens.kernels import layout as at
 from tetens.portfolio.lives import STATES
 from tetens.portfolio.passes import REVALUING, Passes
 from tetens.portfolio.result import Result
+from tetens.portfolio.scenario_table import by_scenario, with_base
+from tetens.portfolio.stresses import SHOWN
 from tetens.portfolio.summary import fund_name, fund_warnings
 from tetens.portfolio.warnings import ValuationWarning
 
@@ -59,8 +61,6 @@ class Risk(Result):
 
     distribution: pl.DataFrame | None
     """Points on the distribution function of the total loss: `loss` and `probability`."""
-    scenarios: pl.DataFrame | None
-    """A row for each group and scenario, or None if the basis has no scenarios."""
     _total: Distribution | str  # or why there is none
 
     def sufficiency(self, fund: float) -> float:
@@ -87,10 +87,9 @@ class Wanted:
 
 def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
     summary, said = result.summary, result.warnings  # which its record shares
-    base = {name: summary[name].to_numpy() for name in (*stresses.SHOWN, "policies")}
-    scenarios = [passes.base, *result.basis._scenarios]
+    base = {name: summary[name].to_numpy() for name in (*SHOWN, "policies")}
+    scenarios = with_base(passes.base, result.basis._scenarios)
     passes.meter.expect(_visits(passes, scenarios, wanted))
-    results = [base, *(passes.totals(scenario) for scenario in scenarios[1:])]
     inexact = passes.without_distribution()
     in_states = {k: row for k, (row, reason) in inexact.items() if reason == STATES}
     blamed = {k: blame for k, blame in inexact.items() if k not in in_states}
@@ -127,9 +126,11 @@ def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
             said += _loose_chance(total, wanted.fund)
     if wanted.simulations:
         columns |= _simulated(passes, base, wanted, blamed, in_states, said)
-    if any(scenario.probability is not None for scenario in scenarios):
-        rest = 1 - math.fsum(scenario.probability or 0 for scenario in scenarios)
-        scenarios[0] = replace(scenarios[0], probability=round(max(rest, 0.0), 12))
+    if result.scenarios is not None and scenarios[0].probability is not None:
+        amounts = {name: by_scenario(result.scenarios, name, summary.height) for name in SHOWN}
+        results = [{name: amounts[name][k] for name in SHOWN} for k in range(len(scenarios))]
+        weighed = [k for k, scenario in enumerate(scenarios) if not scenario.adverse_only]
+        scenarios, results = [scenarios[k] for k in weighed], [results[k] for k in weighed]
         true = [None if k in inexact else x.shape for k, x in enumerate(found)]
         columns |= _mixture(passes, scenarios, results, true, wanted.percentiles, said)
         said += _few_paths(scenarios, wanted.percentiles)
@@ -145,7 +146,6 @@ def assess(result: Result, passes: Passes, wanted: Wanted) -> Risk:
     return Risk(
         **vars(replace(result, summary=summary.hstack(added))),
         distribution=points,
-        scenarios=stresses.scenario_table(keys, scenarios, results) if results[1:] else None,
         _total=total,
     )
 
@@ -155,9 +155,9 @@ def _visits(passes: Passes, scenarios: Sequence[Scenario], wanted: Wanted) -> fl
     mixed = sum(bool(scenario.probability) for scenario in scenarios)
     mixed *= _convolves(passes, mixed)
     over_lives = 1 + mixed + bool(wanted.simulations)
-    over_lives += (len(scenarios) + 1) * ("life_id" in passes.reading.used)
+    over_lives += 2 * ("life_id" in passes.reading.used)
     over_lives *= 1 + bool(passes.group_count)
-    return passes.spool.rows * (over_lives + REVALUING * (len(scenarios) + 3))
+    return passes.spool.rows * (over_lives + REVALUING * 4)
 
 
 def _convolves(passes: Passes, scenarios: int) -> bool:
@@ -231,9 +231,7 @@ def _simulated(
             f"simulate, so the simulated figures are empty for {_where(passes, in_states)}; keep "
             f"simulations × such policies within {_MOST_PATHS:,.0f}"
         )
-    for row, (mean, variance) in enumerate(
-        zip(*(base[n] for n in stresses.SHOWN[2:]), strict=True)
-    ):
+    for row, (mean, variance) in enumerate(zip(*(base[n] for n in SHOWN[2:]), strict=True)):
         draws, sd = np.zeros(wanted.simulations), math.sqrt(variance)
         if variance and row not in blamed:
             if row in in_states:
@@ -268,9 +266,12 @@ def _mixture(
             blamed = passes.without_distribution(scenarios[k])
             causes += [(scenarios[k].name, *blamed[row]) for row in sorted(blamed.keys() - normal)]
             normal |= blamed.keys()
+    cause = "in the scenario '{}', row {} {}; ".format(*causes[0]) if causes else ""
+    if massed := [scenarios[k].name for k in used if scenarios[k].mass_lapse]:
+        cause, normal = f"the scenario '{massed[0]}' has a mass lapse; ", set(range(len(shapes)))
     if normal:
         said.append(
-            ("in the scenario '{}', row {} {}; ".format(*causes[0]) if causes else "")
+            cause
             + "where the loss has no true distribution, the mixture takes each scenario's loss as "
             "normal, so it has no error bound"
         )
@@ -290,9 +291,7 @@ def _mixture(
     mixtures = []
     for row, shape in enumerate(shapes):
         if shape is None or row in normal:
-            means, variances = (
-                np.array([results[k][n][row] for k in used]) for n in stresses.SHOWN[2:]
-            )
+            means, variances = (np.array([results[k][n][row] for k in used]) for n in SHOWN[2:])
             fund_at = partial(stresses.normal_mixture, weights[used], means, np.sqrt(variances))
             mixtures.append([(*fund_at(p), math.nan) for p in percentiles])
             continue

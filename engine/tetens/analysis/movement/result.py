@@ -34,8 +34,11 @@ class Movement:
     """
 
     summary: pl.DataFrame
+    """The reserves at each `step`, for each group and then for the whole book."""
     warnings: list[str]
+    """The text of each warning that the run gave."""
     notes: list[str]
+    """How an untidy file was read, such as the title rows that were left out."""
     _opening: Result
     _closing: Result
     _period: Period

@@ -60,6 +60,7 @@ class Risk(Result):
     """
 
     distribution: pl.DataFrame | None
+    """Points on the distribution function of the total loss: `loss` and `probability`."""
     _total: Distribution | str  # or why there is none
 
     def sufficiency(self, fund: float) -> float:

@@ -9,7 +9,7 @@ from tetens.bench.bases import plain_basis
 from tetens.bench.books import BOOKS, plain
 from tetens.bench.floor import floors
 from tetens.bench.timing import valuation
-from tetens.portfolio.threads import default_threads
+from tetens.portfolio.valuation.threads import default_threads
 
 
 def timed(benchmark, rows, call, *arguments):

@@ -8,7 +8,7 @@ import numpy as np
 import plain_job as job
 import polars as pl
 
-from tetens.portfolio.threads import default_threads
+from tetens.portfolio.valuation.threads import default_threads
 
 CHUNK = 32_768
 # The shapes in the plain book: product, issue age, term and duration.

@@ -14,10 +14,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from tetens.errors import InputError
-from tetens.io.rates import ImprovementScale, RateTable
-from tetens.io.scales import read_scale
-from tetens.io.soa import soa_folder
-from tetens.io.tables import read_table
+from tetens.io.assumptions.rates import ImprovementScale, RateTable
+from tetens.io.assumptions.scales import read_scale
+from tetens.io.assumptions.soa import soa_folder
+from tetens.io.assumptions.tables import read_table
 
 CAUSES = {
     "holds several tables": "needs an option: block",

@@ -12,7 +12,7 @@ import pytest
 
 import tetens
 from tetens.cli import COMMANDS, main
-from tetens.portfolio.schema import COLUMNS, RESULTS
+from tetens.portfolio.columns.schema import COLUMNS, RESULTS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -11,7 +11,7 @@ import pytest
 import xlsxwriter
 
 import tetens
-from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.columns.schema import COLUMNS
 
 DOCS = Path(__file__).parents[1] / "docs"
 BASIS = {"interest": {"rate": 0.04}, "mortality": {"table": "sult"}}

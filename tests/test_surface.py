@@ -26,7 +26,7 @@ import pytest
 import tetens
 from tetens.cli import build_parser
 from tetens.io.settings import Section
-from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.columns.schema import COLUMNS
 
 FIXTURES = Path(__file__).parent / "fixtures"
 DATA = Path(__file__).parents[1] / "data"

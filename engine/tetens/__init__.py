@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from tetens.analysis.projection.result import MortalityProjection
     from tetens.analysis.risk.assessment import Risk
     from tetens.basis.basis import Basis
-    from tetens.portfolio.result import Result
-    from tetens.portfolio.warnings import ValuationWarning
+    from tetens.portfolio.checks.warnings import ValuationWarning
+    from tetens.portfolio.results.result import Result
     from tetens.runs.experience import experience
     from tetens.runs.lazy import value_lazy
     from tetens.runs.movement import movement
@@ -70,9 +70,9 @@ _HOMES = {
     "Pension": "analysis.pension.scheme",
     "Policy": "analysis.policy.policy",
     "Profit": "analysis.profit.testing",
-    "Result": "portfolio.result",
+    "Result": "portfolio.results.result",
     "Risk": "analysis.risk.assessment",
-    "ValuationWarning": "portfolio.warnings",
+    "ValuationWarning": "portfolio.checks.warnings",
     "annuity_certain": "analysis.policy.certain",
     "decrement_table": "analysis.policy.decrements",
     "experience": "runs.experience",

@@ -12,7 +12,7 @@ import tetens
 from tetens.analysis.risk import assessment
 from tetens.bench import office
 from tetens.kernels.distribution.draws import MOST_DRAWN
-from tetens.portfolio import lives, meter
+from tetens.portfolio.passes import lives, meter
 
 pytestmark = pytest.mark.filterwarnings("ignore::tetens.ValuationWarning")
 

@@ -7,8 +7,8 @@ import xlsxwriter
 
 from tetens import Basis
 from tetens.errors import InputError
-from tetens.io.choice import Choice
-from tetens.io.curves import read_curve
+from tetens.io.assumptions.curves import read_curve
+from tetens.io.layout.choice import Choice
 
 
 def by_year(path, column=None, **options):

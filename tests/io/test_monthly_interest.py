@@ -6,7 +6,7 @@ import pytest
 
 from tetens import Basis
 from tetens.errors import InputError
-from tetens.portfolio.record import _plain
+from tetens.portfolio.results.record import _plain
 
 
 def interest(**keys):

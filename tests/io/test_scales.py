@@ -3,8 +3,8 @@
 import pytest
 
 from tetens.errors import InputError
-from tetens.io.choice import Choice
-from tetens.io.scales import read_scale
+from tetens.io.assumptions.scales import read_scale
+from tetens.io.layout.choice import Choice
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ from math import isnan, prod
 import pytest
 
 from tetens.errors import InputError
-from tetens.io import soa
-from tetens.io.choice import Choice
-from tetens.io.scales import read_scale
-from tetens.io.tables import read_table
+from tetens.io.assumptions import soa
+from tetens.io.assumptions.scales import read_scale
+from tetens.io.assumptions.tables import read_table
+from tetens.io.layout.choice import Choice
 
 needs_extra = pytest.mark.skipif(not find_spec("pymort"), reason="needs the soa extra")
 

@@ -8,7 +8,7 @@ import pytest
 import xlsxwriter
 
 from tetens.errors import InputError
-from tetens.io.tables import read_table
+from tetens.io.assumptions.tables import read_table
 
 # Far enough to pass the limit, and near enough to do no harm if the limit failed.
 FAR = "ZZ10000"

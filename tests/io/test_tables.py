@@ -12,9 +12,9 @@ import xlsxwriter
 
 from tetens.errors import InputError
 from tetens.io import limits
-from tetens.io.choice import Choice
-from tetens.io.rates import table_from_values
-from tetens.io.tables import read_table
+from tetens.io.assumptions.rates import table_from_values
+from tetens.io.assumptions.tables import read_table
+from tetens.io.layout.choice import Choice
 
 CLEAN = "age,qx\n60,0.0125\n61,0.25\n62,1\n"
 RATES = (0.0125, 0.25, 1.0)
@@ -274,7 +274,7 @@ def test_workbook_limits(tmp_path, monkeypatch):
 def test_a_plain_table_needs_no_heavy_library():
     script = (
         "import pathlib, sys\n"
-        "from tetens.io import curves, scales, tables\n"
+        "from tetens.io.assumptions import curves, scales, tables\n"
         "tables.read_table(pathlib.Path(sys.argv[1]))\n"
         "print(sorted({'polars', 'pyarrow', 'numba'} & set(sys.modules)))"
     )

@@ -12,7 +12,7 @@ import tetens
 from reference import generate
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
-from tetens.portfolio.batches import value_batch
+from tetens.portfolio.valuation.batches import value_batch
 from tetens.runs.opening import open_reading
 
 

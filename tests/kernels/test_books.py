@@ -18,8 +18,8 @@ from tetens import kernels
 from tetens.bench import bases, office
 from tetens.bench.books import BOOKS
 from tetens.io.books import Batch
-from tetens.portfolio.batches import value_batch
-from tetens.portfolio.engine import forget_prices
+from tetens.portfolio.engine.routes import forget_prices
+from tetens.portfolio.valuation.batches import value_batch
 from tetens.runs.opening import open_reading
 
 SHORTCUTS = dict.fromkeys(("plain", "string", "real"), "lookup") | dict.fromkeys(

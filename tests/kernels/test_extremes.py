@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import tetens
-from tetens.io.tables import read_table
+from tetens.io.assumptions.tables import read_table
 
 PRODUCTS = ("whole_life", "term", "endowment", "pure_endowment", "annuity")
 TIMINGS = (

@@ -6,7 +6,7 @@ import pytest
 
 import tetens
 from tetens.io.books import Batch
-from tetens.portfolio.batches import value_batch
+from tetens.portfolio.valuation.batches import value_batch
 from tetens.runs.opening import open_reading
 
 FAST = ("lookup", "sweep")

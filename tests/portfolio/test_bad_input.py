@@ -7,7 +7,7 @@ import pytest
 
 import reference
 import tetens
-from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.columns.schema import COLUMNS
 
 NUMBERS = [name for name, column in COLUMNS.items() if column.kind in ("number", "rate")]
 SIGNED = ("duration", "duration_months", "benefit_step", "age_rating", "second_age_rating")

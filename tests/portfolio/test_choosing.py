@@ -9,7 +9,7 @@ import pytest
 
 import tetens
 from tetens.basis.conditions import Condition
-from tetens.portfolio.choosing import choose
+from tetens.portfolio.intake.choosing import choose
 
 CELLS = {"a": ["x", "y", "z", None], "b": [k / 2 for k in range(13)], "c": list(range(7))}
 

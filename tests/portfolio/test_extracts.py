@@ -8,7 +8,7 @@ import pytest
 import tetens
 from tetens.cli import main
 from tetens.io.books import limits
-from tetens.portfolio.schema import AMOUNTS
+from tetens.portfolio.columns.schema import AMOUNTS
 
 KEYS = {"interest": 0.04, "mortality": "sult"}
 DATED = tetens.Basis(**KEYS, valuation_date="2026-12-31")

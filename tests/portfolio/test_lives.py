@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 import reference
 import tetens
 from reference import generate
-from tetens.portfolio import spool
+from tetens.portfolio.passes import row_store as row_store
 
 BASIS = {"interest": 0.04, "mortality": "sult"}
 KINDS = [
@@ -66,7 +66,7 @@ def test_reference_has_the_textbook_covariance():
 @pytest.mark.parametrize("most_rows", [1 << 20, 32])
 @pytest.mark.parametrize("form", ["integer", "float", "enum", "categorical", "csv", "stream"])
 def test_any_form_of_book(form, most_rows, book, exact, tmp_path, monkeypatch):
-    monkeypatch.setattr(spool, "MOST_ROWS", most_rows)
+    monkeypatch.setattr(row_store, "MOST_ROWS", most_rows)
     # As numbers, these labels would all be the same.
     text = book.with_columns(life_id=pl.Series(["0" * n + "7" for n in book["life_id"]]))
     text.write_csv(tmp_path / "book.csv")
@@ -102,7 +102,7 @@ def test_any_form_of_book(form, most_rows, book, exact, tmp_path, monkeypatch):
     ],
 )
 def test_groups_count_the_covariance_inside(name, cells, book, exact, monkeypatch):
-    monkeypatch.setattr(spool, "MOST_ROWS", 64)
+    monkeypatch.setattr(row_store, "MOST_ROWS", 64)
     book = book.with_columns(pl.Series(name, [cells[k] for k in book["kind"]]))
     *groups, total = variances(book, by=name)
     assert sorted(groups) == pytest.approx(sorted([LIVES * exact(0, 1), LIVES * exact(2)]), 1e-9)

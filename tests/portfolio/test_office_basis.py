@@ -361,7 +361,7 @@ def test_the_description_and_the_record_have_every_entry():
 
 
 def test_the_faults_of_many_entries_are_worded_at_once(monkeypatch):
-    from tetens.portfolio import faults
+    from tetens.portfolio.checks import faults
 
     shown, calls = faults._shown, []
     monkeypatch.setattr(faults, "_shown", lambda *args: calls.append(1) or shown(*args))

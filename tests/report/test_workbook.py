@@ -15,7 +15,7 @@ from polars.testing import assert_frame_equal
 import tetens
 from tetens.cli import main
 from tetens.io.results import sheets, write_batches
-from tetens.portfolio.schema import RESULTS
+from tetens.portfolio.columns.schema import RESULTS
 
 DATA = Path(__file__).parents[2] / "data"
 BOOK, BASIS = str(DATA / "policies.csv"), str(DATA / "basis.toml")

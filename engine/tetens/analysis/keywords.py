@@ -12,9 +12,9 @@ from tetens.analysis.arguments import frame_of, shape_of
 from tetens.basis.basis import Basis
 from tetens.errors import InputError, suggest
 from tetens.io.books import Batch, open_book
-from tetens.portfolio import naming
-from tetens.portfolio.reading import SECOND, Reading
-from tetens.portfolio.schema import COLUMNS, REQUIRED
+from tetens.portfolio.columns import naming
+from tetens.portfolio.columns.schema import COLUMNS, REQUIRED
+from tetens.portfolio.intake.reading import SECOND, Reading
 
 
 def variant(basis: Basis, **changes: Any) -> Basis:

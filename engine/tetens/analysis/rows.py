@@ -17,13 +17,13 @@ from tetens.kernels.assumptions.survival import Life
 from tetens.kernels.contract.terms import Policy
 from tetens.kernels.model import Assumptions
 from tetens.kernels.projection.single import chances, discounts, open_policy
-from tetens.portfolio.batches import cells_of, new_block, value_batch
-from tetens.portfolio.engine import engine_for
-from tetens.portfolio.faults import find_faults
-from tetens.portfolio.kinds import PLAIN, kinds_of
-from tetens.portfolio.reading import Reading
-from tetens.portfolio.warnings import count_percentages, row_warnings
-from tetens.portfolio.workspace import load_stages
+from tetens.portfolio.checks.faults import find_faults
+from tetens.portfolio.checks.warnings import count_percentages, row_warnings
+from tetens.portfolio.engine.routes import engine_for
+from tetens.portfolio.engine.workspace import load_stages
+from tetens.portfolio.intake.reading import Reading
+from tetens.portfolio.valuation.batches import cells_of, new_block, value_batch
+from tetens.portfolio.valuation.kinds import PLAIN, kinds_of
 
 
 class Rows:

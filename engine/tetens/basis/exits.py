@@ -8,8 +8,8 @@ from tetens.basis.laws import PARAMETERS
 from tetens.basis.mortality import FRACTIONALS, SOURCES, Mortality, read_entry
 from tetens.basis.periodic import FREQUENCIES, listed, read_frequency
 from tetens.contracts.legs import EVENTS
+from tetens.io.assumptions.yearly import MOST_YEARS, read_yearly
 from tetens.io.settings import Section, plain
-from tetens.io.yearly import MOST_YEARS, read_yearly
 
 _TIMING = ("at", "fractional")
 _OWN_SOURCES = ("rates", "force", "times_mortality")

@@ -3,7 +3,7 @@
 import datetime
 
 from tetens.basis.conditions import read_conditions
-from tetens.io.choice import UNITS, Choice
+from tetens.io.layout.choice import UNITS, Choice
 from tetens.io.settings import Section
 
 FILE_KEYS = ("sheet", "column", "where", "unit")

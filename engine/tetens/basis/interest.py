@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from tetens.basis.conditions import When, for_rows, read_conditions
 from tetens.basis.file_keys import FILE_KEYS, describe, read_choice
 from tetens.io import limits
-from tetens.io.choice import UNITS
-from tetens.io.curves import COMPOUNDINGS, Curve, read_curve
+from tetens.io.assumptions.curves import COMPOUNDINGS, Curve, read_curve
+from tetens.io.layout.choice import UNITS
 from tetens.io.settings import Section
 
 _FORMS = ("rate", "force", "discount_rate", "discount_factor", "nominal_rate")

@@ -10,10 +10,10 @@ from tetens.basis.file_keys import FILE_KEYS, describe, read_choice
 from tetens.basis.laws import NAMED, PARAMETERS, Law, read_law
 from tetens.basis.periodic import by_policy_year, listed
 from tetens.basis.projection import PathScale
-from tetens.io.rates import ImprovementScale, RateTable, table_from_values
-from tetens.io.scales import read_scale
+from tetens.io.assumptions.rates import ImprovementScale, RateTable, table_from_values
+from tetens.io.assumptions.scales import read_scale
+from tetens.io.assumptions.tables import read_table
 from tetens.io.settings import Section
-from tetens.io.tables import read_table
 
 FRACTIONALS = ("udd", "constant_force", "balducci")
 SOURCES = ("table", "qx", "lx", "law")

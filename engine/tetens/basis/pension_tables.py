@@ -6,11 +6,11 @@ import numpy as np
 
 from tetens.basis.conditions import When, check_reachable, read_conditions
 from tetens.errors import InputError, suggest
-from tetens.io.columns import Columns
+from tetens.io.assumptions.rates import check_consecutive
 from tetens.io.grid import read_grid
-from tetens.io.labels import plain
-from tetens.io.layouts import by_age
-from tetens.io.rates import check_consecutive
+from tetens.io.layout.columns import Columns
+from tetens.io.layout.labels import plain
+from tetens.io.layout.layouts import by_age
 from tetens.io.settings import Section
 
 OLDEST = 120

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from tetens.io.assumptions.yearly import MOST_YEARS
 from tetens.io.settings import Section, is_number
-from tetens.io.yearly import MOST_YEARS
 
 FREQUENCIES = {1: "annual", 2: "semiannual", 4: "quarterly", 12: "monthly"}
 _TIMES = {name: times for times, name in FREQUENCIES.items()}

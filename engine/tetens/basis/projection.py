@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tetens.io.rates import ImprovementScale
+from tetens.io.assumptions.rates import ImprovementScale
 from tetens.io.settings import Section, read_toml
 
 MODELS = {"lee_carter": "Lee–Carter", "cbd": "Cairns–Blake–Dowd"}

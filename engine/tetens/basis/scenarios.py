@@ -8,8 +8,8 @@ from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
 from tetens.basis.exits import NO_LAPSES, Rates
 from tetens.basis.mortality import Improvement, Mortality
 from tetens.basis.projection import PathScale, Trend, read_trend
+from tetens.io.assumptions.rates import ImprovementScale
 from tetens.io.limits import LAST_MATURITY
-from tetens.io.rates import ImprovementScale
 from tetens.io.settings import Section, plain
 
 BASE = "base"

@@ -9,7 +9,7 @@ from pathlib import Path
 from tetens._version import VERSION
 from tetens.bench.books import BOOKS
 from tetens.bench.timing import Timing
-from tetens.portfolio.threads import default_threads
+from tetens.portfolio.valuation.threads import default_threads
 
 _MANY_ROWS = 1_000_000
 

@@ -12,9 +12,9 @@ import polars as pl
 from tetens.basis.basis import Basis
 from tetens.bench.books import BOOKS, plain
 from tetens.bench.floor import floors
-from tetens.portfolio.engine import forget_prices
-from tetens.portfolio.threads import default_threads
-from tetens.portfolio.warnings import ValuationWarning
+from tetens.portfolio.checks.warnings import ValuationWarning
+from tetens.portfolio.engine.routes import forget_prices
+from tetens.portfolio.valuation.threads import default_threads
 from tetens.runs.value import value
 
 

@@ -12,7 +12,7 @@ from tetens.cli.valuing import value_quietly
 from tetens.errors import InputError
 
 if TYPE_CHECKING:
-    from tetens.portfolio.result import Result
+    from tetens.portfolio.results.result import Result
 
 _MOST_LISTED = 200
 
@@ -37,7 +37,7 @@ def add(commands: options.Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from tetens.portfolio.faults import RowsRefusedError
+    from tetens.portfolio.checks.faults import RowsRefusedError
 
     given = {"basis": args.basis, "by": args.by or (), **options.reading(args)}
     given |= options.scope(args)
@@ -62,7 +62,7 @@ def _show_faults(policies: str, given: dict[str, Any]) -> None:
 
     import polars as pl
 
-    from tetens.portfolio.faults import LEFT_OUT
+    from tetens.portfolio.checks.faults import LEFT_OUT
     from tetens.report.text import printable
 
     with TemporaryDirectory() as folder:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import polars as pl
 
 from tetens.basis.profit import SOURCES
-from tetens.portfolio.reserves import EXTRAS
-from tetens.portfolio.schema import PROFIT_MEASURES, RESULTS
+from tetens.portfolio.columns.schema import PROFIT_MEASURES, RESULTS
+from tetens.portfolio.passes.reserves import EXTRAS
 
 _GAINS = ("expected_profit", *(f"gain_{source}" for source in SOURCES), "gain")
 _OF_PROFIT = (*PROFIT_MEASURES, *_GAINS, "target_premium")

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from tetens.portfolio.result import Result
-from tetens.portfolio.scenario_table import CAPITAL
+from tetens.portfolio.passes.scenario_table import CAPITAL
+from tetens.portfolio.results.result import Result
 from tetens.report.risk import Style, Table
 
 

@@ -5,7 +5,7 @@ import polars as pl
 from tetens.analysis.experience.census_tally import CensusTally
 from tetens.analysis.experience.grouped import Grouped
 from tetens.analysis.experience.result import Experience
-from tetens.portfolio.naming import columns_read
+from tetens.portfolio.columns.naming import columns_read
 from tetens.report.grid import facts, grid, number
 
 _MOST_ROWS = 150

@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from tetens.portfolio.result import Result
-from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.columns.schema import COLUMNS
+from tetens.portfolio.results.result import Result
 
 _TITLES = {
     "rows": "Rows",

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
     from tetens.analysis.profit.testing import Profit
     from tetens.analysis.risk.assessment import Risk
-    from tetens.portfolio.result import Result
+    from tetens.portfolio.results.result import Result
 
 MOST_GROUPS = 30
 _GAP = "  "

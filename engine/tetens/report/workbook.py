@@ -10,10 +10,10 @@ import polars as pl
 from tetens.basis.profit import SOURCES
 from tetens.io.results.sheets import POLICIES, RECORD, SUMMARY, Sheet, Workbook
 from tetens.io.results.tables import reporting, write_sheet
-from tetens.portfolio.cashflows import ACCOUNTS
-from tetens.portfolio.reserves import EXTRAS
-from tetens.portfolio.result import Result
-from tetens.portfolio.schema import AMOUNTS
+from tetens.portfolio.columns.schema import AMOUNTS
+from tetens.portfolio.passes.reserves import EXTRAS
+from tetens.portfolio.results.cashflows import ACCOUNTS
+from tetens.portfolio.results.result import Result
 from tetens.report.names import basis_lines
 from tetens.report.text import printable
 

@@ -10,7 +10,7 @@ from tetens.analysis.rows import Rows
 from tetens.basis.basis import Basis
 from tetens.basis.conditions import for_rows
 from tetens.kernels import layout as at
-from tetens.portfolio.schema import AMOUNTS
+from tetens.portfolio.columns.schema import AMOUNTS
 from tetens.report.grid import facts, grid, number
 
 _LIKELY = pl.col("survival_probability") >= 1e-8  # the years after these share one line

@@ -11,20 +11,20 @@ from tetens.basis.basis import Basis
 from tetens.errors import InputError
 from tetens.io.books import Book
 from tetens.kernels.layout import ROUTED
-from tetens.portfolio.cashflows import cashflow_table
+from tetens.portfolio.book_totals import BookTotals, Processed, Request, process
+from tetens.portfolio.checks.faults import LEFT_OUT, SET_ASIDE
+from tetens.portfolio.checks.plausibility import plausibility_warnings
+from tetens.portfolio.checks.warnings import ValuationWarning, row_warnings
 from tetens.portfolio.clashes import clash_warnings, clashes
-from tetens.portfolio.doubts import doubt_warnings
-from tetens.portfolio.faults import LEFT_OUT, SET_ASIDE
-from tetens.portfolio.ledger import Ledger, Processed, Request, process
-from tetens.portfolio.meter import Meter
-from tetens.portfolio.passes import Passes
-from tetens.portfolio.record import run_record
-from tetens.portfolio.result import Result
-from tetens.portfolio.scenario_table import scenario_table, scenario_warnings, with_capital
-from tetens.portfolio.spool import Spool
-from tetens.portfolio.summary import fund_warnings, sorted_groups, summarise
-from tetens.portfolio.threads import default_threads
-from tetens.portfolio.warnings import ValuationWarning, row_warnings
+from tetens.portfolio.passes.meter import Meter
+from tetens.portfolio.passes.passes import Passes
+from tetens.portfolio.passes.row_store import RowStore
+from tetens.portfolio.passes.scenario_table import scenario_table, scenario_warnings, with_capital
+from tetens.portfolio.results.cashflows import cashflow_table
+from tetens.portfolio.results.record import run_record
+from tetens.portfolio.results.result import Result
+from tetens.portfolio.results.summary import fund_warnings, sorted_groups, summarise
+from tetens.portfolio.valuation.threads import default_threads
 from tetens.runs.cluster import process_on_cluster
 from tetens.runs.files import RunFiles
 
@@ -45,8 +45,8 @@ def run_book(
     """Read the book, once. The held rows last as long as the `stack`."""
     if progress and not callable(progress):
         raise InputError(f"progress is {progress!r}; give a function of the rows and share done")
-    reading, spool = request.reading, stack.enter_context(closing(Spool()))
-    kept, refused, ledger = list[pl.DataFrame](), list[pl.DataFrame](), Ledger()
+    reading, row_store = request.reading, stack.enter_context(closing(RowStore()))
+    kept, refused, book_totals = list[pl.DataFrame](), list[pl.DataFrame](), BookTotals()
     take = files.writer("out") or (kept.append if keep else None)
     set_aside = files.writer("rejects") or refused.append
     if client:
@@ -55,33 +55,35 @@ def run_book(
         steps = _process_here(book, request, all_columns=bool(take or request.rejects))
     # After a fault the rest of the book is still checked, so that all faults are counted.
     for done, rows, share in stack.enter_context(closing(steps)):
-        ledger.add(done.ledger)
-        if take and (request.rejects or not ledger.faults):
+        book_totals.add(done.book_totals)
+        if take and (request.rejects or not book_totals.faults):
             take(done.policies)
         if done.rejects is not None:
             set_aside(done.rejects)
         if done.held is not None:
-            spool.add(done.held)
+            row_store.add(done.held)
         if progress:
             progress(rows, share)
-    if ledger.faults and not request.rejects:
-        raise ledger.faults.error(book.name, cure)
+    if book_totals.faults and not request.rejects:
+        raise book_totals.faults.error(book.name, cure)
 
-    groups = sorted_groups(reading, ledger.totals.parts)
+    groups = sorted_groups(reading, book_totals.totals.parts)
     threads = default_threads() if client else request.threads
-    passes = Passes(reading, spool, groups, threads, Meter(progress, rows))
+    passes = Passes(reading, row_store, groups, threads, Meter(progress, rows))
     covariances = passes.covariances() if "life_id" in reading.used else None
     totals = summarise(reading, groups, covariances, percentiles, request.extra)
-    said = [*basis._warnings, *run_warnings(book, request, ledger)]
+    said = [*basis._warnings, *run_warnings(book, request, book_totals)]
     said += [] if request.holds else fund_warnings(groups, totals, curable=True)
     stresses = None
     if request.scenarios:
-        stresses = scenario_table(passes, totals, covariances, request.scenarios, ledger.stresses)
+        stresses = scenario_table(
+            passes, totals, covariances, request.scenarios, book_totals.stresses
+        )
         totals = with_capital(totals, stresses, basis._capital) if basis._capital else totals
         said += scenario_warnings(stresses)
     options = {"by": [*reading.by], "percentiles": percentiles, **options}
     files.empty = done.policies.clear()
-    flows, routed = ledger.flows.parts, ledger.totals.counters[ROUTED:].tolist()
+    flows, routed = book_totals.flows.parts, book_totals.totals.counters[ROUTED:].tolist()
     result = Result(
         summary=totals,
         basis=basis,
@@ -91,7 +93,7 @@ def run_book(
         cashflows=cashflow_table(reading, flows, request.per_year) if request.per_year else None,
         scenarios=stresses,
         _reading=reading,
-        _profile=ledger.profile,
+        _profile=book_totals.profile,
         _display=_display,
         _policies=files.reader() or partial(_joined, kept),
         _record=partial(run_record, basis, reading, totals, files.hashes, options, said, routed),
@@ -125,13 +127,18 @@ def header_warnings(book: Book, request: Request) -> list[str]:
     return request.reading.warnings() + clash_warnings(names)
 
 
-def run_warnings(book: Book, request: Request, ledger: Ledger) -> list[str]:
+def run_warnings(book: Book, request: Request, book_totals: BookTotals) -> list[str]:
     found = header_warnings(book, request)
-    if ledger.faults:
-        count = ledger.faults.kinds.total()
+    if book_totals.faults:
+        count = book_totals.faults.kinds.total()
         found.append(f"{count:,} {LEFT_OUT}")
-    found += doubt_warnings(request.reading, ledger.doubts) + ledger.repeats.warnings()
-    return found + row_warnings(request.reading, ledger.totals.counters, ledger.percentages)
+    found += (
+        plausibility_warnings(request.reading, book_totals.implausible)
+        + book_totals.repeats.warnings()
+    )
+    return found + row_warnings(
+        request.reading, book_totals.totals.counters, book_totals.percentages
+    )
 
 
 def _display(result: Result) -> str:

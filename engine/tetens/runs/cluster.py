@@ -1,7 +1,7 @@
 """Sharing a book's batches among the workers of a Dask cluster.
 
 Each worker reads its own part of the book, writes its own part of the results, and returns only
-its ledger. A task that runs twice, after a worker has died, writes the same part again.
+its totals. A task that runs twice, after a worker has died, writes the same part again.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from tetens.io.books import Book, Part
 from tetens.io.results import TABLE_SUFFIXES, Appender
 from tetens.io.results.failures import reporting
 from tetens.io.results.outputs import suffix_of
-from tetens.portfolio.ledger import Ledger, Processed, Request, process
+from tetens.portfolio.book_totals import BookTotals, Processed, Request, process
 from tetens.runs.workers import Workers, check_version
 
 _CONNECT_SECONDS, _CHECK_SECONDS = 10, 2
@@ -104,7 +104,7 @@ def process_on_cluster(
     try:
         for k, part in enumerate(parts):
             done, futures[k] = _outcome(futures[k], workers), None
-            refused = done.ledger.faults and not request.rejects
+            refused = done.book_totals.faults and not request.rejects
             if folder and not refused and not part_path(folder, k).exists():
                 raise InputError(
                     f"the workers do not share {folder.parent}; write where all can reach"
@@ -139,13 +139,13 @@ def _process_part(
     request: Request, part: Part, path: Path | None, keep: bool, version: str
 ) -> Processed:
     check_version(VERSION, version, "a worker")
-    ledger, kept, refused = Ledger(), list[pl.DataFrame](), list[pl.DataFrame]()
+    book_totals, kept, refused = BookTotals(), list[pl.DataFrame](), list[pl.DataFrame]()
     held: list[pl.DataFrame] = []
     attempt = path and path.with_name(f".{os.urandom(4).hex()}-{path.name}")
     with Appender(attempt, named=path) if attempt else nullcontext() as table:
         for batch in part.batches():
             done = process(request, batch)
-            ledger.add(done.ledger)
+            book_totals.add(done.book_totals)
             if table:
                 table.write(done.policies)
             kept.append(done.policies if keep else done.policies.clear())
@@ -156,6 +156,6 @@ def _process_part(
     return Processed(
         pl.concat(kept),
         pl.concat(refused) if refused else None,
-        ledger,
+        book_totals,
         pl.concat(held, how="vertical_relaxed") if held else None,
     )

@@ -8,10 +8,10 @@ import polars as pl
 
 from tetens.analysis.collective.deaths import compare_models
 from tetens.basis.basis import Basis, as_basis
-from tetens.portfolio.faults import CORRECT
-from tetens.portfolio.ledger import Request
-from tetens.portfolio.summary import check_percentiles
-from tetens.portfolio.threads import default_threads
+from tetens.portfolio.book_totals import Request
+from tetens.portfolio.checks.faults import CORRECT
+from tetens.portfolio.results.summary import check_percentiles
+from tetens.portfolio.valuation.threads import default_threads
 from tetens.runs.book import run_book, say_warnings
 from tetens.runs.files import File, RunFiles
 from tetens.runs.forks import fork_safe

@@ -16,7 +16,7 @@ from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError, suggest
 from tetens.io.results import TABLE_SUFFIXES, write_text
 from tetens.io.results.tables import write_frame
-from tetens.portfolio.matching import one_of
+from tetens.portfolio.columns.matching import one_of
 from tetens.report.html.experience import experience_html
 from tetens.runs.book import say_warnings
 from tetens.runs.files import File, reserve

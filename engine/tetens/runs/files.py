@@ -17,9 +17,9 @@ from tetens.io.hashes import Hashes
 from tetens.io.results import TABLE_SUFFIXES, Appender, Outputs, write_batches, write_text
 from tetens.io.results.sheets import MOST_ROWS, check_size, is_workbook
 from tetens.io.results.tables import FRAME_SUFFIXES, write_frame
-from tetens.portfolio.record import METADATA_KEY
-from tetens.portfolio.result import Result
-from tetens.portfolio.schema import AMOUNTS, RESULTS
+from tetens.portfolio.columns.schema import AMOUNTS, RESULTS
+from tetens.portfolio.results.record import METADATA_KEY
+from tetens.portfolio.results.result import Result
 from tetens.report.workbook import ResultWorkbook, write_table
 from tetens.runs.cluster import part_path
 

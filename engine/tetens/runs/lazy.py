@@ -16,11 +16,11 @@ from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
 from tetens.io.books import Book, open_book
 from tetens.io.books.convert import to_convert
+from tetens.portfolio.book_totals import BookTotals, Request, process
+from tetens.portfolio.checks.warnings import ValuationWarning
 from tetens.portfolio.clashes import clashes
-from tetens.portfolio.ledger import Ledger, Request, process
-from tetens.portfolio.reserves import check_extras
-from tetens.portfolio.threads import default_threads
-from tetens.portfolio.warnings import ValuationWarning
+from tetens.portfolio.passes.reserves import check_extras
+from tetens.portfolio.valuation.threads import default_threads
 from tetens.runs.book import header_warnings, run_warnings
 from tetens.runs.draining import drained
 from tetens.runs.files import File
@@ -83,7 +83,7 @@ def _pull(
     _batch_size: int | None,
 ) -> Generator[pl.DataFrame, None, None]:
     """One run of the query. `limit` counts rows before the `predicate`."""
-    reading, ledger, rows = request.reading, Ledger(), 0
+    reading, book_totals, rows = request.reading, BookTotals(), 0
     if texts:
         # A later step may stop early, and a cell that it never sees can change what 1.250 means.
         for _ in book.batches(reading.kinds, texts):
@@ -94,13 +94,13 @@ def _pull(
             batch.frame = batch.frame.head(limit - rows)
             batch.unread = {name: cells.head(limit - rows) for name, cells in batch.unread.items()}
         done = process(request, batch)
-        ledger.add(done.ledger)
+        book_totals.add(done.book_totals)
         kept = done.policies if limit is None else done.policies.head(limit - rows)
         rows += kept.height if reading.where else batch.frame.height
         # After a fault the rest is still checked, so that all faults are counted.
-        if not ledger.faults:
+        if not book_totals.faults:
             # Any batch may be the last that is asked for, so a warning cannot wait for the end.
-            for message in run_warnings(book, request, ledger):
+            for message in run_warnings(book, request, book_totals):
                 if _kind(message) not in told:
                     told.add(_kind(message))
                     scope = f" (counted up to row {batch.first_row + batch.frame.height:,})"
@@ -109,8 +109,8 @@ def _pull(
             yield frame if wanted is None else frame[:, wanted]
         if rows == limit:
             break
-    if ledger.faults:
-        raise ledger.faults.error(_NAME, _CURE)
+    if book_totals.faults:
+        raise book_totals.faults.error(_NAME, _CURE)
 
 
 def _needed(

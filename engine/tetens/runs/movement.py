@@ -21,11 +21,11 @@ from tetens.io.books import Book, open_book
 from tetens.io.results import Appender, write_text
 from tetens.io.results.sheets import check_size, is_workbook
 from tetens.io.results.tables import write_frame, write_sheet
-from tetens.portfolio.faults import CORRECT
-from tetens.portfolio.ledger import Request
-from tetens.portfolio.reading import Reading
-from tetens.portfolio.record import METADATA_KEY
-from tetens.portfolio.threads import default_threads
+from tetens.portfolio.book_totals import Request
+from tetens.portfolio.checks.faults import CORRECT
+from tetens.portfolio.intake.reading import Reading
+from tetens.portfolio.results.record import METADATA_KEY
+from tetens.portfolio.valuation.threads import default_threads
 from tetens.runs.book import run_book, say_warnings
 from tetens.runs.files import File, RunFiles, inputs_of, reserve
 from tetens.runs.forks import fork_safe

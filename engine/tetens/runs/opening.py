@@ -7,8 +7,8 @@ from typing import Any
 from tetens.basis.basis import Basis
 from tetens.errors import InputError, suggest
 from tetens.io.books import Book, ReadOptions, open_book
-from tetens.portfolio import naming
-from tetens.portfolio.reading import Reading
+from tetens.portfolio.columns import naming
+from tetens.portfolio.intake.reading import Reading
 
 
 def open_reading(

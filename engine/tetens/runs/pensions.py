@@ -17,11 +17,11 @@ from tetens.errors import InputError
 from tetens.io.results import Appender
 from tetens.io.results.sheets import is_workbook
 from tetens.io.results.tables import write_frame
+from tetens.portfolio.checks.faults import CORRECT, Faults
+from tetens.portfolio.checks.warnings import rows_text
 from tetens.portfolio.clashes import clash_warnings, make_room, renamed_inputs
-from tetens.portfolio.faults import CORRECT, Faults
-from tetens.portfolio.matching import one_of
-from tetens.portfolio.threads import default_threads
-from tetens.portfolio.warnings import rows_text
+from tetens.portfolio.columns.matching import one_of
+from tetens.portfolio.valuation.threads import default_threads
 from tetens.report.workbook import write_pension_summary
 from tetens.runs.book import say_warnings
 from tetens.runs.files import File, read_results, reserve

@@ -11,8 +11,8 @@ from tetens.analysis.profit.testing import Profit, ProfitTest
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
 from tetens.io.settings import is_number
-from tetens.portfolio.ledger import Request
-from tetens.portfolio.threads import default_threads
+from tetens.portfolio.book_totals import Request
+from tetens.portfolio.valuation.threads import default_threads
 from tetens.runs.book import run_book, say_warnings
 from tetens.runs.files import File, RunFiles
 from tetens.runs.forks import fork_safe

@@ -11,7 +11,7 @@ import polars as pl
 from tetens.analysis.projection.result import JUMP_OFFS, MortalityProjection, project
 from tetens.basis.projection import LINKS, MODELS
 from tetens.errors import InputError
-from tetens.io.projection_data import read_observed
+from tetens.io.assumptions.projection_data import read_observed
 from tetens.io.results import Outputs, write_batches, write_text
 from tetens.io.settings import Section
 from tetens.runs.book import say_warnings

@@ -8,9 +8,9 @@ from tetens.analysis.risk.assessment import Risk, Wanted, assess
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
 from tetens.io.settings import is_number
-from tetens.portfolio.ledger import Request
-from tetens.portfolio.summary import check_percentiles
-from tetens.portfolio.threads import default_threads
+from tetens.portfolio.book_totals import Request
+from tetens.portfolio.results.summary import check_percentiles
+from tetens.portfolio.valuation.threads import default_threads
 from tetens.runs.book import check_scenarios, run_book, say_warnings
 from tetens.runs.files import File, RunFiles
 from tetens.runs.forks import fork_safe
@@ -80,10 +80,10 @@ def risk(
                 f"{book.name}: {passes.group_count:,} groups are over the limit of {_MOST_GROUPS} "
                 "for risk; group by a column with fewer values"
             )
-        if draws * passes.spool.rows > _MOST_DRAWS:
+        if draws * passes.row_store.rows > _MOST_DRAWS:
             raise InputError(
-                f"{draws:,} simulations of {passes.spool.rows:,} rows would take hours; ask for at "
-                f"most {int(_MOST_DRAWS // passes.spool.rows):,}"
+                f"{draws:,} simulations of {passes.row_store.rows:,} rows would take hours; "
+                f"ask for at most {int(_MOST_DRAWS // passes.row_store.rows):,}"
             )
         result = assess(valued, passes, wanted)
         files.finish(result, {"scenarios": result.scenarios})

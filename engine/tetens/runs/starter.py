@@ -10,7 +10,7 @@ import textwrap
 from collections.abc import Iterator
 
 from tetens.basis.placeholders import MARK
-from tetens.portfolio import naming
+from tetens.portfolio.columns import naming
 from tetens.report.text import printable
 from tetens.runs.survey import EXAMPLES, MOST_LABELS, Survey
 

@@ -15,12 +15,12 @@ from tetens.errors import InputError, suggest
 from tetens.io.books import Book, Kind, ReadOptions, open_book
 from tetens.io.books.options import asked_for
 from tetens.io.settings import Section
-from tetens.portfolio import naming
-from tetens.portfolio.choosing import labelled
-from tetens.portfolio.matching import Matcher, match_policies, one_of
-from tetens.portfolio.reading import Reading
-from tetens.portfolio.schema import COLUMNS
-from tetens.portfolio.stand_ins import STANDS_FOR
+from tetens.portfolio.columns import naming
+from tetens.portfolio.columns.matching import Matcher, match_policies, one_of
+from tetens.portfolio.columns.schema import COLUMNS
+from tetens.portfolio.columns.stand_ins import STANDS_FOR
+from tetens.portfolio.intake.choosing import labelled
+from tetens.portfolio.intake.reading import Reading
 
 MOST_LABELS = 200
 EXAMPLES = {"product": "term", "issue_age": 40, "sum_assured": 1000}

@@ -6,12 +6,12 @@ from contextlib import ExitStack
 
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
-from tetens.portfolio.cashflows import periods_a_year
-from tetens.portfolio.ledger import Request
-from tetens.portfolio.reserves import check_extras
-from tetens.portfolio.result import Result
-from tetens.portfolio.summary import check_percentiles
-from tetens.portfolio.threads import default_threads
+from tetens.portfolio.book_totals import Request
+from tetens.portfolio.passes.reserves import check_extras
+from tetens.portfolio.results.cashflows import periods_a_year
+from tetens.portfolio.results.result import Result
+from tetens.portfolio.results.summary import check_percentiles
+from tetens.portfolio.valuation.threads import default_threads
 from tetens.runs.book import check_scenarios, run_book, say_warnings
 from tetens.runs.cluster import connect
 from tetens.runs.files import File, RunFiles

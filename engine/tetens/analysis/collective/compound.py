@@ -15,7 +15,7 @@ from tetens.analysis.risk.convolution import transform
 from tetens.analysis.risk.distribution import Distribution, Grid, tail_reach
 from tetens.errors import InputError
 from tetens.io.settings import is_number
-from tetens.portfolio.summary import check_percentiles
+from tetens.portfolio.results.summary import check_percentiles
 
 _MOST_CLAIMS = 1e7  # log φ has this times the rounding of one claim's φ
 _LEFT_OUT = 1e-12  # the expected claims beyond each end of a discretised distribution

@@ -14,10 +14,10 @@ from tetens.analysis.risk.convolution import total_loss
 from tetens.analysis.risk.distribution import Distribution
 from tetens.errors import InputError
 from tetens.kernels.distribution.losses import list_losses
-from tetens.portfolio.held import Held
-from tetens.portfolio.lives import Lives
-from tetens.portfolio.passes import Passes
-from tetens.portfolio.summary import fund_name
+from tetens.portfolio.passes.lives import Lives
+from tetens.portfolio.passes.passes import Passes
+from tetens.portfolio.passes.valued_rows import ValuedRows
+from tetens.portfolio.results.summary import fund_name
 
 _LISTED = 1 << 22  # claims in memory at once
 
@@ -32,7 +32,7 @@ def compare_models(passes: Passes, percentiles: Sequence[float]) -> pl.DataFrame
         )
     powers, extremes = np.zeros(4), [0.0]
 
-    def held() -> Iterator[Held]:
+    def held() -> Iterator[ValuedRows]:
         return (replace(rows, claims_only=True) for rows in passes.held())
 
     def measure(expected: np.ndarray, amounts: np.ndarray) -> None:
@@ -72,7 +72,7 @@ def compare_models(passes: Passes, percentiles: Sequence[float]) -> pl.DataFrame
 
 
 def _list_claims(
-    rows: Iterable[Held], frequency: float, take: Callable[[np.ndarray, np.ndarray], None]
+    rows: Iterable[ValuedRows], frequency: float, take: Callable[[np.ndarray, np.ndarray], None]
 ) -> float:
     """Give `take` the claims' expected numbers and amounts. Returns the variance of their total."""
     sums, listed = np.zeros(2), np.empty((_LISTED, 2))

@@ -11,8 +11,8 @@ from tetens.basis.conditions import Condition, spanned
 from tetens.errors import InputError
 from tetens.io.books import Book, Kind
 from tetens.io.empty import means_empty
-from tetens.portfolio import naming
-from tetens.portfolio.matching import Matcher
+from tetens.portfolio.columns import naming
+from tetens.portfolio.columns.matching import Matcher
 
 RATINGS = {"age_rating": 0.0, "mortality_multiple": 1.0, "extra_force": 0.0}
 KINDS: dict[str, Kind] = {

@@ -12,7 +12,7 @@ from tetens.analysis.experience.statuses import resembles
 from tetens.analysis.experience.tally import Sums, Tally, step_key
 from tetens.errors import InputError, suggest
 from tetens.io.books import Batch
-from tetens.portfolio.naming import count_warnings, unread
+from tetens.portfolio.columns.naming import count_warnings, unread
 
 _MOST_LABELS = 1000
 _QUIET_DAYS = 366

@@ -11,10 +11,10 @@ from tetens.errors import InputError
 from tetens.io.books import Batch, open_book
 from tetens.kernels import layout as at
 from tetens.kernels.studies.experience import expect
-from tetens.portfolio import naming
-from tetens.portfolio.batches import cells_of
-from tetens.portfolio.engine import engine_for
-from tetens.portfolio.reading import Reading
+from tetens.portfolio.columns import naming
+from tetens.portfolio.engine.routes import engine_for
+from tetens.portfolio.intake.reading import Reading
+from tetens.portfolio.valuation.batches import cells_of
 
 
 class Expected:

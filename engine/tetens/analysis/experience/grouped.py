@@ -16,11 +16,11 @@ from tetens.analysis.experience.census import (
 )
 from tetens.analysis.experience.rows import Rows
 from tetens.errors import InputError
+from tetens.io.assumptions.projection_data import OTHER_NAMES
 from tetens.io.books import Batch, Kind
-from tetens.io.projection_data import OTHER_NAMES
 from tetens.kernels.layout import OLDEST
-from tetens.portfolio.dates import years_between
-from tetens.portfolio.naming import key
+from tetens.portfolio.columns.naming import key
+from tetens.portfolio.intake.dates import years_between
 
 _NUMBERS = ("age", "deaths", "exposure", "initial_exposure", "year", "policy_year", "issue_age")
 _KINDS: dict[str, Kind] = dict.fromkeys(_NUMBERS, "number")

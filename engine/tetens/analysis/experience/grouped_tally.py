@@ -6,7 +6,7 @@ import polars as pl
 from tetens.analysis.experience.grouped import AgeGroups, Grouped
 from tetens.analysis.experience.tally import Tally, step_key
 from tetens.io.books import Batch
-from tetens.portfolio.warnings import rows_text
+from tetens.portfolio.checks.warnings import rows_text
 
 
 class GroupedTally(Tally):

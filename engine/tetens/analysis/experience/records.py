@@ -16,7 +16,7 @@ from tetens.analysis.experience.rows import Rows
 from tetens.analysis.experience.statuses import is_lapse, may_be_death
 from tetens.io.books import Batch
 from tetens.kernels.layout import OLDEST
-from tetens.portfolio.dates import age_on, years_between
+from tetens.portfolio.intake.dates import age_on, years_between
 
 _EPOCH = datetime.date(1970, 1, 1)
 _PLACES = 11  # times that differ only by rounding must tie

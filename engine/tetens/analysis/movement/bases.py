@@ -9,8 +9,8 @@ from typing import Any
 from tetens.analysis.movement.period import Period
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Basis, Resolved
-from tetens.portfolio.naming import key
-from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.columns.naming import key
+from tetens.portfolio.columns.schema import COLUMNS
 
 PARTS = ("mortality", "lapse", "expenses", "interest")
 

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 
 from tetens.io.books import Batch
-from tetens.portfolio.batches import cells_of
-from tetens.portfolio.distinct import distinct
-from tetens.portfolio.reading import Reading
-from tetens.portfolio.summary import group_numbers, sorted_groups
-from tetens.portfolio.totals import Part, joined
+from tetens.portfolio.intake.distinct import distinct
+from tetens.portfolio.intake.reading import Reading
+from tetens.portfolio.results.summary import group_numbers, sorted_groups
+from tetens.portfolio.valuation.batches import cells_of
+from tetens.portfolio.valuation.totals import Part, joined
 
 
 class Groups:

@@ -8,11 +8,11 @@ import polars as pl
 
 from tetens.errors import InputError
 from tetens.io.books import Batch, Book
-from tetens.portfolio.batches import cells_of
-from tetens.portfolio.cells import check_types
-from tetens.portfolio.held import life_labels
-from tetens.portfolio.reading import Reading
-from tetens.portfolio.warnings import rows_text
+from tetens.portfolio.checks.warnings import rows_text
+from tetens.portfolio.intake.policy_columns import check_types
+from tetens.portfolio.intake.reading import Reading
+from tetens.portfolio.passes.valued_rows import life_labels
+from tetens.portfolio.valuation.batches import cells_of
 
 ID = "policy_id"
 _SHOWN = 5

@@ -13,8 +13,8 @@ from tetens.basis.basis import Basis, Resolved
 from tetens.basis.interest import Interest
 from tetens.errors import InputError
 from tetens.io.books import Batch
-from tetens.portfolio.dates import years_between
-from tetens.portfolio.reading import Reading
+from tetens.portfolio.intake.dates import years_between
+from tetens.portfolio.intake.reading import Reading
 
 # The columns that count time up to the valuation, and how many of their units make a month.
 _CLOCKS = {"duration": 1 / 12, "duration_months": 1.0}

@@ -10,8 +10,8 @@ from typing import Any
 import polars as pl
 
 from tetens.analysis.movement.period import Period
-from tetens.portfolio.record import FORMAT_VERSION
-from tetens.portfolio.result import Result
+from tetens.portfolio.results.record import FORMAT_VERSION
+from tetens.portfolio.results.result import Result
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,12 @@ from tetens.analysis.movement.matching import ID, Matches, labels_of
 from tetens.analysis.movement.period import Period
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
-from tetens.portfolio.batches import Valued, value_batch
-from tetens.portfolio.faults import Faults, find_faults
-from tetens.portfolio.reading import Reading
-from tetens.portfolio.schema import COLUMNS
-from tetens.portfolio.summary import key_columns
-from tetens.portfolio.warnings import rows_text
+from tetens.portfolio.checks.faults import Faults, find_faults
+from tetens.portfolio.checks.warnings import rows_text
+from tetens.portfolio.columns.schema import COLUMNS
+from tetens.portfolio.intake.reading import Reading
+from tetens.portfolio.results.summary import key_columns
+from tetens.portfolio.valuation.batches import Valued, value_batch
 
 OF_BASIS = (*PARTS, "other")
 STEPS = ("opening", "ageing", "exits", "changes", "new_business", *OF_BASIS, "closing")

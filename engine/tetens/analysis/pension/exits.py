@@ -15,8 +15,8 @@ from tetens.basis.pension_tables import OLDEST, ServiceTable
 from tetens.basis.pensions import Plan
 from tetens.kernels import layout
 from tetens.kernels.studies import pensions as at
-from tetens.portfolio.batches import value_batch
-from tetens.portfolio.engine import engine_for
+from tetens.portfolio.engine.routes import engine_for
+from tetens.portfolio.valuation.batches import value_batch
 
 AGE_WIDTH = at.YEARLY_PAY + OLDEST
 

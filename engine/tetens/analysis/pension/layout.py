@@ -9,9 +9,9 @@ from tetens.basis.conditions import spanned
 from tetens.basis.pensions import Plan
 from tetens.errors import InputError
 from tetens.io.books import Book, Kind
-from tetens.portfolio import naming
-from tetens.portfolio.matching import Matcher
-from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.columns import naming
+from tetens.portfolio.columns.matching import Matcher
+from tetens.portfolio.columns.schema import COLUMNS
 
 _AMOUNT = (0, 1e15, "an amount of 0 or more")
 NUMBERS = {

@@ -11,9 +11,9 @@ from tetens.analysis.pension.layout import DATES, NUMBERS, Layout
 from tetens.basis.conditions import When
 from tetens.errors import InputError
 from tetens.io.books import Batch
-from tetens.portfolio.choosing import choose, or_default
-from tetens.portfolio.dates import age_on, years_between
-from tetens.portfolio.faults import Faults
+from tetens.portfolio.checks.faults import Faults
+from tetens.portfolio.intake.choosing import choose, or_default
+from tetens.portfolio.intake.dates import age_on, years_between
 
 _YOUNGEST_HIRE, _SHOWN = 10, 5
 

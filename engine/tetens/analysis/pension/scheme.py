@@ -13,9 +13,9 @@ from tetens.basis.basis import Basis
 from tetens.basis.pension_tables import OLDEST
 from tetens.basis.pensions import Plan
 from tetens.errors import InputError
-from tetens.io.rates import RateTable
+from tetens.io.assumptions.rates import RateTable
 from tetens.kernels.studies import pensions as at
-from tetens.portfolio.threads import in_parallel
+from tetens.portfolio.valuation.threads import in_parallel
 
 _INPUTS = ("service", "salary", "accrued_pension", "account", "count")
 _TASK = 1 << 15

@@ -11,7 +11,7 @@ import numpy as np
 from tetens.analysis.arguments import Numbers, numbers, plain, shape_of
 from tetens.errors import InputError, suggest
 from tetens.kernels.layout import FREQUENCIES
-from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.columns.schema import COLUMNS
 
 _NAMES = dict(zip(COLUMNS["annuity_frequency"].codes, FREQUENCIES, strict=False))
 

@@ -17,8 +17,8 @@ from tetens.kernels.model import MOST_STATES
 from tetens.kernels.projection.single import run_course
 from tetens.kernels.runtime.records import Floats
 from tetens.kernels.valuation.course import Span, Wanted
-from tetens.portfolio.chains import chain_of
-from tetens.portfolio.workspace import load_stages
+from tetens.portfolio.engine.chains import chain_of
+from tetens.portfolio.engine.workspace import load_stages
 
 RESERVES = (
     *("time", "survival_probability", "epv_benefits", "epv_expenses", "premium_annuity"),
@@ -112,7 +112,7 @@ class Course:
         return frame.filter(valued.ravel())
 
     def cashflows(self) -> pl.DataFrame:
-        from tetens.portfolio.flows import collect, totals_of
+        from tetens.portfolio.valuation.flows import collect, totals_of
 
         p, rows, flows = self._p, self._rows, np.zeros((len(_ACCOUNTS), 0))
         if self._in_force:

@@ -5,8 +5,8 @@ import polars as pl
 from tetens.errors import InputError
 from tetens.io.books import Batch, Book
 from tetens.io.books.batch import Origin
-from tetens.portfolio.batches import cells_of
-from tetens.portfolio.reading import Reading
+from tetens.portfolio.intake.reading import Reading
+from tetens.portfolio.valuation.batches import cells_of
 
 _LISTED = 10
 

@@ -16,9 +16,9 @@ from tetens.basis.interest import Interest
 from tetens.errors import InputError, suggest
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
-from tetens.portfolio import naming
-from tetens.portfolio.reading import Reading
-from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.columns import naming
+from tetens.portfolio.columns.schema import COLUMNS
+from tetens.portfolio.intake.reading import Reading
 
 _RATINGS = ("age_rating", "extra_force", "mortality_multiple", "rating_term")
 _OWN = ("issue_age", "duration", *_RATINGS)

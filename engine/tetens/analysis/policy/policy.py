@@ -16,9 +16,9 @@ from tetens.analysis.rows import Rows
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
 from tetens.kernels import layout as at
-from tetens.portfolio.schema import AMOUNTS, RESULTS
-from tetens.portfolio.states import ALIVE
-from tetens.portfolio.warnings import ValuationWarning
+from tetens.portfolio.checks.warnings import ValuationWarning
+from tetens.portfolio.columns.schema import AMOUNTS, RESULTS
+from tetens.portfolio.columns.states import ALIVE
 
 
 class Policy:

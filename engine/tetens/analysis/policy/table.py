@@ -15,11 +15,11 @@ from tetens.analysis.rows import Rows, discount_factors
 from tetens.basis.basis import Basis, as_basis
 from tetens.basis.mortality import Mortality
 from tetens.errors import InputError
-from tetens.io.rates import RateTable
+from tetens.io.assumptions.rates import RateTable
 from tetens.kernels import layout as at
-from tetens.portfolio import naming
-from tetens.portfolio.batches import cells_of
-from tetens.portfolio.engine import engine_for
+from tetens.portfolio.columns import naming
+from tetens.portfolio.engine.routes import engine_for
+from tetens.portfolio.valuation.batches import cells_of
 
 _HORIZONS = (256, 4096, 65_536)  # years over which the sums may have to run
 

@@ -17,13 +17,13 @@ from tetens.kernels import layout as at
 from tetens.kernels.model import MOST_STATES
 from tetens.kernels.projection import signature as of
 from tetens.kernels.projection.profits import test_rows
-from tetens.portfolio.batches import Valued, cells_of, new_block
-from tetens.portfolio.engine import engine_for
-from tetens.portfolio.held import GROUP, Held
-from tetens.portfolio.memory import row_numbers
-from tetens.portfolio.reading import Reading
-from tetens.portfolio.reserves import preliminary_premiums
-from tetens.portfolio.threads import on_threads
+from tetens.portfolio.engine.memory import row_numbers
+from tetens.portfolio.engine.routes import engine_for
+from tetens.portfolio.intake.reading import Reading
+from tetens.portfolio.passes.reserves import preliminary_premiums
+from tetens.portfolio.passes.valued_rows import GROUP, ValuedRows
+from tetens.portfolio.valuation.batches import Valued, cells_of, new_block
+from tetens.portfolio.valuation.threads import on_threads
 
 _MOST_GROUPS, _AT_ONCE = 500, 64 * at.ROWS
 REUSED = ("net_premium", "premium_annuity")
@@ -45,7 +45,7 @@ class Tester:
         self._known = {name: frame[f"#{name}"].to_numpy() for name in REUSED}
         frame = frame.drop(f"#{name}" for name in REUSED)
         self._reading, self._basis, self._frame, self._threads = reading, basis, frame, threads
-        number = Held.of(reading, frame).cells().number
+        number = ValuedRows.of(reading, frame).cells().number
         self.premium, self.count, self.sum_assured = map(
             number, ("premium", "count", "sum_assured")
         )
@@ -57,11 +57,11 @@ class Tester:
             )
         self._checked: list[tuple[Assumptions, bool]] = []
 
-    def _held(self, on: Assumptions, own_rate: bool, frame: pl.DataFrame) -> Held:
+    def _held(self, on: Assumptions, own_rate: bool, frame: pl.DataFrame) -> ValuedRows:
         basis, on = self._reading.basis, self._reading.spelt(on)
         if on != basis.valuation:
             basis = replace(basis, valuation=on, pricing=basis.priced_on)
-        held = Held.of(self._reading, frame, basis)
+        held = ValuedRows.of(self._reading, frame, basis)
         if not own_rate and self._reading.has("interest_rate"):
             if any(product.pays_reserve for product in basis.products):
                 raise InputError(
@@ -76,7 +76,7 @@ class Tester:
         same = self._reading.spelt(on) == self._reading.basis.valuation
         return same and (own_rate or not self._reading.has("interest_rate"))
 
-    def _valued(self, held: Held) -> Valued:
+    def _valued(self, held: ValuedRows) -> Valued:
         """Kernels check no bounds, so rows are valued on a basis before they are followed on it."""
         refusal = "some rows cannot be valued on the assumptions of [profit]."
         return held.value(self._threads, f"{self._reading.book}: {refusal}")
@@ -112,7 +112,7 @@ class Tester:
         if on != basis.valuation:
             basis = replace(basis, valuation=on, pricing=None)
         frame = self._ones.with_columns(premium)
-        held = Held.of(self._reading, frame, basis)
+        held = ValuedRows.of(self._reading, frame, basis)
         valued = self._valued(held)
         net = valued.amounts["net_premium"].copy()
         paying = [code for code, product in enumerate(basis.products) if product.pays_reserve]
@@ -181,7 +181,12 @@ class Tester:
         return Signatures(test.measures, sums, test.vectors)
 
     def _some(
-        self, test: of.Test, actual: Held, assumed: Held, some: slice, stop: threading.Event
+        self,
+        test: of.Test,
+        actual: ValuedRows,
+        assumed: ValuedRows,
+        some: slice,
+        stop: threading.Event,
     ) -> np.ndarray:
         """Fill in these rows' measures, and return their sums."""
         rows = row_numbers(some.stop - some.start)

@@ -13,14 +13,14 @@ from tetens.basis.profit import SOURCES, ProfitBasis
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
 from tetens.kernels.projection import signature as of
-from tetens.portfolio.batches import Valued
-from tetens.portfolio.distinct import distinct
-from tetens.portfolio.held import GROUP, ROW, group_keys, hold
-from tetens.portfolio.reading import Reading
-from tetens.portfolio.result import Result
-from tetens.portfolio.schema import PROFIT_MEASURES
-from tetens.portfolio.summary import group_numbers, key_columns
-from tetens.portfolio.totals import Part, Totals, merge
+from tetens.portfolio.columns.schema import PROFIT_MEASURES
+from tetens.portfolio.intake.distinct import distinct
+from tetens.portfolio.intake.reading import Reading
+from tetens.portfolio.passes.valued_rows import GROUP, ROW, group_keys, hold
+from tetens.portfolio.results.result import Result
+from tetens.portfolio.results.summary import group_numbers, key_columns
+from tetens.portfolio.valuation.batches import Valued
+from tetens.portfolio.valuation.totals import Part, Totals, merge
 
 _VECTORS = ("time", "in_force_probability", "reserve", "profit", "signature", "asset_share")
 _VECTOR_ROWS = 1 << 15

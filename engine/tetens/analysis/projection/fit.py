@@ -7,7 +7,7 @@ from scipy.special import expit, gammaln
 
 from tetens.basis.projection import Trend
 from tetens.errors import InputError
-from tetens.io.projection_data import Observed
+from tetens.io.assumptions.projection_data import Observed
 
 _MOST_ROUNDS = 2000
 FEW_DEATHS = 25  # more would hardly pass twice the years lived by chance

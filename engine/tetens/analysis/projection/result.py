@@ -11,8 +11,8 @@ import polars as pl
 from tetens.analysis.projection.fit import fit_trend, likelihood_of
 from tetens.basis.projection import CLOSING_AGE, FEWEST, MODELS, Trend
 from tetens.errors import InputError
-from tetens.io.projection_data import Observed
-from tetens.io.scales import LARGEST_RATE
+from tetens.io.assumptions.projection_data import Observed
+from tetens.io.assumptions.scales import LARGEST_RATE
 from tetens.io.settings import Section
 
 JUMP_OFFS = ("fitted", "observed")

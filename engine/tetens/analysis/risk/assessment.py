@@ -22,13 +22,13 @@ from tetens.basis.scenarios import Scenario
 from tetens.errors import InputError
 from tetens.io.settings import is_number
 from tetens.kernels import layout as at
-from tetens.portfolio.lives import STATES
-from tetens.portfolio.passes import REVALUING, Passes
-from tetens.portfolio.result import Result
-from tetens.portfolio.scenario_table import by_scenario, with_base
-from tetens.portfolio.stresses import SHOWN
-from tetens.portfolio.summary import fund_name, fund_warnings
-from tetens.portfolio.warnings import ValuationWarning
+from tetens.portfolio.checks.warnings import ValuationWarning
+from tetens.portfolio.passes.lives import STATES
+from tetens.portfolio.passes.passes import REVALUING, Passes
+from tetens.portfolio.passes.scenario_table import by_scenario, with_base
+from tetens.portfolio.passes.stresses import SHOWN
+from tetens.portfolio.results.result import Result
+from tetens.portfolio.results.summary import fund_name, fund_warnings
 
 # Beyond either, a mixture takes the basis's shape of distribution for every scenario.
 _MOST_CONVOLVED, _MOST_ROWS_CONVOLVED = 30, 1_000_000
@@ -157,11 +157,13 @@ def _visits(passes: Passes, scenarios: Sequence[Scenario], wanted: Wanted) -> fl
     over_lives = 1 + mixed + bool(wanted.simulations)
     over_lives += 2 * ("life_id" in passes.reading.used)
     over_lives *= 1 + bool(passes.group_count)
-    return passes.spool.rows * (over_lives + REVALUING * 4)
+    return passes.row_store.rows * (over_lives + REVALUING * 4)
 
 
 def _convolves(passes: Passes, scenarios: int) -> bool:
-    return scenarios <= _MOST_CONVOLVED and scenarios * passes.spool.rows <= _MOST_ROWS_CONVOLVED
+    return (
+        scenarios <= _MOST_CONVOLVED and scenarios * passes.row_store.rows <= _MOST_ROWS_CONVOLVED
+    )
 
 
 def _where(passes: Passes, rows: Collection[int]) -> str:

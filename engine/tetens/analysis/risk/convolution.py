@@ -14,8 +14,8 @@ from tetens.analysis.risk.distribution import Distribution, Grid, tail_reach
 from tetens.kernels.distribution import losses
 from tetens.kernels.distribution import spectrum as at
 from tetens.kernels.runtime.lanes import LANES
-from tetens.portfolio.held import Held
-from tetens.portfolio.lives import Lives
+from tetens.portfolio.passes.lives import Lives
+from tetens.portfolio.passes.valued_rows import ValuedRows
 
 _SCOUTED = 4000  # rows of each frame
 _POINTS = 12  # of the grid that each outcome is shared among, keeping eleven moments
@@ -36,7 +36,7 @@ class Rest(Protocol):
 
 
 def total_loss(
-    rows: Callable[[], Iterable[Held]],
+    rows: Callable[[], Iterable[ValuedRows]],
     mean: float,
     sd: float,
     threads: int,
@@ -63,7 +63,7 @@ def _needed(tallies: np.ndarray) -> Grid:
     )
 
 
-def _scout(rows: Iterable[Held], sd: float, threads: int) -> Grid:
+def _scout(rows: Iterable[ValuedRows], sd: float, threads: int) -> Grid:
     """A grid that should hold the loss, from the largest policies. It is checked afterwards."""
     largest, whole = [], True
     for held in rows:
@@ -82,7 +82,7 @@ def _scout(rows: Iterable[Held], sd: float, threads: int) -> Grid:
 
 
 def _multiply(
-    rows: Iterable[Held], grid: Grid | None, sd: float, threads: int, rest: Rest | None = None
+    rows: Iterable[ValuedRows], grid: Grid | None, sd: float, threads: int, rest: Rest | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """φ on the grid, and the tallies. With no grid, only the tallies."""
     values, tallies = (

@@ -8,15 +8,17 @@ from functools import partial
 import numpy as np
 
 from tetens.kernels.distribution.draws import GUIDES, MOST_DRAWN, draw_lives
-from tetens.portfolio.held import ROW, Held
-from tetens.portfolio.lives import Lives
+from tetens.portfolio.passes.lives import Lives
+from tetens.portfolio.passes.valued_rows import ROW, ValuedRows
 
 CONFIDENCE = 0.95
 _AT_ONCE = 4_000_000  # draws times outcomes
 _PATHS_A_ROUND = 10_000_000
 
 
-def simulate(rows: Iterable[Held], sd: float, draws: int, seed: int, threads: int) -> np.ndarray:
+def simulate(
+    rows: Iterable[ValuedRows], sd: float, draws: int, seed: int, threads: int
+) -> np.ndarray:
     """Draws of the total loss less its mean, on lives whose loss is settled by one exit."""
     totals = np.zeros(draws)
     for lives in map(Lives, rows):
@@ -29,7 +31,7 @@ def simulate(rows: Iterable[Held], sd: float, draws: int, seed: int, threads: in
     return totals
 
 
-def simulate_paths(rows: Iterable[Held], draws: int, seed: int, threads: int) -> np.ndarray:
+def simulate_paths(rows: Iterable[ValuedRows], draws: int, seed: int, threads: int) -> np.ndarray:
     """The same for rows that can be in force in several states."""
     totals, each = np.zeros(draws), max(_PATHS_A_ROUND // draws, 16)
     for lives in map(Lives, rows):

@@ -14,8 +14,8 @@ from tetens.analysis.risk.convolution import transform
 from tetens.analysis.risk.distribution import Grid
 from tetens.analysis.risk.simulation import simulate_paths
 from tetens.kernels.distribution.paths import find_moments
-from tetens.portfolio.held import Held
-from tetens.portfolio.lives import Lives
+from tetens.portfolio.passes.lives import Lives
+from tetens.portfolio.passes.valued_rows import ValuedRows
 
 SIMULATION, THREE_MOMENTS = "simulation", "three_moments"
 _PATHS, _FEWEST_DRAWS, _MOST_DRAWS = 10_000_000, 50_000, 1_000_000
@@ -32,7 +32,7 @@ class InStates:
     draws: np.ndarray | None  # sorted
 
     @classmethod
-    def of(cls, rows: Callable[[], Iterable[Held]], sd: float, threads: int) -> "InStates":
+    def of(cls, rows: Callable[[], Iterable[ValuedRows]], sd: float, threads: int) -> "InStates":
         moments, policies = np.zeros(2), 0.0
         for lives in map(Lives, rows()):
             moments += lives.each(threads, find_moments, np.zeros((2, len(lives)))).sum(axis=1)

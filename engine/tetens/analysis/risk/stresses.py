@@ -7,8 +7,8 @@ from statistics import NormalDist
 import numpy as np
 
 from tetens.basis.scenarios import Scenario, shifted
-from tetens.portfolio.passes import Passes
-from tetens.portfolio.summary import fund_name
+from tetens.portfolio.passes.passes import Passes
+from tetens.portfolio.results.summary import fund_name
 
 Columns = dict[str, np.ndarray]  # a value for each row of the summary
 _BASIS_POINT = 1e-4

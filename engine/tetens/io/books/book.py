@@ -8,8 +8,8 @@ import polars as pl
 
 from tetens.io.books.batch import Batch, Origin
 from tetens.io.books.convert import Converter, to_convert
-from tetens.io.books.frames import Frame
 from tetens.io.books.options import Kind, ReadOptions
+from tetens.io.books.readers.frames import Frame
 from tetens.io.books.source import Chunk, Source
 
 

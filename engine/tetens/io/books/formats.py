@@ -7,12 +7,12 @@ from pathlib import Path
 
 from tetens.errors import InputError
 from tetens.io import workbook
-from tetens.io.books.blocks import HEAD_BYTES
-from tetens.io.books.columnar import IpcFile, IpcStream, Parquet
-from tetens.io.books.delimited import Delimited
-from tetens.io.books.json_lines import JsonLines
 from tetens.io.books.options import ReadOptions
-from tetens.io.books.sheets import Sheet
+from tetens.io.books.readers.blocks import HEAD_BYTES
+from tetens.io.books.readers.columnar import IpcFile, IpcStream, Parquet
+from tetens.io.books.readers.delimited import Delimited
+from tetens.io.books.readers.json_lines import JsonLines
+from tetens.io.books.readers.sheets import Sheet
 from tetens.io.books.source import OUTPUT_MARKS, Source
 from tetens.io.text import read_head
 

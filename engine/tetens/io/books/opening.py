@@ -7,11 +7,12 @@ from pathlib import Path
 import polars as pl
 
 from tetens.errors import InputError
-from tetens.io.books import frames, paths
+from tetens.io.books import paths
 from tetens.io.books.book import Book
 from tetens.io.books.folders import Files
 from tetens.io.books.formats import open_file
 from tetens.io.books.options import ReadOptions
+from tetens.io.books.readers import frames
 
 _DEFAULTS = ReadOptions()
 

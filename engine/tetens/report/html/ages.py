@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tetens.portfolio.profile import MEASURES
-from tetens.portfolio.result import Result
+from tetens.portfolio.results.profile import MEASURES
+from tetens.portfolio.results.result import Result
 from tetens.report.html import plot
 from tetens.report.html.markup import Html, join, label, note, nothing, table
 from tetens.report.html.numbers import amounts_like, count

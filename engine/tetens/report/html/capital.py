@@ -1,6 +1,6 @@
 """The capital: each risk's amount, and what their correlations take off the sum."""
 
-from tetens.portfolio.result import Result
+from tetens.portfolio.results.result import Result
 from tetens.report.capital import Parts, capital_table, parts_of
 from tetens.report.html import plot
 from tetens.report.html.markup import Html, join, label, note, table, tag

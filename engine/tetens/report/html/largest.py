@@ -2,7 +2,7 @@
 
 import math
 
-from tetens.portfolio.result import Result
+from tetens.portfolio.results.result import Result
 from tetens.report.html.markup import Html, join, label, note, nothing, table, tag
 from tetens.report.html.numbers import amounts_like, count, counted, share
 from tetens.report.html.totals import shares_lives, total_of

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tetens.portfolio.result import Result
+from tetens.portfolio.results.result import Result
 from tetens.report.html import plot
 from tetens.report.html.markup import Html, join, note, nothing, tag
 from tetens.report.html.numbers import amounts_like, share

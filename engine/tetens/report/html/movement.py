@@ -3,7 +3,7 @@
 import math
 
 from tetens.analysis.movement.result import Movement
-from tetens.portfolio.result import Result
+from tetens.portfolio.results.result import Result
 from tetens.report import movement
 from tetens.report.html import provenance
 from tetens.report.html.document import document

@@ -1,7 +1,7 @@
 """A result as a notebook shows it. It reads no file."""
 
 from tetens.analysis.risk.assessment import Risk
-from tetens.portfolio.result import Result
+from tetens.portfolio.results.result import Result
 from tetens.report.html import provenance, risk, totals
 from tetens.report.html.capital import capital_section
 from tetens.report.html.markup import Html, tag

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from tetens.analysis.risk.assessment import Risk
-from tetens.portfolio.result import Result
+from tetens.portfolio.results.result import Result
 from tetens.report.html import provenance, risk, totals
 from tetens.report.html.ages import reserve_by_age
 from tetens.report.html.capital import capital_section

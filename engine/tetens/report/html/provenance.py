@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from html import escape
 from typing import Any
 
-from tetens.portfolio.result import Result
+from tetens.portfolio.results.result import Result
 from tetens.report.html.markup import Html, facts, join, label, note, prose, tag
 from tetens.report.names import basis_lines, default_text
 

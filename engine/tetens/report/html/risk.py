@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from tetens.analysis.risk.assessment import Risk
-from tetens.portfolio.result import Result
+from tetens.portfolio.results.result import Result
 from tetens.report import risk
 from tetens.report.html import plot
 from tetens.report.html.loss import no_chart, what_is_assumed

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import polars as pl
 
-from tetens.portfolio.cashflows import ACCOUNTS, AMOUNTS, BENEFITS
-from tetens.portfolio.result import Result
-from tetens.portfolio.totals import merge
+from tetens.portfolio.results.cashflows import ACCOUNTS, AMOUNTS, BENEFITS
+from tetens.portfolio.results.result import Result
+from tetens.portfolio.valuation.totals import merge
 from tetens.report.html import plot
 from tetens.report.html.markup import Html, join, note, nothing, table, tag
 from tetens.report.html.numbers import amounts_like

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from tetens.portfolio.result import Result
+from tetens.portfolio.results.result import Result
 from tetens.report.html.markup import Html, join, label, note, table, tag
 from tetens.report.html.numbers import amounts_like, count, counted
 from tetens.report.names import (

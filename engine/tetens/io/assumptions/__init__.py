@@ -1,0 +1,1 @@
+"""Readers of mortality tables, improvement scales, curves and other rates."""

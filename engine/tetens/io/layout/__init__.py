@@ -1,0 +1,1 @@
+"""Finding where a table stands in a file: its headers, labels and columns."""

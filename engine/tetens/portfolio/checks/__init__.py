@@ -1,0 +1,1 @@
+"""Putting into words what is wrong with rows, or looks it."""

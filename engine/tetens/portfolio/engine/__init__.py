@@ -1,0 +1,1 @@
+"""A basis as the kernels' arrays, and the routes that rows take through them."""

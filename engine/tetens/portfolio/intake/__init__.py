@@ -1,0 +1,1 @@
+"""From a book's own columns to those that the kernels read."""

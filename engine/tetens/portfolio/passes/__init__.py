@@ -1,0 +1,1 @@
+"""Valuing rows again: for other reserves, shared lives, scenarios and risk."""

@@ -1,0 +1,1 @@
+"""What a valuation returns: its summary, cash flows and record."""

@@ -1,0 +1,1 @@
+"""Running a batch through the kernels on threads, and its totals."""

@@ -1,4 +1,4 @@
-"""Every book of `tetens bench`: its routes against the general kernel, and that against a reference."""
+"""The books of `tetens bench`: shortcuts against the general kernel, and it against a reference."""
 
 import ast
 import datetime
@@ -18,8 +18,8 @@ from tetens import kernels
 from tetens.bench import bases, office
 from tetens.bench.books import BOOKS
 from tetens.io.books import Batch
-from tetens.portfolio.batches import value_batch
-from tetens.portfolio.engine import forget_prices
+from tetens.portfolio.engine.routes import forget_prices
+from tetens.portfolio.valuation.batches import value_batch
 from tetens.runs.opening import open_reading
 
 SHORTCUTS = dict.fromkeys(("plain", "string", "real"), "lookup") | dict.fromkeys(
@@ -95,7 +95,7 @@ def test_two_lives_against_the_reference(name, settings):
 
 
 def chain_moments(name, row, basis):
-    """The loss of an office line, from Thiele's equations. The last two states are claimed and gone."""
+    """An office line's loss, by Thiele's equations. The last two states are claimed and gone."""
     now, end, size = row["duration"], row["term"], row["sum_assured"]
     growth = np.append(0, np.cumsum(np.log1p(basis["interest"]["forward"])))
     tables = {entry["when"]["sex"]: entry["qx"] for entry in basis["mortality"]}
@@ -186,7 +186,11 @@ def test_a_row_depends_on_neither_threads_nor_neighbours_nor_kept_prices(name):
 )  # fmt: skip
 @pytest.mark.parametrize("expenses", [{"per_policy": 9}, {"of_sum_assured": 0.01}])
 def test_policies_on_other_terms_share_no_price(change, expenses, checked):
-    improved = {"table": "sult", "improvement": {"rate": 0.02, "base_year": 2010}}
+    improved = {
+        "table": "sult",
+        "fractional": "udd",
+        "improvement": {"rate": 0.02, "base_year": 2010},
+    }
     basis = {"interest": 0.03, "mortality": improved, "expenses": {"renewal": expenses}}
     row = {"product": "endowment", "issue_age": 40, "term": 10.5, "duration": 2.5}
     row |= {"sum_assured": 1000, "claim_timing": "immediate", "extra_force": 0.001}

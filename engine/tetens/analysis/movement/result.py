@@ -10,8 +10,8 @@ from typing import Any
 import polars as pl
 
 from tetens.analysis.movement.period import Period
-from tetens.portfolio.record import FORMAT_VERSION
-from tetens.portfolio.result import Result
+from tetens.portfolio.results.record import FORMAT_VERSION
+from tetens.portfolio.results.result import Result
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,11 @@ class Movement:
     """
 
     summary: pl.DataFrame
+    """The reserves at each `step`, for each group and then for the whole book."""
     warnings: list[str]
+    """The text of each warning that the run gave."""
     notes: list[str]
+    """How an untidy file was read, such as the title rows that were left out."""
     _opening: Result
     _closing: Result
     _period: Period

@@ -11,7 +11,7 @@ import numpy as np
 from tetens.analysis.arguments import Numbers, numbers, plain, shape_of
 from tetens.errors import InputError, suggest
 from tetens.kernels.layout import FREQUENCIES
-from tetens.portfolio.schema import COLUMNS
+from tetens.portfolio.columns.schema import COLUMNS
 
 _NAMES = dict(zip(COLUMNS["annuity_frequency"].codes, FREQUENCIES, strict=False))
 
@@ -39,7 +39,7 @@ def woolhouse(
     force: Numbers = None,
     end_force: Numbers = None,
 ) -> Numbers:
-    """ä⁽ᵐ⁾ from ä, the yearly life `annuity` of 1 in advance.
+    """Woolhouse's formula for ä⁽ᵐ⁾ from ä, the yearly life `annuity` of 1 in advance.
 
     Two terms: ä − (m − 1) / 2m × (1 − ₙE), where ₙE is a temporary annuity's `pure_endowment`.
     Given `interest` and the `force` of mortality μₓ, the third is also taken off:

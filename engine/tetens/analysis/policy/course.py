@@ -17,8 +17,8 @@ from tetens.kernels.model import MOST_STATES
 from tetens.kernels.projection.single import run_course
 from tetens.kernels.runtime.records import Floats
 from tetens.kernels.valuation.course import Span, Wanted
-from tetens.portfolio.chains import chain_of
-from tetens.portfolio.workspace import load_pending, load_stages
+from tetens.portfolio.engine.chains import chain_of
+from tetens.portfolio.engine.workspace import load_pending, load_stages
 
 RESERVES = (
     *("time", "survival_probability", "epv_benefits", "epv_expenses", "premium_annuity"),
@@ -124,7 +124,7 @@ class Course:
         return frame.filter(valued.ravel())
 
     def cashflows(self) -> pl.DataFrame:
-        from tetens.portfolio.flows import collect, totals_of
+        from tetens.portfolio.valuation.flows import collect, totals_of
 
         p, rows, flows = self._p, self._rows, np.zeros((len(_ACCOUNTS), 0))
         if self._in_force:
@@ -180,7 +180,7 @@ class Course:
     def _run(
         self, now: float, until: float, state: int, options: int = 0, at_until: Floats | None = None
     ) -> _Run:
-        """The row must be in hand. With `at_until`, what it then costs by state, it has a variance."""
+        """The row must be in hand. With `at_until`, its cost then by state, it has a variance."""
         work, origin = self._rows.work, 0.0 if options & to.ON_PRICING else self._p.duration
         span, is_joined = Span(float(now), float(until), origin), at_until is not None
         wanted = Wanted(options | to.KEEPS_YEARS * is_joined, 1 + is_joined, 0)

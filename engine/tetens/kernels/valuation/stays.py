@@ -23,11 +23,12 @@ from tetens.kernels.contract.payments import is_waiting
 from tetens.kernels.contract.terms import stay_began
 from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, routine, stage
-from tetens.kernels.runtime.lanes import LANES, Lanes, every, rows_of
+from tetens.kernels.runtime.lanes import LANES, Lanes, Rows, every, local_rows, rows_of
 from tetens.kernels.runtime.machine import int64
 from tetens.kernels.runtime.records import Floats
 from tetens.kernels.runtime.references import call
 from tetens.kernels.runtime.series import exp
+from tetens.kernels.valuation.several_states import close_step, pay_in_states, start_year
 from tetens.kernels.work import COHORTS, Cohort, Course, Stay, Work, carried, occasion_of, take
 
 Moments = tuple[float, float, float]
@@ -68,14 +69,13 @@ def _follow_each_step(w: Work, first: int, order: int) -> None:
         for item in range(n * n if order == 1 else _item(n, 0, 0)):
             out[item] = y[item]
     c.order, c.first_instant, c.free = before
-    c.first_step, c.stop_step = 0, c.count
     for k in range(to.STREAM * n):
         w.occasions[k].is_wanted = (wanted >> k) & 1
 
 
-@routine
-def _describe_step(w: Work, first: int, j: int) -> None:
-    c, n, space, out = w.course[0], w.course[0].states, rows_of(w.space, 0), rows_of(w.space, first)
+@inline
+def _describe_step(w: Work, n: int, first: int, j: int) -> None:
+    c, space, out = w.course[0], rows_of(w.space, 0), rows_of(w.space, first)
     length = w.cuts[j + 1].time - w.cuts[j].time
     for item in range(_item(n, 0, 0), _item(n, _ITEMS, 0)):
         out[item] = every(0.0)
@@ -88,7 +88,9 @@ def _describe_step(w: Work, first: int, j: int) -> None:
             out[_item(n, _STAYING, k)] = exp(out[_item(n, _STAYING, k)])
         if stream.is_paid:
             out[_item(n, _STREAMED, k)] = length * _over_step(w, stream.losses, j)
-    for occasion in w.occasions[to.STREAM * n : occasion_of(c, to.AT_ONCE, c.moves)]:
+    for occasion in w.occasions[
+        to.STREAM * n : occasion_of(c, to.AT_ONCE, c.moves) * c.pays_within
+    ]:
         for i in range(n if occasion.is_paid and occasion.points > 1 else 0):
             chances = rows_of(w.space, occasion.chances + i * EVEN_NODES * c.count)
             for point in range(j, EVEN_NODES * c.count, c.count):
@@ -131,6 +133,40 @@ def _scale_annuities(w: Work, first: int) -> None:
             share = space[first + j * _item(n, _ITEMS, 0) + shares]
             for point in range(j, points * c.count, c.count):
                 space[flow.amounts + point] = share * space[whole + point]
+
+
+@inline
+def _link_steps(w: Work, n: int, first: int, now: Rows) -> None:
+    """Turn the chances from each step's start into those from the year's. `now` is spare."""
+    c, space = w.course[0], rows_of(w.space, 0)
+    y, size = rows_of(w.years, c.here + to.first_carried(n)), EVEN_NODES * c.count
+    within = w.occasions[to.STREAM * n : occasion_of(c, to.AT_ONCE, c.moves)]
+    start_year(y, n, 1)
+    for j in range(c.count):
+        pay_in_states(w, y, n, 1, False, to.OPENING, j)
+        for occasion in within[: len(within) * c.pays_within]:
+            for g in range(EVEN_NODES if occasion.is_wanted and occasion.points > 1 else 0):
+                point = occasion.chances + g * c.count + j
+                for k in range(n):
+                    now[k] = space[point + k * size]
+                for i in range(n):
+                    found = every(0.0)
+                    for k in range(n):
+                        found += y[i * n + k] * now[k]
+                    space[point + i * size] = found
+        onward = rows_of(w.space, first + j * _item(n, _ITEMS, 0))
+        for i in range(n):
+            for k in range(n):
+                now[k] = y[i * n + k]
+            for target in range(n):
+                found = every(0.0)
+                for k in range(n):
+                    found += now[k] * onward[k * n + target]
+                y[i * n + target] = found
+        if j >= c.first_instant:
+            close_step(w, y, j)
+        else:
+            pay_in_states(w, y, n, 1, False, to.CLOSING, j)
 
 
 @inline
@@ -254,7 +290,7 @@ def _on_cut(
     """The payments at a step's opening or closing. `place` is that of its lane in a row by step."""
     for k in range(n):
         s, occasion, due = w.stays[k], w.occasions[kind * n + k], LANES * _item(n, kind, k)
-        if occasion.is_paid:
+        if occasion.is_paid and w.space[LANES * occasion.losses + place] != 0:
             x = v * w.space[LANES * occasion.losses + place]
             _pay(w.course[0], s, _all_in(s), x)
             s.paid += x
@@ -281,7 +317,9 @@ def _through(w: Work, n: int, step: Floats, order: int, middle: float, v: float)
             square = v * v * step[LANES * to.moment(n, 2, k)]
             cube = v * v * v * step[LANES * to.moment(n, 3, k)] if order > 2 else 0.0
             _add_to_loss(w.course[0], _all_in(s), mean, square, cube)
-    for k in range(n):
+    s = w.stays[0]
+    s.m0, s.m1, s.m2 = s.next0, s.next1, s.next2
+    for k in range(1, n):
         streamed = v * step[LANES * _item(n, _STREAMED, k)]
         _arrive(w, k, middle, step[LANES * _item(n, _STAYING, k)], streamed)
 
@@ -341,10 +379,15 @@ def _take_step(
 @inline
 def _take_years(w: Work, n: int, first: int, order: int) -> None:
     c, v = w.course[0], w.course[0].v
+    for j in range(c.count):
+        _describe_step(w, n, first + j * _item(n, _ITEMS, 0), j)
+    _add_annuities(w, first)
     for lane in range(LANES):
         if c.year + lane > w.policy[0].end:
             break
         for j in range(c.count):
+            if c.year + lane + w.cuts[j + 1].time < c.now + SAME:
+                continue
             step = w.space[LANES * (first + j * _item(n, _ITEMS, 0)) + lane :]
             _take_step(w, n, step, order, j, lane, v)
         v *= w.space[LANES * (c.at_cuts + c.count) + lane]
@@ -371,14 +414,14 @@ def follow_stays(w: Work) -> None:
         _start(w)
     first, within = take(c, c.count * _item(n, _ITEMS, 0)), max(order * c.pays_within, 1)
     _follow_each_step(w, first, within)
-    for j in range(c.count):
-        _describe_step(w, first + j * _item(n, _ITEMS, 0), j)
-    _add_annuities(w, first)
     if n == 2:
         _take_years(w, int64(2), first, within)
     else:
         _take_years(w, n, first, within)
     _scale_annuities(w, first)
     c.order = 1  # what is left to find is the chances from each year's start
-    call(w.stages[to.FOLLOW_MODEL], w)
+    if n == 2:
+        _link_steps(w, int64(2), first, local_rows(2))
+    else:
+        _link_steps(w, n, first, rows_of(w.space, take(c, n)))
     c.order = order

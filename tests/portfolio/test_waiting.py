@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy.integrate import quad
-from scipy.linalg import expm
 
 import tetens
 from tetens.cli import main
@@ -14,6 +13,8 @@ from tetens.cli import main
 DELTA, FALLS, RECOVERS, DIES, DIES_SICK = 0.04, 0.15, 0.9, 0.01, 0.06
 LEAVES = RECOVERS + DIES_SICK
 FORCES = np.array([[-FALLS - DIES, FALLS], [RECOVERS, -LEAVES]])
+ROOTS, VECTORS = np.linalg.eig(FORCES)
+INVERSE = np.linalg.inv(VECTORS)
 MOVES = [
     {"from": "healthy", "to": "sick", "force": FALLS},
     {"from": "sick", "to": "healthy", "force": RECOVERS},
@@ -52,6 +53,11 @@ def valued(row, **changes):
     return tetens.value(pl.DataFrame([row]), basis(**changes)).policies.row(0, named=True)
 
 
+def chances(t):
+    """Of being healthy and sick after t years, from each."""
+    return VECTORS * np.exp(ROOTS * t) @ INVERSE
+
+
 def shifted(m, x):
     """E[(x + L)ʳ] from E[Lʳ], for r up to 3 along the first axis."""
     return np.array(
@@ -79,7 +85,7 @@ def by_ticks(row, lapse=0.0, surrender=0.0):
         if (t + 1) % TICKS == 0 and t + 1 < end:  # none lapses as the policy ends
             m = m * (1 - lapse) + lapse * shifted(nothing, surrender)[:, None]
         m = shifted(m, paid * (arrears and (t + 1) % every == 0))
-        p, kept = expm(FORCES / TICKS), math.exp(-LEAVES / TICKS)
+        p, kept = chances(1 / TICKS), math.exp(-LEAVES / TICKS)
         if by_year:
             p = np.array(MATRIX)[:2, :2] if (t + 1) % TICKS == 0 else np.eye(2)
             kept = p[1, 1]
@@ -129,7 +135,7 @@ def test_dated_payments_have_the_reference_moments(name, lapse):
 def claiming(t, wait, limit):
     """The chance of being paid at t, for a life that is healthy at 0."""
     lags = (wait, wait + limit)
-    a, b = (expm(FORCES * (t - x))[0, 1] * math.exp(-LEAVES * x) if t > x else 0 for x in lags)
+    a, b = (chances(t - x)[0, 1] * math.exp(-LEAVES * x) if t > x else 0 for x in lags)
     return a - b
 
 
@@ -138,7 +144,7 @@ def test_any_wait_has_its_closed_form_and_its_price(wait):
     found = valued(ROW | {"waiting_period": wait})
     dates = np.arange(120) / 12
     benefits = sum(math.exp(-DELTA * t) * claiming(t, wait, 1.5) for t in dates) / 12
-    annuity = sum(math.exp(-DELTA * t) * expm(FORCES * t)[0, 0] for t in dates) / 12
+    annuity = sum(math.exp(-DELTA * t) * chances(t)[0, 0] for t in dates) / 12
     assert found["epv_benefits"] == pytest.approx(benefits, rel=1e-8)
     later = valued(ROW | CLAIM | {"waiting_period": wait})
     assert later["net_premium"] == pytest.approx(benefits / annuity, rel=1e-8)
@@ -197,7 +203,7 @@ def test_cash_flows_and_the_run_off():
     flows = tetens.value(pl.DataFrame([ROW]), basis(), cashflows=True).cashflows
     dates = np.arange(120) / 12
     paid = np.array([claiming(t, 10 / 52, 1.5) for t in dates]) / 12
-    net = paid - 0.2 / 12 * np.array([expm(FORCES * t)[0, 0] for t in dates])
+    net = paid - 0.2 / 12 * np.array([chances(t)[0, 0] for t in dates])
     assert flows["benefits"].to_numpy()[:10] == pytest.approx(paid.reshape(10, 12).sum(1), rel=1e-8)
     held = [net[12 * k :] @ np.exp(-DELTA * (dates[12 * k :] - k)) for k in range(1, 10)]
     assert flows["reserve"].to_numpy()[:9] == pytest.approx(held, rel=1e-7)
@@ -242,10 +248,10 @@ def test_drawn_paths_have_the_reference_moments(name):
     row = ROW | CASES[name]
     mean, variance, _ = by_ticks(row)
     points = tetens.risk(pl.DataFrame([row]), basis()).distribution
-    losses, chances = points["loss"].to_numpy(), np.diff(points["probability"], prepend=0)
+    losses, masses = points["loss"].to_numpy(), np.diff(points["probability"], prepend=0)
     middles = (losses + np.append(losses[0], losses[:-1])) / 2
-    assert chances @ middles == pytest.approx(mean, abs=0.01 * math.sqrt(variance))
-    assert chances @ (middles - mean) ** 2 == pytest.approx(variance, rel=0.02)
+    assert masses @ middles == pytest.approx(mean, abs=0.01 * math.sqrt(variance))
+    assert masses @ (middles - mean) ** 2 == pytest.approx(variance, rel=0.02)
 
 
 def test_a_policy_leaves_out_reserves_that_depend_on_the_stay():

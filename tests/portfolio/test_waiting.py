@@ -208,8 +208,9 @@ def test_cash_flows_and_the_run_off():
     held = [net[12 * k :] @ np.exp(-DELTA * (dates[12 * k :] - k)) for k in range(1, 10)]
     assert flows["reserve"].to_numpy()[:9] == pytest.approx(held, rel=1e-7)
     profit = {"earned_rate": 0.06, "reserves": "gross"}
-    tested = tetens.profit(pl.DataFrame([ROW]), basis(profit=profit))
-    assert tested.signatures["reserve"].to_numpy()[1:10] == pytest.approx(held, rel=1e-7)
+    tested = tetens.profit(pl.DataFrame([ROW]), basis(profit=profit), vectors=True)
+    reserves = tested.vectors["reserve"] * tested.vectors["in_force_probability"]
+    assert reserves.to_numpy()[1:10] == pytest.approx(held, rel=1e-7)
 
 
 def test_profit_on_other_rates_needs_reserves_that_do_not_depend_on_the_stay():
@@ -299,6 +300,30 @@ def test_a_deferred_period_gets_a_question(header):
     tetens.value(book, basis(), columns={"deferral": "", "waiting_period": ""})
 
 
+def test_a_deferred_period_beside_a_wait_still_gets_the_question():
+    with pytest.raises(tetens.InputError, match="the wait before a claim is paid"):
+        valued(ROW | {"deferred_period": 0.25})
+
+
+def test_rows_share_a_pricing_only_on_the_same_periods():
+    rows = [ROW | CLAIM | {"waiting_period": x / 52, "time_in_state": x / 26} for x in (4, 13, 4)]
+    rows += [ROW | {"benefit_period": 0}, ROW | {"waiting_period": 0, "benefit_period": 0}]
+    found = tetens.value(pl.DataFrame(rows), basis()).policies
+    dates = np.arange(120) / 12
+    annuity = sum(math.exp(-DELTA * t) * chances(t)[0, 0] for t in dates) / 12
+    for row, net, mean in zip(rows, found["net_premium"], found["loss_mean"], strict=True):
+        new = row | {"duration": 0, "state": None, "premium": 0}
+        assert (net, mean) == pytest.approx((by_ticks(new)[0] / annuity, by_ticks(row)[0]), rel=1e-7)
+
+
+def test_future_business_is_discounted_from_its_issue():
+    book = pl.DataFrame([ROW | {"duration": -0.5}])
+    found = tetens.value(book, basis(), future_business=True).policies
+    (mean, variance, _), v = by_ticks(ROW), math.exp(-DELTA / 2)
+    expected = (v * mean, v * v * variance)
+    assert found.select("loss_mean", "loss_variance").row(0) == pytest.approx(expected, rel=1e-7)
+
+
 def test_doubtful_cells_are_warned_of():
     weeks = tetens.value(pl.DataFrame([ROW | {"waiting_period": 13}]), basis())
     assert any("months, weeks or days" in text for text in weeks.warnings)
@@ -310,7 +335,7 @@ def test_a_movement_ages_the_stay():
     row = ROW | CLAIM | {"policy_id": 1}
     later = row | {"duration": 2.75, "time_in_state": 18 / 52}
     first, second = (basis(valuation_date=date) for date in ("2026-09-30", "2026-12-31"))
-    moved = tetens.movement(pl.DataFrame([row]), first, pl.DataFrame([later]), second)
+    moved = tetens.movement(pl.DataFrame([row]), pl.DataFrame([later]), first, second)
     steps = dict(moved.summary.select("step", "loss_mean").rows())
     assert steps["ageing"] == pytest.approx(by_ticks(later)[0] - by_ticks(row)[0], rel=1e-6)
     assert steps["changes"] == pytest.approx(0, abs=1e-9)

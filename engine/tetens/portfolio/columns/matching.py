@@ -127,10 +127,8 @@ def match_policies(matcher: Matcher, stated: Mapping[str, str], fixed: Collectio
 def doubtful_waits(matcher: Matcher, fixed: Collection[str]) -> list[str]:
     """The headers that may be an income protection policy's wait, and are not read as that."""
     sources, stated = matcher.sources, matcher.stated
-    if "waiting_period" in sources or "waiting_period" in stated:
-        return []
     taken = [sources["deferral"]] if "deferral" in sources and "deferral" not in stated else []
-    free = [] if "waiting_period" in fixed else matcher.unread
+    free = [] if "waiting_period" in (*sources, *stated, *fixed) else matcher.unread
     return [header for header in (*taken, *free) if naming.may_be_wait(header)]
 
 

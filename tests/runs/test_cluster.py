@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -79,6 +80,17 @@ def test_workers_need_none_of_the_basis_files(client, book, tmp_path):
     assert_frame_equal(pl.read_parquet(out), expected.policies, check_exact=True)
     record = json.loads(pl.read_parquet_metadata(max(out.iterdir()))["tetens"])
     assert record["rows"]["in"] == FILES * ROWS
+
+
+def test_workers_value_waiting_periods(client):
+    basis = Path(__file__).parents[2] / "data" / "health_basis.toml"
+    row = {"product": "disability_income", "issue_age": 40, "term": 20, "sum_assured": 1}
+    frame = pl.DataFrame([row | {"waiting_period": weeks / 52} for weeks in (0, 4, 13, 26)])
+    result = tetens.value(frame, basis, cashflows=True, scheduler=client)
+    expected = tetens.value(frame, basis, cashflows=True)
+    assert_same(result, expected)
+    assert_frame_equal(result.cashflows, expected.cashflows, rel_tol=1e-11)
+    assert (result.policies["epv_benefits"].diff()[1:] < 0).all()
 
 
 def test_a_frame_comes_back_in_order(client, book):

@@ -313,7 +313,9 @@ def test_rows_share_a_pricing_only_on_the_same_periods():
     annuity = sum(math.exp(-DELTA * t) * chances(t)[0, 0] for t in dates) / 12
     for row, net, mean in zip(rows, found["net_premium"], found["loss_mean"], strict=True):
         new = row | {"duration": 0, "state": None, "premium": 0}
-        assert (net, mean) == pytest.approx((by_ticks(new)[0] / annuity, by_ticks(row)[0]), rel=1e-7)
+        assert (net, mean) == pytest.approx(
+            (by_ticks(new)[0] / annuity, by_ticks(row)[0]), rel=1e-7
+        )
 
 
 def test_future_business_is_discounted_from_its_issue():

@@ -63,7 +63,7 @@ def settings(monkeypatch, tmp_path):
 
 def general_rows(name, rows):
     book, valued = by_route(name, rows, "general")
-    return book.with_columns(**valued.amounts).to_dicts()
+    return book.with_columns(**valued.amounts, in_force=valued.states == 0).to_dicts()
 
 
 @pytest.mark.parametrize("name", SHORTCUTS)

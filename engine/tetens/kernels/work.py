@@ -67,6 +67,7 @@ class Course(Record):
     flows: int
     accounts: int
     most_steps: int
+    usual: int  # how many even steps a year has, before it is cut further
     dates: int  # how many steps a year has, unless it is steep
     needs_nodes: int  # the time of an exit within its step matters
     varies: int  # some amount varies within a step

@@ -37,6 +37,7 @@ from tetens.kernels.runtime.machine import int64, pointer
 from tetens.kernels.runtime.records import Record, Table
 from tetens.kernels.runtime.series import SMALL, exp, expm1, expm1_small, log1p
 
+RATES, AMOUNTS, ANYTHING = 1, 2, 3
 MOST_FORCE = 1e12  # stands for the infinite one at the end of a table
 
 
@@ -44,7 +45,7 @@ class Cut(Record):
     """A time of the policy year at which a step starts. The last is the year's end."""
 
     time: float
-    breaks: int  # a rate, an amount or a window may change here
+    breaks: int  # what may change here: RATES, AMOUNTS, both, or 0
     fresh: int  # it breaks, or its step differs in length from the one before
 
 

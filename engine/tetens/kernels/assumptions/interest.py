@@ -7,7 +7,7 @@ import numpy as np
 from tetens.kernels.layout import SAME
 from tetens.kernels.model import Assumptions, Curve
 from tetens.kernels.runtime.compile import inline, routine
-from tetens.kernels.runtime.lanes import Lanes, every, first_lane, greatest, places, read
+from tetens.kernels.runtime.lanes import Lanes, every, first_lane, places, read
 from tetens.kernels.runtime.series import exp
 
 
@@ -39,7 +39,7 @@ def discounts_from(on: Assumptions, curve: Curve, own: float, t: float) -> Lanes
     if own == own:
         return exp(0 - own * (places() + t))
     place, start = _step_at(curve, t)
-    later = greatest(places() + (np.floor(start) - curve.years + 1), 0.0) * curve.last
+    later = max(np.floor(start) - curve.years + 1, 0.0) * curve.last
     return exp(0 - read(on.growth, place) - later - read(on.forces, place) * (t - start))
 
 
@@ -77,3 +77,8 @@ def last_date(t: float, start: float, per_year: int) -> float:
 def is_date(t: float, start: float, per_year: int) -> bool:
     periods = (t - start) * per_year
     return abs(periods - np.rint(periods)) <= SAME * per_year
+
+
+@inline
+def is_whole(time: float) -> bool:
+    return time == np.floor(time)

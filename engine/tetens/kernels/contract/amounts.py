@@ -6,7 +6,7 @@ A time is given as the first lane's policy `year` and a time t from that year's 
 import numpy as np
 
 from tetens.kernels import model as m
-from tetens.kernels.assumptions.clocks import Cut
+from tetens.kernels.assumptions.clocks import AMOUNTS, Cut
 from tetens.kernels.assumptions.interest import certain, increasing, is_date, last_date
 from tetens.kernels.contract.terms import OpenLeg, Policy
 from tetens.kernels.layout import SAME
@@ -99,7 +99,7 @@ def instalments(
     left, level, owed, live, stale = leg.end - years, every(0.0), every(0.0), every(0.0), True
     for j in range(len(cuts) - 1):
         t = cuts[j].time
-        if cuts[j].breaks:
+        if cuts[j].breaks & AMOUNTS:
             live, stale = where(within(years + t, due[0], min(due[1], leg.end)), 1.0, 0.0), True
         opens = is_date(t, start, per_year)
         if opens or (j == 0 and arrears):
@@ -111,7 +111,7 @@ def instalments(
             owed = level * least(left - since, period)
         if is_date(cuts[j + 1].time, start, per_year) if arrears else opens:
             out[j] = owed * live
-        elif arrears and cuts[j + 1].breaks:
+        elif arrears and cuts[j + 1].breaks & AMOUNTS:
             out[j] = where(abs(left - cuts[j + 1].time) < SAME, owed * live, 0.0)
         else:
             out[j] = every(0.0)

@@ -53,13 +53,18 @@ def _add(
     return pay
 
 
-@inline
+@routine
 def _falls_on(w: Work, payment: int, number: int, share: float) -> None:
     c = w.course[0]
-    flow = w.flows[c.flows]
-    flow.payment, flow.share = payment, share
-    flow.occasion = occasion_of(c, w.payments[payment].timing, number)
-    c.flows += share != 0
+    if share == 0:
+        return
+    occasion, k = occasion_of(c, w.payments[payment].timing, number), c.flows
+    # In order of occasion, so that flows which share their chances are neighbours.
+    while k and w.flows[k - 1].occasion > occasion:
+        flow, before, k = w.flows[k], w.flows[k - 1], k - 1
+        flow.payment, flow.share, flow.occasion = before.payment, before.share, before.occasion
+    w.flows[k].payment, w.flows[k].share, w.flows[k].occasion = payment, share, occasion
+    c.flows += 1
 
 
 @routine

@@ -9,7 +9,7 @@ import numpy as np
 
 from tetens.kernels import model as m
 from tetens.kernels import work as to
-from tetens.kernels.assumptions.clocks import Cut
+from tetens.kernels.assumptions.clocks import AMOUNTS, Cut
 from tetens.kernels.assumptions.interest import is_date, last_date
 from tetens.kernels.assumptions.quadrature import NODES
 from tetens.kernels.contract import amounts, payments
@@ -82,7 +82,7 @@ def _renewals(w: Work, pay: Payment, cuts: Table[Cut], out: Rows) -> None:
     rise = math.exp(inflation / pay.per_year) if pay.per_year > 1 else 1.0
     live = every(0.0)
     for j in range(pay.stop):
-        live = _window(c, pay, cuts[j].time) if cuts[j].breaks else live
+        live = _window(c, pay, cuts[j].time) if cuts[j].breaks & AMOUNTS else live
         out[j] = every(0.0)
         if is_date(cuts[j].time, 0.0, pay.per_year):
             out[j], amount = live * amount, amount * rise
@@ -92,7 +92,7 @@ def _renewals(w: Work, pay: Payment, cuts: Table[Cut], out: Rows) -> None:
 def _exit_costs(w: Work, pay: Payment, cuts: Table[Cut], out: Rows) -> None:
     c, cost = w.course[0], every(0.0)
     for j in range(c.count):
-        if cuts[j].breaks:
+        if cuts[j].breaks & AMOUNTS:
             t = cuts[j].time
             cost = every(pay.amount if pay.rule == payments.LEVEL else 0.0)
             for number in range(w.policy[0].legs if pay.rule == payments.CLAIM_COST else 0):
@@ -144,12 +144,13 @@ def _flowing(w: Work, pay: Payment, cuts: Table[Cut], out: Rows) -> None:
     """A payment on an exit, or the yearly rate of a continuous one."""
     c, leg = w.course[0], w.legs[pay.leg]
     is_level = not (pay.varies or leg.of == m.OF_PAID)
-    force = leg.mortgage / max(leg.instalments, 1)
-    rise = math.expm1(force) if force else 0.0
-    level, balance, repaid = every(0.0), every(1.0), rise / force if force else 1.0
+    level, balance, rise, repaid = every(0.0), every(1.0), 0.0, 1.0
+    if leg.mortgage and leg.instalments:
+        rise = math.expm1(leg.mortgage / leg.instalments)
+        repaid = rise * leg.instalments / leg.mortgage
     for j in range(c.count):
         t = cuts[j].time
-        if cuts[j].breaks:
+        if cuts[j].breaks & AMOUNTS:
             level = amounts.stepped(w, leg, c.year, t) * (leg.amount if is_level else 1.0)
             if leg.of == m.OF_RESERVE and not c.options & to.FINDS_RESERVES:
                 level *= read(w.reserves[pay.leg, pay.state], min(c.year, to.RESERVE_YEARS))

@@ -182,17 +182,6 @@ def _add_in_force(flows: Flows, w: Work, group: int, reach: Lanes) -> None:
             before = where_to[j]
 
 
-@inline
-def _discounts(on: m.Assumptions, curve: m.Curve, own: float, t: float) -> Lanes:
-    """v(t), v(t + 1), …. Past the end of a curve, only the first lane of each call is taken."""
-    if own == own or t + LANES < curve.years:
-        return discounts_from(on, curve, own, t)
-    found = local_rows(1)
-    for lane in range(LANES):
-        floats_of(found)[lane] = discount(on, curve, own, t + lane)
-    return found[0]
-
-
 @routine
 def _add_present_values(flows: Flows, w: Work, group: int) -> None:
     """The reserve at a period's end is the PV of all later periods' flows, over its discount."""
@@ -213,7 +202,7 @@ def _add_present_values(flows: Flows, w: Work, group: int) -> None:
         for lane in range(LANES - 1, -1, -1):
             each[lane], later = later, later + each[lane]
         for period in range(flows.per_year):
-            v = _discounts(on, curve, waiting[_INTEREST], year + (period + 1) / flows.per_year)
+            v = discounts_from(on, curve, waiting[_INTEREST], year + (period + 1) / flows.per_year)
             reserves = where(v > 0, (years[0] + after[period]) / v, 0.0)
             _add(sums[RESERVE], period * stride + year + 1, reserves)
     waiting[_YEARS] = 0

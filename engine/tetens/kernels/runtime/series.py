@@ -13,12 +13,19 @@ from tetens.kernels.runtime.lanes import (
     power_of_two,
 )
 
-SMALL = 0.05  # the reach of `expm1_small`
+TINY, SMALL = 0.005, 0.05  # the reach of `expm1_tiny` and of `expm1_small`
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(1, 14))
 _ODD = tuple(2 / (2 * k + 1) for k in range(11))
 # log 2 in two parts, so that a whole multiple of the first is exact.
 _LOG_2 = math.floor(math.log(2) * 2**32) / 2**32
 _LOG_2_REST = 1.9082149292705877e-10
+
+
+@inline
+def expm1_tiny(x: Lanes) -> Lanes:
+    """eˣ − 1 for |x| up to TINY, as is a month's interest."""
+    square = x * x
+    return x + square * ((1 / 2 + x * (1 / 6)) + square * (1 / 24 + x * (1 / 120)))
 
 
 @inline

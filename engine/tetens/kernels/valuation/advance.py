@@ -30,7 +30,7 @@ from tetens.kernels.runtime.lanes import (
 from tetens.kernels.runtime.machine import int64
 from tetens.kernels.runtime.records import Floats
 from tetens.kernels.runtime.references import call
-from tetens.kernels.runtime.series import SMALL, expm1, expm1_small
+from tetens.kernels.runtime.series import SMALL, TINY, expm1, expm1_small, expm1_tiny
 from tetens.kernels.valuation import one_state
 from tetens.kernels.valuation.instants import fill_instants
 from tetens.kernels.valuation.steep import MOST_PER_STEP, choose_nodes, choose_steps, usual_steps
@@ -40,12 +40,17 @@ MOST_YEARS = 100_000
 
 
 @inline
+def _expm1_within(x: Lanes, reach: float) -> Lanes:
+    return expm1_tiny(x) if reach <= TINY else expm1_small(x) if reach <= SMALL else expm1(x)
+
+
+@inline
 def _discount_steps(w: Work, nodes: int) -> None:
     c, cuts, on, curve = w.course[0], w.cuts, to.assumptions_of(w), to.curve_of(w)
     count, factors = c.count, local_rows(MOST_NODES)
     c.at_cuts, c.at_nodes = take(c, count + 1), take(c, nodes * count)
     at_cuts, at_nodes = rows_of(w.space, c.at_cuts), rows_of(w.space, c.at_nodes)
-    v, force, shrink, is_small = every(1.0), every(0.0), every(0.0), c.pace * c.longest <= 2 * SMALL
+    v, force, shrink, reach = every(1.0), every(0.0), every(0.0), c.pace * c.longest / 2
     for j in range(count):
         if cuts[j].fresh:
             t = cuts[j].time
@@ -53,10 +58,10 @@ def _discount_steps(w: Work, nodes: int) -> None:
                 force = forces_from(on, curve, c.interest, c.year + t - c.origin)
                 force = where(places() + (c.year + t) > c.now - SAME, force, 0.0)
             whole = force * (t - cuts[j + 1].time)
-            shrink = expm1_small(whole) if is_small else expm1(whole)
+            shrink = _expm1_within(whole, reach)
             for g in range(nodes):
                 x = whole * NODES[nodes, g]
-                factors[g] = 1 + (expm1_small(x) if is_small else expm1(x))
+                factors[g] = 1 + _expm1_within(x, reach)
         at_cuts[j] = v
         for g in range(nodes):
             at_nodes[g * count + j] = v * factors[g]
@@ -105,6 +110,7 @@ def _place_flows(w: Work) -> None:
     c.on_claim_day = 0
     for flow in w.flows[: c.flows]:
         pay, occasion = w.payments[flow.payment], w.occasions[flow.occasion]
+        flow.stop = pay.stop
         if not pay.stop:
             continue
         is_instant = (
@@ -112,7 +118,7 @@ def _place_flows(w: Work) -> None:
         )
         occasion.is_wanted, flow.amounts_stride = True, c.count * pay.varies
         flow.amounts = pay.amounts + c.nodes * flow.amounts_stride * is_instant
-        flow.first, flow.stop = c.first_instant if is_instant else pay.first, pay.stop
+        flow.first = c.first_instant if is_instant else pay.first
         flow.discounts, flow.discounts_stride = c.at_nodes, c.count
         if pay.timing == to.ON_CLAIM_DAY and by_day:
             if not c.on_claim_day:
@@ -190,38 +196,82 @@ def _fill_losses(w: Work) -> None:
 @inline
 def _value_of(c: Course, flow: Flow, points: int, space: Rows, chances: Rows) -> Lanes:
     """Σ amount × discount × chance, over a year's steps and their points."""
-    amounts, discounts, count, found = flow.amounts, flow.discounts, c.count, every(0.0)
-    if points == 3 and flow.amounts_stride == 0:
-        stride = flow.discounts_stride
-        for j in range(flow.first, flow.stop):
-            worth = chances[j] * space[discounts + j]
-            worth += chances[count + j] * space[discounts + stride + j]
-            worth += chances[2 * count + j] * space[discounts + 2 * stride + j]
-            found += worth * space[amounts + j]
-        return found
+    amounts, discounts, found = flow.amounts, flow.discounts, every(0.0)
     for g in range(points):
         for j in range(flow.first, flow.stop):
-            found += space[amounts + j] * space[discounts + j] * chances[g * count + j]
+            found += space[amounts + j] * space[discounts + j] * chances[g * c.count + j]
         amounts, discounts = amounts + flow.amounts_stride, discounts + flow.discounts_stride
     return found
 
 
+@inline
+def _two_values(
+    c: Course, flow: Flow, other: Flow, points: int, space: Rows, chances: Rows
+) -> tuple[Lanes, Lanes]:
+    """The same for two flows that differ only in amounts which are level within a step."""
+    first = second = every(0.0)
+    for j in range(flow.first, flow.stop):
+        worth = chances[j] * space[flow.discounts + j]
+        for g in range(1, points):
+            worth += (
+                chances[g * c.count + j] * space[flow.discounts + g * flow.discounts_stride + j]
+            )
+        first += worth * space[flow.amounts + j]
+        second += worth * space[other.amounts + j]
+    return first, second
+
+
+@inline
+def _are_alike(flow: Flow, other: Flow) -> bool:
+    is_level = (flow.amounts_stride == 0) & (other.amounts_stride == 0)
+    same_steps = (flow.first == other.first) & (flow.stop == other.stop)
+    same_times = (flow.occasion == other.occasion) & (flow.discounts == other.discounts)
+    return is_level & same_steps & same_times
+
+
+@inline
+def _add_means(w: Work, n: int, means: Rows) -> None:
+    """A premium and its expense, or a claim and its expense, are found together."""
+    c, space, k = w.course[0], rows_of(w.space, 0), 0
+    while k < c.flows:
+        flow, other = w.flows[k], w.flows[k + 1]
+        k += 1
+        if not flow.stop:
+            continue
+        occasion, is_pair = w.occasions[flow.occasion], k < c.flows and _are_alike(flow, other)
+        points, own = occasion.points, w.payments[flow.payment].account * n
+        k += is_pair
+        for i in range(n):
+            if c.method == to.COUPLE and i != 0 and i != occasion.state:
+                continue
+            chances = rows_of(w.space, occasion.chances + i * points * c.count)
+            if not is_pair:
+                means[own + i] += flow.share * _value_of(c, flow, points, space, chances)
+                continue
+            if points == 1:
+                first, second = _two_values(c, flow, other, int64(1), space, chances)
+            elif points == 2:
+                first, second = _two_values(c, flow, other, int64(2), space, chances)
+            elif points == 3:
+                first, second = _two_values(c, flow, other, int64(3), space, chances)
+            else:
+                first, second = _two_values(c, flow, other, points, space, chances)
+            means[own + i] += flow.share * first
+            means[w.payments[other.payment].account * n + i] += other.share * second
+
+
 @routine
 def _fill_means(w: Work) -> None:
-    c, n, space = w.course[0], w.course[0].states, rows_of(w.space, 0)
+    c, n = w.course[0], w.course[0].states
     means = rows_of(w.years, c.here + to.expected(n, 0, 0))
     for item in range(to.ACCOUNTS):  # a constant count needs no call to clear memory
         means[item] = every(0.0)
     for item in range(to.ACCOUNTS, c.accounts * n):
         means[item] = every(0.0)
-    for flow in w.flows[: c.flows]:
-        pay, occasion = w.payments[flow.payment], w.occasions[flow.occasion]
-        for i in range(n if pay.stop else 0):
-            if c.method != to.COUPLE or i == 0 or i == occasion.state:
-                chances = rows_of(w.space, occasion.chances + i * occasion.points * c.count)
-                means[pay.account * n + i] += flow.share * _value_of(
-                    c, flow, occasion.points, space, chances
-                )
+    if n == 1:
+        _add_means(w, int64(1), means)
+    else:
+        _add_means(w, n, means)
 
 
 @inline

@@ -4,7 +4,8 @@ import numpy as np
 
 from tetens.kernels import model as m
 from tetens.kernels import work as to
-from tetens.kernels.assumptions.clocks import Cut, is_odd
+from tetens.kernels.assumptions.clocks import ANYTHING, RATES, Cut, is_odd
+from tetens.kernels.assumptions.interest import is_whole
 from tetens.kernels.assumptions.laws import next_break
 from tetens.kernels.contract import payments
 from tetens.kernels.layout import SAME
@@ -22,8 +23,9 @@ def make_room(cuts: Table[Cut], count: int, place: int, by: int) -> None:
 
 
 @routine
-def _insert(w: Work, t: float, breaks: bool) -> None:
-    c, dates, j = w.course[0], w.cuts, 0
+def _insert(w: Work, t: float, breaks: int) -> None:
+    c, dates = w.course[0], w.cuts
+    j = int(t * c.usual)  # at least so many cuts come before it
     while dates[j].time < t - SAME:
         j += 1
     if dates[j].time > t + SAME:
@@ -33,7 +35,7 @@ def _insert(w: Work, t: float, breaks: bool) -> None:
 
 
 @inline
-def _cut(w: Work, time: float, breaks: bool = True) -> None:
+def _cut(w: Work, time: float, breaks: int = ANYTHING) -> None:
     """Cut every year at this time of year. An infinite time is no cut."""
     t = time - np.floor(time)
     if SAME < t < 1 - SAME:
@@ -41,9 +43,9 @@ def _cut(w: Work, time: float, breaks: bool = True) -> None:
 
 
 @inline
-def _cut_often(w: Work, start: float, per_year: int, usual: int, breaks: bool) -> None:
+def _cut_often(w: Work, start: float, per_year: int, usual: int, breaks: int) -> None:
     """At each of some dates. `usual` is how many even steps the year already has."""
-    if breaks or start != np.floor(start) or usual % max(per_year, 1):
+    if per_year == 1 or (per_year and (breaks or not is_whole(start) or usual % per_year)):
         for k in range(per_year):
             _cut(w, start + k / per_year, breaks)
 
@@ -59,7 +61,7 @@ def _even_steps(w: Work) -> int:
             count = max(count, p.premiums_a_year)
         elif pay.rule == payments.FLOWING and w.legs[pay.leg].instalments == 12:
             count = max(count, 12)
-        elif pay.rule != payments.DATED or w.legs[pay.leg].start % 1 == 0:
+        elif pay.rule != payments.DATED or is_whole(w.legs[pay.leg].start):
             count = max(count, pay.per_year)
     while c.needs_nodes and c.pace > count * (0.3 if c.options & to.BY_PIECES else 1.0):
         count = 12 if count == 4 else 2 * count
@@ -79,8 +81,9 @@ def cut_for_premiums(w: Work) -> None:
 @inline
 def _start(w: Work, count: int) -> None:
     for j in range(count + 1):
-        w.cuts[j].time, w.cuts[j].breaks = j / count, j == 0 or j == count
-    w.course[0].dates = count
+        w.cuts[j].time, w.cuts[j].breaks = j / count, 0
+    w.cuts[0].breaks = w.cuts[count].breaks = ANYTHING
+    w.course[0].dates = w.course[0].usual = count
 
 
 @inline
@@ -93,28 +96,28 @@ def _cut_for_legs(w: Work, usual: int) -> None:
         _cut(w, leg.end)
         _cut(w, leg.sure_end)
         if leg.instalments:
-            _cut_often(w, leg.start, leg.instalments, usual, False)
+            _cut_often(w, leg.start, leg.instalments, usual, 0)
         elif leg.on == m.ON_ANNUITY:
-            _cut_often(w, leg.start, p.payments_a_year, usual, False)
-    _cut_often(w, 0.0, costs_of(w).renewals_a_year, usual, False)
+            _cut_often(w, leg.start, p.payments_a_year, usual, 0)
+    _cut_often(w, 0.0, costs_of(w).renewals_a_year, usual, 0)
 
 
 @inline
 def _cut_for_clocks(w: Work, usual: int) -> None:
     c = w.course[0]
     for clock in w.clocks[: c.clocks]:
-        _cut(w, clock.rated_until)
+        _cut(w, clock.rated_until, RATES)
         _cut(w, clock.end)
         if clock.shock:
-            _cut(w, clock.shock_end)
+            _cut(w, clock.shock_end, RATES)
         if clock.per_year:
-            _cut_often(w, clock.at, clock.per_year, usual, False)
+            _cut_often(w, clock.at, clock.per_year, usual, 0)
         elif clock.shape != m.EXACT:
-            _cut(w, -clock.age)
+            _cut(w, -clock.age, RATES)
         elif is_odd(clock):
             age = next_break(clock.terms, clock.term_count, clock.age + c.now)
             while age < clock.age + c.stop:
-                _cut(w, age - clock.age)
+                _cut(w, age - clock.age, RATES)
                 age = next_break(clock.terms, clock.term_count, age)
 
 
@@ -127,12 +130,12 @@ def cut_years(w: Work) -> None:
     for time in (c.now, c.until, c.stop):
         _cut(w, time)
     if c.interest != c.interest:
-        _cut_often(w, c.origin, curve_of(w).per_year, usual, True)
-    _cut_often(w, c.origin, c.periods_a_year, usual, False)
+        _cut_often(w, c.origin, curve_of(w).per_year, usual, RATES)
+    _cut_often(w, c.origin, c.periods_a_year, usual, 0)
     _cut_for_legs(w, usual)
     _cut_for_clocks(w, usual)
     c.longest = before = 0.0
     for j in range(c.dates):
         length = w.cuts[j + 1].time - w.cuts[j].time
-        w.cuts[j].fresh = w.cuts[j].breaks or abs(length - before) > 1e-15
+        w.cuts[j].fresh = w.cuts[j].breaks != 0 or abs(length - before) > 1e-15
         c.longest, before = max(c.longest, length), length

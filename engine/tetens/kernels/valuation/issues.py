@@ -40,7 +40,7 @@ def _stirred(digest: tuple[np.uint64, np.uint64], word: np.uint64) -> tuple[np.u
 def kept_for(w: Work) -> Issue:
     """The place for the policy's EPVs, which `is_known` if they are there."""
     p, digest = w.policy[0], (_FIRST, _SECOND)
-    if p.age % 1:  # ages to the day hardly ever recur
+    if p.age != np.floor(p.age):  # ages to the day hardly ever recur
         w.issues[0].is_known = w.issues[0].first = w.issues[0].second = 0
         return w.issues[0]
     words = pointer(int64(w.block.ctypes.data) + 8 * p.row, np.uint64)

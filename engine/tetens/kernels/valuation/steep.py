@@ -117,21 +117,26 @@ def _refine_exits(w: Work) -> None:
 
 
 @routine
+def _pace_until(w: Work, time: float) -> float:
+    """A bound on how fast the square of a PV and the density of an exit can change."""
+    c, pace = w.course[0], w.course[0].pace
+    for clock in w.clocks[: c.clocks]:
+        if clock.per_year or (clocks.is_even(clock) and c.spread_clocks == 1):
+            continue
+        own = clocks.steepness(clock, time) * (5 if clocks.has_pole(clock) else 1)
+        # Even exits leave a straight line of survivors, however steep.
+        pace += min(own, 0.3 / c.longest) if clocks.is_even(clock) else own
+    return pace
+
+
+@inline
 def choose_nodes(w: Work) -> None:
     """For closed forms: as few Gauss nodes as keep each step's error near rounding."""
-    c, pace = w.course[0], w.course[0].pace
+    c = w.course[0]
     if not c.needs_nodes:
         c.nodes = 1
         return
-    for clock in w.clocks[: c.clocks]:
-        if not clock.per_year:
-            own = clocks.steepness(clock, c.year + float(LANES)) * (
-                5 if clocks.has_pole(clock) else 1
-            )
-            if clocks.is_even(clock):  # its survival is a straight line, however steep
-                own = min(own, 0.3 / c.longest) * (c.spread_clocks > 1)
-            pace += own
-    reach, by_pieces = pace * c.longest, c.options & to.BY_PIECES != 0
+    reach, by_pieces = _pace_until(w, c.year + float(LANES)) * c.longest, c.options & to.BY_PIECES
     is_gentle = reach <= (0.02 if c.varies or by_pieces else 0.1) and not c.options & to.FINEST
     c.nodes = 3 if is_gentle else MOST_NODES
     if is_gentle and reach <= 0.012 and c.order == 1 and not (c.varies or by_pieces):

@@ -169,6 +169,7 @@ def replacements(place, command):
 
 
 # fmt: off
+STRESSED = FULL | {"scenarios": {"a": {"mortality_multiple": 2}, "b": {"expense_multiple": 2}}}
 KEYS = [
     *cases("", {}, BORN, valuation_date="2027-12-31", age_basis="nearest_birthday"),
     *cases("", {}, ROW | {"other": 50}, columns={"issue_age": "other"}, defaults={"count": 2}),
@@ -255,6 +256,11 @@ KEYS = [
     *cases("scenarios.s", {"interest": 0.03}, ROW, "risk", FULL,
            mortality_multiple=2, catastrophe=0.01, interest_shift=0.01, lapse_multiple=2,
            expense_multiple=2, inflation_shift=0.01, probability=0.1),
+    *cases("scenarios.s", {"mortality_multiple": 0.5}, ROW, "risk", FULL,
+           mass_lapse=0.3, adverse_only=True),
+    *cases("", {}, ROW, "value", STRESSED, capital={"risks": {"both": ["a", "b"]}}),
+    *cases("capital", {"risks": {"a": ["a"], "b": ["b"]}, "correlation": [[1, 0], [0, 1]]},
+           ROW, "value", STRESSED, risks={"a": ["a"], "b": ["a"]}, correlation=[[1, 1], [1, 1]]),
     *cases("scenarios.s", {"projection": "fit1.toml", "paths": 2}, ROW, "risk",
            DATED | {"mortality": {"qx": QX}}, projection="fit2.toml", paths=3, seed=1),
     *cases("profit", {"earned_rate": 0.05, "experience": {"mortality": "ilt", "lapse": [0.1]}},
@@ -375,7 +381,7 @@ def work_out(command, row, basis):
     elif command == "pension":
         found = tetens.pension(book, basis).summary
     else:
-        found = tetens.value(book, basis).summary.select("^(epv|net|gross|loss)_.*$")
+        found = tetens.value(book, basis).summary.select("^(epv_|net_|gross_|loss_|capital).*$")
     return found.select(pl.col(pl.Float64)).fill_null(0).to_numpy()
 
 

@@ -56,10 +56,10 @@ def test_engine(seed, style, tmp_path, checked):
 )
 def test_each_route_on_any_basis(style, fewest, tmp_path):
     rng, taken = np.random.default_rng([99, generate.STYLES.index(style)]), Counter()
-    for _ in range(12):
+    for _ in range(18):
         basis = generate.random_basis(rng, tmp_path)
         taken += routes_alone(generate.random_rows(rng, basis, 10, style), basis)
-    assert taken["general"] == 120
+    assert taken["general"] == 180
     assert all(taken[name] >= count for name, count in fewest.items()), taken
 
 

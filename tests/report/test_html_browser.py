@@ -84,7 +84,7 @@ def test_users_text_stays_text(browse, awkward):
     dom = browse(path)
     assert not re.search("<(script|img|link|iframe|a)[ >]", dom)
     body = ElementTree.fromstring(re.search("<body.*</body>", dom, re.DOTALL)[0])
-    assert len(body.findall(".//svg[@class='chart']")) == 3
+    assert len(body.findall(".//svg[@class='chart']")) == 5
     for key in ("groups", "ages", "largest", "columns"):
         assert HOSTILE in "".join(body.find(f"section[@id='{key}']").itertext())
     assert "R&D's book.parquet" in "".join(body.find("header").itertext())

@@ -96,10 +96,10 @@ def test_an_empty_book_can_be_written(tmp_path, suffix):
 
 
 def test_a_json_summary_writes_bytes_as_hexadecimal(tmp_path):
-    book = BOOK.with_columns(office=pl.col("sex").cast(pl.String).cast(pl.Binary))
+    book = BOOK.with_columns(office=pl.Series([b"\xff" + x.encode() for x in BOOK["sex"]]))
     tetens.value(book, by="office", summary=tmp_path / "summary.json")
     rows = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
-    assert [row["office"] for row in rows] == ["46", "4d", None]
+    assert [row["office"] for row in rows] == ["ff46", "ff4d", None]
 
 
 @FORMATS

@@ -356,6 +356,24 @@ def _goes_on(w: Work) -> bool:
     return not (c.fault or _has_faded(w, alive))
 
 
+@inline
+def _follow_states(w: Work) -> None:
+    """What is due as a year opens is certain. Left in its moments, it would only cost digits."""
+    c, year = w.course[0], rows_of(w.years, w.course[0].here)
+    n, space, is_centred = c.states, rows_of(w.space, 0), c.order > 1 and not c.waits
+    for i in range(n):
+        opening, centre = w.occasions[occasion_of(c, to.OPENING, i)], by_state(n, to.CENTRE, i)
+        year[centre] = every(0.0)
+        if is_centred and opening.is_paid:
+            year[centre], space[opening.losses] = space[opening.losses], every(0.0)
+    c.first_step, c.stop_step = 0, c.count
+    call(w.stages[to.FOLLOW_STAYS if c.waits else to.FOLLOW_COUPLE + c.method - to.COUPLE], w)
+    for i in range(n):
+        opening = w.occasions[occasion_of(c, to.OPENING, i)]
+        if is_centred and opening.is_paid:  # collectors read the losses too
+            space[opening.losses] = year[by_state(n, to.CENTRE, i)]
+
+
 @stage
 def advance(w: Work) -> None:
     """It leaves the course `running`, unless no years are left or there is a fault."""
@@ -383,7 +401,6 @@ def advance(w: Work) -> None:
         if c.order > 1:
             one_state.fill_moments(w)
     else:
-        c.first_step, c.stop_step = 0, c.count
-        call(w.stages[to.FOLLOW_STAYS if c.waits else to.FOLLOW_COUPLE + c.method - to.COUPLE], w)
+        _follow_states(w)
     _fill_means(w)
     _reach_years(w)

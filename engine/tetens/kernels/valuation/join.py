@@ -79,7 +79,7 @@ def _central(w: Work, year: Rows, y: Rows, n: int, i: int, power: int) -> Lanes:
         at_risk = where(gone > 0, left1 / gone, 0.0) - v * own
         return year[by_state(1, to.SCATTER, 0)] + gone * y[carried(1, 0, 0, 0)] * at_risk * at_risk
     if c.method != to.ONE_STATE:
-        gone, left1 = every(1.0), mean_of(year, n, i, c.premium)
+        gone, left1 = every(1.0), mean_of(year, n, i, c.premium) - year[by_state(n, to.CENTRE, i)]
     e1, e2, e3 = left1, left2, y[moment(n, 3, i)]
     for k in range(n + 1):
         y0, y1, y2, d = gone, left1, left2, 0 - v * own

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from tetens.errors import InputError
+from tetens.kernels.runtime.records import Floats
 
 Numbers = Any  # a float for scalar arguments, and else a NumPy array
 
 
-def numbers(name: str, given: object, low: float = -1e300, high: float = 1e300) -> np.ndarray:
+def numbers(name: str, given: object, low: float = -1e300, high: float = 1e300) -> Floats:
     try:
         values = np.asarray(given, np.float64)
     except (TypeError, ValueError):
@@ -53,7 +55,7 @@ def plain(values: Any) -> Numbers:
     return array if array.ndim else array.item()
 
 
-def _array(given: Any) -> np.ndarray:
+def _array(given: Any) -> NDArray[Any]:
     if isinstance(given, pl.Series) and given.null_count():
         given = given.to_list()  # NumPy would make a null NaN, which is a fault
     try:

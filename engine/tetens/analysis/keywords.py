@@ -28,7 +28,9 @@ def variant(basis: Basis, **changes: Any) -> Basis:
     return other
 
 
-def read_keywords(basis: Basis, columns: Mapping[str, Any]) -> tuple[Reading, Batch, tuple]:
+def read_keywords(
+    basis: Basis, columns: Mapping[str, Any]
+) -> tuple[Reading, Batch, tuple[int, ...]]:
     """Keywords as a book, with the shape to which they broadcast. None is an empty cell."""
     chosen_by = {c.column for c in basis._resolved.conditions}
     for name in columns:

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 import polars as pl
 
+from tetens.arrays import Flags
 from tetens.basis.mortality import Mortality
 from tetens.errors import InputError
 from tetens.io.books import Batch
@@ -17,6 +18,7 @@ from tetens.kernels.assumptions.survival import Life
 from tetens.kernels.contract.terms import Policy
 from tetens.kernels.model import Assumptions
 from tetens.kernels.projection.single import chances, discounts, open_policy
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.checks.faults import find_faults
 from tetens.portfolio.checks.warnings import count_percentages, row_warnings
 from tetens.portfolio.engine.routes import engine_for
@@ -50,7 +52,7 @@ class Rows:
         self.cells = cells_of(reading, batch)
         self.columns = self.cells.describe(clocks)
 
-    def amount(self, name: str) -> np.ndarray:
+    def amount(self, name: str) -> Floats:
         return self.valued.amounts[name].reshape(self.shape)
 
     @cached_property
@@ -80,7 +82,7 @@ class Rows:
         return float(self.open(row).block[field])
 
     @cached_property
-    def has_states(self) -> np.ndarray:
+    def has_states(self) -> Flags:
         """Which rows are more than one life with lapses on anniversaries."""
         later = self.cells.coded("state") >= self.model.first_states
         return (kinds_of(self.cells) > PLAIN) | later
@@ -91,7 +93,7 @@ class Rows:
             cure = "another state" if 0 <= p.duration <= p.end else "another"
             raise InputError(f"the policy is not in force at duration {p.duration:g}; give {cure}")
 
-    def times(self, row: int, given: np.ndarray, end: float) -> np.ndarray:
+    def times(self, row: int, given: Floats, end: float) -> Floats:
         """In order, and moved to due dates. They must be from the row's duration to `end`."""
         now = self.policy(row).duration
         times = np.unique([self.policy(row, t).duration for t in given.ravel()])
@@ -105,7 +107,7 @@ class Rows:
         on = self.model.pricing if pricing else self.model.valuation
         return self.reading.basis.mortalities[int(self.field(row, on.fields.mortality))]
 
-    def chances(self, row: int, starts: Any, years: Any) -> np.ndarray:
+    def chances(self, row: int, starts: Any, years: Any) -> Floats:
         """The fault, ₜp, ₜq and μ of the row's life, if alive at each start, as four arrays."""
         starts, years = (np.array(x, np.float64) for x in np.broadcast_arrays(starts, years))
         p, out, block = self.policy(row), np.empty((starts.size, 4)), self.work.block
@@ -114,7 +116,7 @@ class Rows:
         chances(self.model, life, p.elapsed, starts.ravel(), years.ravel(), out)
         return out.T
 
-    def discounts(self, row: int, times: np.ndarray) -> np.ndarray:
+    def discounts(self, row: int, times: Floats) -> Floats:
         """From the valuation, at the row's own interest."""
         own, curve = math.log1p(self.field(row, at.INTEREST)), int(self.field(row, at.CURVE))
         return discount_factors(self.model.valuation, own, times, curve)
@@ -127,7 +129,7 @@ class Rows:
         return row_warnings(self.reading, counters, percentages)
 
 
-def discount_factors(on: Assumptions, own: float, times: np.ndarray, curve: int = 0) -> np.ndarray:
+def discount_factors(on: Assumptions, own: float, times: Floats, curve: int = 0) -> Floats:
     out = np.empty(len(times))
     discounts(on, curve, own, np.array(times, np.float64), out)
     return out

@@ -8,6 +8,7 @@ import numpy as np
 from tetens.basis.scenarios import Scenario
 from tetens.errors import suggest
 from tetens.io.settings import Section, is_number
+from tetens.kernels.runtime.records import Floats
 
 MOST_RISKS = 100
 _ROUNDING = 1e-9
@@ -20,7 +21,7 @@ class Capital:
     risks: dict[str, tuple[str, ...]]  # the names of each one's scenarios
     correlation: Matrix
 
-    def combined(self, amounts: np.ndarray) -> np.ndarray:
+    def combined(self, amounts: Floats) -> Floats:
         """√(Σ ρᵢⱼ cᵢ cⱼ), for amounts by [risk, group]."""
         return np.sqrt(((np.array(self.correlation) @ amounts) * amounts).sum(axis=0).clip(min=0))
 

@@ -9,6 +9,7 @@ from tetens.basis.conditions import check_reachable, read_conditions
 from tetens.basis.exits import Rate, Rates, read_rate
 from tetens.contracts.legs import Leg, kind_of
 from tetens.io.settings import Section, is_number, plain
+from tetens.kernels.runtime.records import Floats
 
 MOST_STATES = 15
 _MATRIX_KEYS = ("matrix", "matrices", "first_age")
@@ -121,7 +122,7 @@ def _from_matrices(entries: list[Section], states: tuple[str, ...]) -> tuple[Tra
     )
 
 
-def _matrices(section: Section, states: tuple[str, ...]) -> np.ndarray:
+def _matrices(section: Section, states: tuple[str, ...]) -> Floats:
     section.only(*_MATRIX_KEYS, "when")
     key, size = section.one_of("matrix", "matrices"), len(states)
     try:

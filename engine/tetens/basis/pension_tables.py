@@ -12,6 +12,7 @@ from tetens.io.layout.columns import Columns
 from tetens.io.layout.labels import plain
 from tetens.io.layout.layouts import by_age
 from tetens.io.settings import Section
+from tetens.kernels.runtime.records import Floats
 
 OLDEST = 120
 _EXITS = ("exact_retirement", "retirement", "withdrawal", "disability", "death")
@@ -29,7 +30,7 @@ class ByAge:
     def last_age(self) -> int:
         return self.first_age + len(self.values) - 1
 
-    def at(self, ages: np.ndarray, outside: float | None = np.nan) -> np.ndarray:
+    def at(self, ages: Floats, outside: float | None = np.nan) -> Floats:
         """Linear between whole ages. With `outside` None, the end values run on."""
         known = range(self.first_age, self.last_age + 1)
         return np.interp(ages, known, self.values, outside, outside)
@@ -159,9 +160,7 @@ def _service_table(section: Section, retirement_age: int) -> ServiceTable:
     )
 
 
-def _from_counts(
-    place: str, first: int, lives: np.ndarray, exits: np.ndarray, has_deaths: bool
-) -> np.ndarray:
+def _from_counts(place: str, first: int, lives: Floats, exits: Floats, has_deaths: bool) -> Floats:
     if not has_deaths or lives.min() <= 0:
         raise InputError(f"{place}: a table of counts needs deaths, and lx above 0 at every age")
     left = lives - exits.sum(axis=0)

@@ -13,6 +13,7 @@ import numpy as np
 
 from tetens.io.assumptions.rates import ImprovementScale
 from tetens.io.settings import Section, read_toml
+from tetens.kernels.runtime.records import Floats
 
 MODELS = {"lee_carter": "Lee–Carter", "cbd": "Cairns–Blake–Dowd"}
 LINKS = ("logit", "log")
@@ -42,12 +43,12 @@ class Trend:
         return self.first_year + len(self.indices[0]) - 1
 
     @property
-    def drift(self) -> np.ndarray:
+    def drift(self) -> Floats:
         """The mean yearly step of each index."""
         return np.diff(self.indices).mean(axis=1)
 
     @cached_property
-    def covariance(self) -> np.ndarray:
+    def covariance(self) -> Floats:
         """The sample covariance of the yearly steps."""
         return np.atleast_2d(np.cov(np.diff(self.indices)))
 
@@ -60,7 +61,7 @@ class Trend:
         return float(np.polyfit(np.arange(len(top)), top, 1)[0])
 
     @cached_property
-    def _by_age(self) -> tuple[np.ndarray, np.ndarray]:
+    def _by_age(self) -> tuple[Floats, Floats]:
         ages = np.arange(self.first_age, CLOSING_AGE)
         if self.model == "cbd":
             centred = ages - (self.first_age + self.last_age) / 2
@@ -69,7 +70,7 @@ class Trend:
         a, b = (np.array(x)[fitted - self.first_age] for x in (self.a, self.b))
         return a + self.slope * (ages - fitted), b[:, None]
 
-    def walk(self, seed: int = 0, path: int = 0) -> np.ndarray:
+    def walk(self, seed: int = 0, path: int = 0) -> Floats:
         """k by [index, year], from the last fitted year. Path 0 is the central one."""
         steps = np.tile(self.drift, (HORIZON, 1))
         if path:
@@ -81,14 +82,14 @@ class Trend:
         start = np.array(self.indices)[:, -1]
         return np.cumsum(np.vstack([start, steps]), axis=0).T
 
-    def rates(self, indices: np.ndarray) -> np.ndarray:
+    def rates(self, indices: Floats) -> Floats:
         """q by [age, year], from the first fitted age to the one before the closing age."""
         a, b = self._by_age
         grown = np.exp(np.clip(a[:, None] + b @ indices, -200, 200))
         rates = grown / (1 + grown) if self.link == "logit" else -np.expm1(-grown)
         return np.minimum(rates, 1 - 1e-12)  # a rate of 1 would end the table
 
-    def kept(self, seed: int = 0, path: int = 0) -> np.ndarray:
+    def kept(self, seed: int = 0, path: int = 0) -> Floats:
         """q(x, t) / q(x, t − 1), by [age, year], from the year after the last fitted."""
         rates = self.rates(self.walk(seed, path))
         return rates[:, 1:] / rates[:, :-1]
@@ -157,7 +158,7 @@ class PathScale:
         return min(self.trend.last_year, own or self.trend.last_year)
 
     @property
-    def rates(self) -> np.ndarray:
+    def rates(self) -> Floats:
         trend, usual = self.trend, self.usual or ImprovementScale("", 0, None, ((0.0,),))
         falls = np.array(usual.rates)
         ages = np.arange(max(CLOSING_AGE, usual.first_age + len(falls)))

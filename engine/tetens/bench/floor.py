@@ -8,17 +8,24 @@ from itertools import pairwise
 import numba
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
+
+from tetens.kernels.runtime.records import Floats, Integers
 
 INPUTS = ("issue_age", "term", "duration", "sum_assured")
 _BLOCK = 1024  # rows whose inputs stay in the first-level cache
 _FEWEST_ROWS = 1 << 16  # that repay starting a thread
 
-Column = np.ndarray
+Column = NDArray[np.int64 | np.float64]
 
 
 @numba.njit(nogil=True)
 def _by_row(
-    a: Column, b: Column, c: Column, x: Column, out: tuple[Column, Column, Column, Column, Column]
+    a: Integers,
+    b: Integers,
+    c: Integers,
+    x: Floats,
+    out: tuple[Floats, Floats, Floats, Floats, Floats],
 ) -> None:
     p, q, r, s, t = out
     for i in range(len(x)):
@@ -32,7 +39,11 @@ def _by_row(
 
 @numba.njit(nogil=True)
 def _by_block(
-    a: Column, b: Column, c: Column, x: Column, out: tuple[Column, Column, Column, Column, Column]
+    a: Integers,
+    b: Integers,
+    c: Integers,
+    x: Floats,
+    out: tuple[Floats, Floats, Floats, Floats, Floats],
 ) -> None:
     for start in range(0, len(x), _BLOCK):
         rows = slice(start, start + _BLOCK)
@@ -47,7 +58,7 @@ def _by_block(
             below[i] = amounts[i] - 1.0
 
 
-def floors(plain: pl.DataFrame, threads: int) -> list[Callable[[], list[Column]]]:
+def floors(plain: pl.DataFrame, threads: int) -> list[Callable[[], list[Floats]]]:
     """Calls that read three Int64 columns and a Float64 one, and write five new Float64 columns.
 
     They give the same result in two loop orders. Which is faster depends on the processor, so
@@ -57,7 +68,7 @@ def floors(plain: pl.DataFrame, threads: int) -> list[Callable[[], list[Column]]
     return [partial(_run, loop, columns, threads) for loop in (_by_row, _by_block)]
 
 
-def _run(loop: Callable[..., None], columns: list[Column], threads: int) -> list[Column]:
+def _run(loop: Callable[..., None], columns: list[Column], threads: int) -> list[Floats]:
     rows = len(columns[0])
     out = [np.empty(rows) for _ in range(5)]
     # Several pieces a thread, so that a core which falls behind does not hold up the rest.

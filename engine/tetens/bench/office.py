@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from tetens.basis.basis import Basis
+from tetens.kernels.runtime.records import Floats
 
 Columns = dict[str, Any]
 Feature = Callable[[np.random.Generator, Columns], Columns]  # the columns that it adds or changes
@@ -38,7 +39,7 @@ _DISABLEMENT = [
 ]
 
 
-def _rates(level: float) -> np.ndarray:
+def _rates(level: float) -> Floats:
     """Infancy, an accident hump and ageing, up to a last rate of 1."""
     hump = 0.0007 * np.exp(-(((_AGES - 23) / 9) ** 2))
     odds = 1e-4 + level * (0.004 * np.exp(-1.3 * _AGES) + hump + 3.2e-5 * 1.1**_AGES)
@@ -46,7 +47,7 @@ def _rates(level: float) -> np.ndarray:
 
 
 def _by_sex(select: bool = False, **more: Any) -> list[dict[str, Any]]:
-    def table(q: np.ndarray) -> dict[str, Any]:
+    def table(q: Floats) -> dict[str, Any]:
         if not select:
             return {"qx": q.tolist()}
         years = {str(k): q[k : k + 106] * (0.5 + k / 10) for k in range(6)}

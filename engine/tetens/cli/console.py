@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
+from typing import Any
 
 from tetens.report.text import SPELL_OUT, printable
 
@@ -61,7 +62,9 @@ def stop_on_signals() -> Iterator[None]:
 
 
 @contextmanager
-def stop_when_window_closes(as_handler: Callable, install: Callable) -> Iterator[None]:
+def stop_when_window_closes(
+    as_handler: Callable[..., Any], install: Callable[..., Any]
+) -> Iterator[None]:
     """Windows ends the process once this handler returns, so it waits for the run to clear up."""
     cleared = threading.Event()
 

@@ -1,6 +1,7 @@
 """`tetens experience`: exposure, rates and fitted laws from a census."""
 
 import argparse
+from typing import Any
 
 import tetens
 from tetens.cli import options
@@ -9,7 +10,7 @@ from tetens.cli.valuing import quietly
 
 _FILE = {"metavar": "FILE", "type": options.file_name}
 # fmt: off
-_FLAGS: dict[str, tuple[dict, str]] = {
+_FLAGS: dict[str, tuple[dict[str, Any], str]] = {
     "event": ({"metavar": "STATUS", "action": "append"},
               "the status to study, such as death; may be repeated"),
     "start": ({"metavar": "DATE"}, "the study's first day (default: each record's own)"),

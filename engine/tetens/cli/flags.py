@@ -11,7 +11,7 @@ _MANY = {"action": "append"}
 
 # Each flag that is given goes to the Python call as the keyword of its name, or of its `dest`.
 # fmt: off
-_FLAGS: dict[str, tuple[dict, str]] = {
+_FLAGS: dict[str, tuple[dict[str, Any], str]] = {
     "--out": (_FILE, "write each row with its results: .parquet, .arrow, .csv, .jsonl or .xlsx"),
     "--summary": (_FILE, "write the summary: .csv, .xlsx, .json, .jsonl, .parquet or .arrow"),
     "--by": (_MANY | {"metavar": "COLUMN"}, "group the summary; may be repeated"),

@@ -5,6 +5,9 @@ from functools import cache
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
+
+from tetens.kernels.runtime.records import Floats, Integers
 
 BATCH_ROWS = 1 << 18
 PRODUCTS = ("whole_life", "term", "endowment", "pure_endowment", "annuity")
@@ -51,11 +54,11 @@ def _batch(random: np.random.Generator, first: int, rows: int) -> pl.DataFrame:
     )
 
 
-def _labels(names: tuple[str, ...], codes: np.ndarray) -> pl.Series:
+def _labels(names: tuple[str, ...], codes: NDArray[np.integer | np.bool_]) -> pl.Series:
     return pl.Series(names, dtype=pl.Enum(names)).gather(codes.astype(np.uint32))
 
 
-def _premium_rates(product: np.ndarray, age: np.ndarray, end: np.ndarray) -> np.ndarray:
+def _premium_rates(product: Integers, age: Integers, end: Integers) -> Floats:
     """The tariff: a net level premium for 1 of cover, with a loading of 5%."""
     d, n, m = _commutation()
     on_death = np.where(product == _PURE_ENDOWMENT, 0, m[age] - m[end])
@@ -64,7 +67,7 @@ def _premium_rates(product: np.ndarray, age: np.ndarray, end: np.ndarray) -> np.
 
 
 @cache
-def _commutation() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _commutation() -> tuple[Floats, Floats, Floats]:
     """D, N and M on the tariff's Makeham law at 4.5%."""
     a, b, c, v = 0.00025, 3e-6, 1.124, 1 / 1.045
     ages = np.arange(_LAST_AGE + 1)

@@ -1,5 +1,7 @@
 """An experience study in words and figures, for the terminal and the page."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from tetens.analysis.experience.census_tally import CensusTally
@@ -82,7 +84,7 @@ def experience_text(result: Experience) -> str:
     return "\n\n".join([facts(about(result)), *parts])
 
 
-def _table(title: str, frame: pl.DataFrame, keys: list[str], names: tuple | list) -> Table:
+def _table(title: str, frame: pl.DataFrame, keys: list[str], names: Sequence[str]) -> Table:
     figures = [name for name in names if name in frame.columns and name not in keys]
     rows = [
         [

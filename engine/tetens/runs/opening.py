@@ -57,7 +57,7 @@ def open_input(
     )
 
 
-def as_list(given: Any) -> list:
+def as_list(given: Any) -> list[Any]:
     """An argument that may be None, one value or several."""
     if given is None:
         return []

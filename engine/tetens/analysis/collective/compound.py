@@ -13,8 +13,10 @@ from tetens.analysis.collective import sizes as claim
 from tetens.analysis.collective.counts import not_negative
 from tetens.analysis.risk.convolution import transform
 from tetens.analysis.risk.distribution import Distribution, Grid, tail_reach
+from tetens.arrays import Complexes
 from tetens.errors import InputError
 from tetens.io.settings import is_number
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.results.summary import check_percentiles
 
 _MOST_CLAIMS = 1e7  # log φ has this times the rounding of one claim's φ
@@ -123,9 +125,7 @@ def poisson_grid(mean: float, least: float, greatest: float) -> Grid:
     return Grid(max(low, -mean) if least >= 0 else low, min(high, -mean) if greatest <= 0 else high)
 
 
-def poisson_exponent(
-    grid: Grid, expected: np.ndarray, amounts: np.ndarray, claims: float
-) -> np.ndarray:
+def poisson_exponent(grid: Grid, expected: Floats, amounts: Floats, claims: float) -> Complexes:
     """log φ(t) = Σ expected × (exp(i t amount) − 1 − i t amount), for some of all the `claims`."""
     if claims > _MOST_CLAIMS:
         raise InputError(

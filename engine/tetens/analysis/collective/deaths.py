@@ -14,6 +14,7 @@ from tetens.analysis.risk.convolution import total_loss
 from tetens.analysis.risk.distribution import Distribution
 from tetens.errors import InputError
 from tetens.kernels.distribution.losses import list_losses
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.passes.lives import Lives
 from tetens.portfolio.passes.passes import Passes
 from tetens.portfolio.passes.valued_rows import ValuedRows
@@ -35,7 +36,7 @@ def compare_models(passes: Passes, percentiles: Sequence[float]) -> pl.DataFrame
     def held() -> Iterator[ValuedRows]:
         return (replace(rows, claims_only=True) for rows in passes.held())
 
-    def measure(expected: np.ndarray, amounts: np.ndarray) -> None:
+    def measure(expected: Floats, amounts: Floats) -> None:
         powers[:] += [np.sum(expected * amounts**r) for r in range(4)]
         extremes.extend([amounts.min(), amounts.max()])
 
@@ -52,7 +53,7 @@ def compare_models(passes: Passes, percentiles: Sequence[float]) -> pl.DataFrame
         )
         exponent = np.zeros(grid.count, complex)
 
-        def add(expected: np.ndarray, amounts: np.ndarray) -> None:
+        def add(expected: Floats, amounts: Floats) -> None:
             exponent[:] += poisson_exponent(grid, expected, amounts / poisson_sd, claims)
 
         _list_claims(held(), grid.step * grid.count / poisson_sd, add)
@@ -72,7 +73,7 @@ def compare_models(passes: Passes, percentiles: Sequence[float]) -> pl.DataFrame
 
 
 def _list_claims(
-    rows: Iterable[ValuedRows], frequency: float, take: Callable[[np.ndarray, np.ndarray], None]
+    rows: Iterable[ValuedRows], frequency: float, take: Callable[[Floats, Floats], None]
 ) -> float:
     """Give `take` the claims' expected numbers and amounts. Returns the variance of their total."""
     sums, listed = np.zeros(2), np.empty((_LISTED, 2))

@@ -7,6 +7,7 @@ import numpy as np
 
 from tetens.analysis.arguments import numbers
 from tetens.errors import InputError
+from tetens.kernels.runtime.records import Floats
 
 _MOST_CELLS = 1 << 20
 _CELL = 1e-4  # its width, in root mean squares of a claim
@@ -15,8 +16,8 @@ _CELL = 1e-4  # its width, in root mean squares of a claim
 class Amounts(NamedTuple):
     """Each stands for the claims within `rounding` of it."""
 
-    amounts: np.ndarray
-    chances: np.ndarray
+    amounts: Floats
+    chances: Floats
     rounding: float = 0.0
 
 

@@ -136,7 +136,9 @@ class Census:
             name = "issue_date" if self.dated else "issue_age"
             raise InputError(f"{book}: the basis's rates depend on the age at issue; give {name}")
 
-    def _named(self, usual: Mapping[str, Any], given: Mapping[str, Any], flag: str) -> dict:
+    def _named(
+        self, usual: Mapping[str, Any], given: Mapping[str, Any], flag: str
+    ) -> dict[str, Any]:
         known = {name: x for name, x in usual.items() if self.matcher.knows(name)}
         return self.matcher.named(known, flag) | self.matcher.named(given, flag)
 

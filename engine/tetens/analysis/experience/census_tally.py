@@ -12,6 +12,7 @@ from tetens.analysis.experience.statuses import resembles
 from tetens.analysis.experience.tally import Sums, Tally, step_key
 from tetens.errors import InputError, suggest
 from tetens.io.books import Batch
+from tetens.kernels.runtime.records import Floats, Indexes
 from tetens.portfolio.columns.naming import count_warnings, unread
 
 _MOST_LABELS = 1000
@@ -32,9 +33,7 @@ class CensusTally(Tally):
     def _read(self, batch: Batch, first: int, most: int) -> Records:
         return Records(self.census, batch, first, most)
 
-    def _count(
-        self, records: Records, group: np.ndarray, entry: np.ndarray, last: np.ndarray
-    ) -> None:
+    def _count(self, records: Records, group: Indexes, entry: Floats, last: Floats) -> None:
         seen, count = records.observed, records.count
         frame = pl.DataFrame(
             {"_group": group, "entry": entry, "time": last, "n": count, "amount": records.amount}

@@ -10,6 +10,7 @@ from tetens.basis.basis import Basis
 from tetens.errors import InputError
 from tetens.io.books import Batch, open_book
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats
 from tetens.kernels.studies.experience import expect
 from tetens.portfolio.columns import naming
 from tetens.portfolio.engine.routes import engine_for
@@ -29,7 +30,7 @@ class Expected:
         by_year = bool(selects) or any(len(entry.multiple) > 1 for entry in self._entries)
         census.check_expected(self._improves, by_year or "issue_age" in census.when)
 
-    def add(self, records: Rows, spells: np.ndarray, out: np.ndarray) -> None:
+    def add(self, records: Rows, spells: Floats, out: Floats) -> None:
         """Add ∫ μ dt over each spell, by count and by amount, to out[group, year]."""
         rating, date = (
             records.number("age_rating", -100, 100, 0.0),
@@ -60,7 +61,7 @@ class Expected:
             f"{cell} is outside {table}, which {problem}; correct the row or the table"
         )
 
-    def _choose(self, records: Rows) -> np.ndarray:
+    def _choose(self, records: Rows) -> Floats:
         """Each record's entry of mortality, chosen as it would be for a policy."""
         census = self._census
         if not census.when or not records.rows:

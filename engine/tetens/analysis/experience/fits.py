@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tetens.kernels.runtime.records import Floats
+
 LAWS = ("gompertz", "makeham")
 FIT_COLUMNS = ("a", "b", "c", "a_se", "b_se", "c_se", "log_likelihood", "aic")
 _LEAST_SLOPE, _MOST_SLOPE = 1e-3, 3.0  # of ln μ, a year
@@ -10,7 +12,7 @@ _LEAST_SLOPE, _MOST_SLOPE = 1e-3, 3.0  # of ln μ, a year
 class _Likelihood:
     """ℓ = Σ ln μ(age at death) − Σ ∫ μ, for μ = a + exp(α + βu) and u = age − `centre`."""
 
-    def __init__(self, ages: np.ndarray, net: np.ndarray, events: np.ndarray) -> None:
+    def __init__(self, ages: Floats, net: Floats, events: Floats) -> None:
         self.centre = float(np.average(ages, weights=events))
         self.u, self.left = ages - self.centre, -net
         self.at, self.deaths = self.u[events > 0], events[events > 0]
@@ -33,7 +35,7 @@ class _Likelihood:
         """ln of what is fitted over the force at a point, and its slope in β."""
         return 0.0, 0.0
 
-    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    def __call__(self, x: Floats) -> tuple[float, Floats, Floats]:
         """ℓ, its gradient and the observed information, at (a, α, β)."""
         a, alpha, beta = x
         i0, i1, i2 = self._integrals(alpha, beta)
@@ -46,7 +48,7 @@ class _Likelihood:
         information[1:, 1:] += [[-score[1], -score[2]], [-score[2], bend]]
         return float(self.deaths @ np.log(force) - a * self.exposure - i0), score, information
 
-    def climb(self, x: np.ndarray, free: slice) -> np.ndarray | None:
+    def climb(self, x: Floats, free: slice) -> Floats | None:
         """Newton's method, with steps halved until they gain. None if there is no maximum."""
         value, score, information = self(x)
         for _ in range(200):
@@ -76,15 +78,13 @@ class _Grouped(_Likelihood):
 
     def _integrals(self, alpha: float, beta: float) -> tuple[float, float, float]:
         grown = -self.left * np.exp(alpha + beta * self.u)
-        return grown.sum(), grown @ self.u, grown @ self.u**2
+        return grown.sum(), float(grown @ self.u), float(grown @ self.u**2)
 
     def spread(self, beta: float) -> tuple[float, float]:
         return np.log(np.sinh(beta / 2) / (beta / 2)), 0.5 / np.tanh(beta / 2) - 1 / beta
 
 
-def fit_law(
-    law: str, ages: np.ndarray, net: np.ndarray, events: np.ndarray, grouped: bool
-) -> dict[str, float]:
+def fit_law(law: str, ages: Floats, net: Floats, events: Floats, grouped: bool) -> dict[str, float]:
     """μₓ = a + b cˣ with a ≥ 0 and c > 1, or nothing if the likelihood has no such maximum.
 
     At each age, `net` is those entering less those leaving, or if `grouped` the exposure. Standard

@@ -15,10 +15,12 @@ from tetens.analysis.experience.census import (
     Census,
 )
 from tetens.analysis.experience.rows import Rows
+from tetens.arrays import Flags
 from tetens.errors import InputError
 from tetens.io.assumptions.projection_data import OTHER_NAMES
 from tetens.io.books import Batch, Kind
 from tetens.kernels.layout import OLDEST
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.columns.naming import key
 from tetens.portfolio.intake.dates import years_between
 
@@ -109,7 +111,7 @@ class AgeGroups(Rows):
         }[study.scale]
         self.exit, self.first_age = self.entry + 1, age - self.entry
 
-    def _leave_out_open_groups(self) -> np.ndarray:
+    def _leave_out_open_groups(self) -> Flags:
         """A group such as 110+ is not one year of age."""
         header = self.census.sources.get("age", "")
         if header not in self._unread:
@@ -120,7 +122,7 @@ class AgeGroups(Rows):
         self._frame = self._frame.with_columns(ages)
         return found.to_numpy()
 
-    def _whole(self, name: str, low: int, high: int) -> np.ndarray:
+    def _whole(self, name: str, low: int, high: int) -> Floats:
         problem = f"is not a single whole {name.replace('_', ' ')}; give a row for each"
         if (unread := self._unread.get(self.census.sources.get(name, ""))) is not None:
             self.refuse(unread.is_not_null().to_numpy(), name, problem)
@@ -128,7 +130,7 @@ class AgeGroups(Rows):
         self.refuse(values % 1 > 0, name, problem)
         return values
 
-    def _issue_age(self, age: np.ndarray) -> np.ndarray:
+    def _issue_age(self, age: Floats) -> Floats:
         """Where the file does not tell, the age itself, which no ultimate rate depends on."""
         census, year = self.census, self._whole("policy_year", 1, OLDEST)
         if census.has("policy_year"):
@@ -142,7 +144,7 @@ class AgeGroups(Rows):
         self.refuse(apart, "policy_year", problem)
         return issued
 
-    def age_at(self, date: datetime.date) -> np.ndarray:
+    def age_at(self, date: datetime.date) -> Floats:
         """Of those who reach the row's age as its year starts."""
         since = years_between(pl.Series([FIRST_DATE]), pl.Series([date])).item()
         return self._age + FIRST_DATE.year + since - self._year

@@ -1,11 +1,11 @@
 """The tally of deaths and exposures that come grouped."""
 
-import numpy as np
 import polars as pl
 
 from tetens.analysis.experience.grouped import AgeGroups, Grouped
 from tetens.analysis.experience.tally import Tally, step_key
 from tetens.io.books import Batch
+from tetens.kernels.runtime.records import Floats, Indexes
 from tetens.portfolio.checks.warnings import rows_text
 
 
@@ -19,9 +19,7 @@ class GroupedTally(Tally):
     def _read(self, batch: Batch, first: int, most: int) -> AgeGroups:
         return AgeGroups(self._grouped, batch, first, most)
 
-    def _count(
-        self, rows: AgeGroups, group: np.ndarray, entry: np.ndarray, last: np.ndarray
-    ) -> None:
+    def _count(self, rows: AgeGroups, group: Indexes, entry: Floats, last: Floats) -> None:
         columns = {"_group": group, "time": entry + 0.5, "net": rows.count, "events": rows.deaths}
         frame, deaths = pl.DataFrame(columns).filter(rows.observed), pl.col("events")
         self._steps.add(frame.select("net", "events", key=step_key("time")))

@@ -14,8 +14,10 @@ from tetens.analysis.experience.census import (
 )
 from tetens.analysis.experience.rows import Rows
 from tetens.analysis.experience.statuses import is_lapse, may_be_death
+from tetens.arrays import Flags
 from tetens.io.books import Batch
 from tetens.kernels.layout import OLDEST
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.intake.dates import age_on, years_between
 
 _EPOCH = datetime.date(1970, 1, 1)
@@ -48,7 +50,7 @@ class Records(Rows):
             problem = "equals entry_age, so the event has no time at risk; give a later age"
             self.refuse(self.moved & (self.exit == self.entry), "exit_age", problem)
 
-    def _days(self, name: str, required: bool = True) -> np.ndarray:
+    def _days(self, name: str, required: bool = True) -> Floats:
         """Days from 1970, or NaN."""
         days = self.column(name).to_physical().cast(pl.Float64).to_numpy()
         bad = (days < _day(FIRST_DATE)) | (days >= _day(LAST_DATE))
@@ -60,7 +62,7 @@ class Records(Rows):
         self.refuse(bad, name, f"cannot be used as {name}; give a date from 1850 to 2199")
         return days
 
-    def _from_ages(self, marked: np.ndarray, named: np.ndarray) -> None:
+    def _from_ages(self, marked: Flags, named: Flags) -> None:
         entry, last = self.number("entry_age", 0, OLDEST), self.number("exit_age", 0, OLDEST)
         self.refuse(last < entry, "exit_age", "is below entry_age; correct one of them")
         self.issue_age = self.number("issue_age", 0, OLDEST, 0.0)
@@ -70,7 +72,7 @@ class Records(Rows):
         self.entry, self.exit = entry - origin, last - origin
         self.first_age, self.age_column = np.zeros(self.rows) + origin, "exit_age"
 
-    def _from_dates(self, marked: np.ndarray, named: np.ndarray) -> None:
+    def _from_dates(self, marked: Flags, named: Flags) -> None:
         census, study = self.census, self.census.study
         began = "issue_date" if census.has("issue_date") else "entry_date"
         self._issue = first = self._days(began)
@@ -122,7 +124,7 @@ class Records(Rows):
             f"makes the life older than {OLDEST:g} in the study; correct it, or give its exit_date",
         )
 
-    def _lapsed_on_anniversary(self, left: np.ndarray, events: np.ndarray) -> np.ndarray:
+    def _lapsed_on_anniversary(self, left: Floats, events: Flags) -> Flags:
         """Such a lapse ends the policy year before, as in a valuation, so its day is not lived."""
         deaths = [may_be_death(key) and not is_lapse(key) for key in self._keys]
         rows = np.flatnonzero(events & ~np.array(deaths, bool)[self.codes])
@@ -132,12 +134,12 @@ class Records(Rows):
         self.on_anniversary = found & ~lapses
         return found & lapses
 
-    def _age_on(self, days: np.ndarray) -> np.ndarray:
+    def _age_on(self, days: Floats) -> Floats:
         if self._born is not None:
             return _years(self._born, days)
         return self.issue_age + _years(self._issue, days)
 
-    def age_at(self, date: datetime.date) -> np.ndarray:
+    def age_at(self, date: datetime.date) -> Floats:
         return self._age_on(np.full(self.rows, _day(date)))
 
     def values_of(self, name: str) -> pl.Series:
@@ -145,7 +147,7 @@ class Records(Rows):
         derived = name == "issue_age" and born
         return pl.Series(name, self.issue_age) if derived else super().values_of(name)
 
-    def _check_marked(self, marked: np.ndarray) -> None:
+    def _check_marked(self, marked: Flags) -> None:
         if not self.census.has_states:
             problem = "does not say how the record ended; give its status, or --set status=VALUE"
             self.refuse(self.ended & ~marked, "status", problem)
@@ -164,5 +166,5 @@ def _day(date: datetime.date) -> int:
     return (date - _EPOCH).days
 
 
-def _years(since: np.ndarray, until: np.ndarray) -> np.ndarray:
+def _years(since: Floats, until: Floats) -> Floats:
     return years_between(*(pl.Series(x.astype(np.int32)) for x in (since, until))).to_numpy()

@@ -8,9 +8,11 @@ import numpy as np
 import polars as pl
 
 from tetens.analysis.experience.census import RATINGS, Census, as_date
+from tetens.arrays import Flags
 from tetens.errors import InputError
 from tetens.io.books import Batch
 from tetens.io.cells import shorten
+from tetens.kernels.runtime.records import Floats
 
 _SHOWN = 5
 
@@ -18,12 +20,12 @@ _SHOWN = 5
 class Rows(ABC):
     """In each row, `count` lives are observed over (entry, exit], in years on the study's scale."""
 
-    entry: np.ndarray
-    exit: np.ndarray
-    count: np.ndarray
-    amount: np.ndarray
-    issue_age: np.ndarray
-    first_age: np.ndarray  # at time 0 of the scale
+    entry: Floats
+    exit: Floats
+    count: Floats
+    amount: Floats
+    issue_age: Floats
+    first_age: Floats  # at time 0 of the scale
     age_column: str  # the one to blame for an age that a table lacks
 
     def __init__(self, census: Census, batch: Batch, first: int, most: int) -> None:
@@ -33,13 +35,13 @@ class Rows(ABC):
         self.rows = self._frame.height
 
     @abstractmethod
-    def age_at(self, date: datetime.date) -> np.ndarray: ...
+    def age_at(self, date: datetime.date) -> Floats: ...
 
     @cached_property
-    def observed(self) -> np.ndarray:
+    def observed(self) -> Flags:
         return (self.exit > self.entry) & (self.count > 0)
 
-    def refuse(self, bad: np.ndarray, name: str, problem: str) -> None:
+    def refuse(self, bad: Flags, name: str, problem: str) -> None:
         if bad.any():
             rows = np.flatnonzero(bad)
             lines = [f"{self.cell(row, name)} {problem}" for row in rows[:_SHOWN]]
@@ -87,7 +89,7 @@ class Rows(ABC):
                 raise InputError(f"the default {name} is '{default}'; give a number") from None
         return (series if default is None else series.fill_null(default)).alias(name)
 
-    def number(self, name: str, low: float, high: float, absent: float = np.nan) -> np.ndarray:
+    def number(self, name: str, low: float, high: float, absent: float = np.nan) -> Floats:
         if not self.census.has(name):
             return np.full(self.rows, absent)
         series = self.column(name)

@@ -13,6 +13,7 @@ from tetens.analysis.experience.rows import Rows
 from tetens.errors import InputError
 from tetens.io.books import Batch
 from tetens.kernels.layout import OLDEST
+from tetens.kernels.runtime.records import Floats, Indexes
 from tetens.kernels.studies.experience import expose
 
 SUMS = ("exposure", "exposure_amount", "expected", "expected_amount")
@@ -49,7 +50,7 @@ class Tally(ABC):
 
     def __init__(self, census: Census) -> None:
         self.census = census
-        self.groups: dict[tuple, int] = {} if census.by else {(): 0}
+        self.groups: dict[tuple[object, ...], int] = {} if census.by else {(): 0}
         by_date = census.study.scale == "calendar_year"
         years = LAST_DATE.year - FIRST_DATE.year if by_date else OLDEST
         self.years = np.zeros((len(self.groups), int(years) + 1, len(SUMS)))
@@ -105,7 +106,7 @@ class Tally(ABC):
                 job.result()
 
     @abstractmethod
-    def _count(self, records: Any, group: np.ndarray, entry: np.ndarray, last: np.ndarray) -> None:
+    def _count(self, records: Any, group: Indexes, entry: Floats, last: Floats) -> None:
         """Add the events, and those who enter and leave."""
 
     @abstractmethod
@@ -114,7 +115,7 @@ class Tally(ABC):
     @abstractmethod
     def _check(self) -> None: ...
 
-    def _number(self, records: Rows) -> np.ndarray:
+    def _number(self, records: Rows) -> Indexes:
         by = self.census.by
         if not by:
             return np.zeros(records.rows, np.int32)

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from tetens.io.books import Batch
+from tetens.kernels.runtime.records import Indexes
 from tetens.portfolio.intake.distinct import distinct
 from tetens.portfolio.intake.reading import Reading
 from tetens.portfolio.results.summary import group_numbers, sorted_groups
@@ -20,7 +21,7 @@ class Groups:
         self.keys: list[pl.Series] = []  # of the groups, in order
         self.of_slot = np.zeros(0 if closing.by else 1, np.int32)
 
-    def slots(self, reading: Reading, batch: Batch) -> np.ndarray:
+    def slots(self, reading: Reading, batch: Batch) -> Indexes:
         if not reading.by:
             return np.zeros(batch.frame.height, np.int32)
         codes, keys = cells_of(reading, batch).groups or (np.zeros(0, np.uint8), [])
@@ -36,7 +37,7 @@ class Groups:
         return found[known:].astype(np.int32)[numbers][codes]
 
 
-def _sorted(reading: Reading, keys: list[pl.Series]) -> tuple[list[pl.Series], np.ndarray]:
+def _sorted(reading: Reading, keys: list[pl.Series]) -> tuple[list[pl.Series], Indexes]:
     """The groups that these keys make, and which of them each is in."""
     if not len(keys[0]):
         return keys, np.zeros(0, np.int32)

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from tetens.arrays import Flags, Whole
 from tetens.errors import InputError
 from tetens.io.books import Batch, Book
+from tetens.kernels.runtime.records import Indexes
 from tetens.portfolio.checks.warnings import rows_text
 from tetens.portfolio.intake.policy_columns import check_types
 from tetens.portfolio.intake.reading import Reading
@@ -21,8 +23,8 @@ _LONGEST_BLANK = len("#N/A")
 
 @dataclass(frozen=True)
 class Matches:
-    opening_row: np.ndarray  # of each closing row, from 0; −1 for new business
-    stays: np.ndarray  # whether the closing book has each opening row
+    opening_row: Indexes  # of each closing row, from 0; −1 for new business
+    stays: Flags  # whether the closing book has each opening row
     counts: tuple[int, int]  # of each book's rows that fit `where`; no other is matched
     id_type: pl.DataType  # one that holds the ids of both books
 
@@ -34,9 +36,9 @@ class _Ids:
     labels: pl.Series
     starts: list[Batch]  # without their rows, to say where a row is
     size: int  # of the book
-    rows: np.ndarray | None  # those that have the labels, if `where` leaves some out
+    rows: Indexes | None  # those that have the labels, if `where` leaves some out
 
-    def in_book(self, places: np.ndarray) -> np.ndarray:
+    def in_book(self, places: Whole) -> Whole:
         return places if self.rows is None else self.rows[places]
 
     def place(self, label: int) -> str:
@@ -111,7 +113,7 @@ def _alike(before: _Ids, after: _Ids) -> tuple[_Ids, _Ids]:
     return replace(before, labels=labels[0]), replace(after, labels=labels[1])
 
 
-def _pairs(before: _Ids, after: _Ids) -> tuple[np.ndarray, np.ndarray]:
+def _pairs(before: _Ids, after: _Ids) -> tuple[Whole, Whole]:
     """The opening and closing rows of each id that both books have.
 
     A join of sorted keys takes a tenth of the time of a hashed one, and little memory.
@@ -147,7 +149,7 @@ def _by_hash(ids: _Ids, bits: int) -> pl.DataFrame:
     return pl.DataFrame({"key": packed, "row": rows})
 
 
-def _check_once_each(ids: _Ids, suspects: np.ndarray) -> None:
+def _check_once_each(ids: _Ids, suspects: Whole) -> None:
     rows = pl.DataFrame({"row": suspects, "id": ids.labels.gather(suspects)})
     repeats = rows.with_columns(first=pl.col("row").first().over("id"))
     repeats = repeats.filter(pl.col("row") != pl.col("first"))

@@ -11,8 +11,10 @@ from tetens.analysis.movement.bases import PARTS
 from tetens.analysis.movement.groups import Groups
 from tetens.analysis.movement.matching import ID, Matches, labels_of
 from tetens.analysis.movement.period import Period
+from tetens.arrays import Flags, Whole
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats, Indexes, Integers
 from tetens.portfolio.checks.faults import Faults, find_faults
 from tetens.portfolio.checks.warnings import rows_text
 from tetens.portfolio.columns.schema import COLUMNS
@@ -26,7 +28,7 @@ MEASURES = ("loss_mean", "net_reserve")
 AMOUNTS = tuple(f"{measure}_{step}" for measure in MEASURES for step in STEPS)
 ROWS = ("opening_row", "closing_row")
 
-Amounts = np.ndarray  # [measure, row]
+Amounts = Floats  # [measure, row]
 
 
 class Steps:
@@ -50,7 +52,7 @@ class Steps:
         self._opened = np.zeros((len(MEASURES), places if take else 0))
         self._older = np.zeros((len(MEASURES), places))
         self._slots = np.zeros(places, np.int32)
-        self._exits: list[tuple[np.ndarray, pl.Series]] = []
+        self._exits: list[tuple[Whole, pl.Series]] = []
         self._key_types: list[pl.DataType] = []
         self._too_old, self._too_new = Faults(), Faults()
         self.regrouped = 0
@@ -160,7 +162,7 @@ class Steps:
 
     def _value(
         self, reading: Reading, batch: Batch, instead: Amounts, faults: Faults,
-        counted: np.ndarray | None = None,
+        counted: Flags | None = None,
     ) -> Amounts:  # fmt: skip
         """A refused row takes its amounts from `instead`, and joins the `faults` once."""
         valued = value_batch(reading, batch, self._threads)
@@ -175,7 +177,7 @@ class Steps:
                 faults.add(find_faults(reading, batch, states)[1])
         return amounts
 
-    def _add(self, step: str, slots: np.ndarray, amounts: Amounts) -> None:
+    def _add(self, step: str, slots: Indexes, amounts: Amounts) -> None:
         count = len(self._groups.of_slot)
         if count > self._sums.shape[2]:
             self._sums = np.pad(self._sums, ((0, 0), (0, 0), (0, count - self._sums.shape[2])))
@@ -186,7 +188,7 @@ class Steps:
         return labels_of(given).cast(self._matches.id_type).alias(ID)
 
     def _table(
-        self, ids: pl.Series, slots: np.ndarray, old: np.ndarray, new: np.ndarray,
+        self, ids: pl.Series, slots: Indexes, old: Whole, new: Whole,
         steps: Mapping[str, Amounts],
     ) -> pl.DataFrame:  # fmt: skip
         groups, zeros = self._groups, pl.zeros(len(ids), eager=True)
@@ -218,13 +220,13 @@ class Steps:
 class _Some(Batch):
     """Some rows of a batch, which keep their places in its file."""
 
-    places: np.ndarray = field(kw_only=True)
+    places: Integers = field(kw_only=True)
 
     def place(self, index: int) -> str:
         return super().place(self.places[index])
 
 
-def _wanted(reading: Reading, batch: Batch, valued: Valued) -> tuple[Batch, Amounts, np.ndarray]:
+def _wanted(reading: Reading, batch: Batch, valued: Valued) -> tuple[Batch, Amounts, Integers]:
     """The rows that fit `where`, their amounts, and their numbers in the book."""
     if not reading.where:
         return batch, _amounts(valued), batch.first_row + np.arange(batch.frame.height)
@@ -234,7 +236,7 @@ def _wanted(reading: Reading, batch: Batch, valued: Valued) -> tuple[Batch, Amou
     return some, _amounts(valued)[:, kept], batch.first_row + kept
 
 
-def _as_run(rows: np.ndarray) -> np.ndarray | slice:
+def _as_run(rows: Whole) -> Whole | slice:
     """A slice is far quicker to index with."""
     return slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] < len(rows) else rows
 

@@ -8,12 +8,14 @@ import numpy as np
 
 from tetens.analysis.keywords import read_keywords, variant
 from tetens.analysis.rows import discount_factors
+from tetens.arrays import Flags
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Basis, as_basis
 from tetens.basis.mortality import Mortality
 from tetens.basis.pension_tables import OLDEST, ServiceTable
 from tetens.basis.pensions import Plan
 from tetens.kernels import layout
+from tetens.kernels.runtime.records import Floats
 from tetens.kernels.studies import pensions as at
 from tetens.portfolio.engine.routes import engine_for
 from tetens.portfolio.valuation.batches import value_batch
@@ -45,7 +47,7 @@ class Exits:
         self._alive = self._epv(span, "term", product="pure_endowment") / self._v
         self._alive[:, 0] = 1
 
-    def _epv(self, wanted: np.ndarray, time: str, **contract: Any) -> np.ndarray:
+    def _epv(self, wanted: Flags, time: str, **contract: Any) -> Floats:
         """The engine's EPV of a contract with its `time` at each wanted place, and 0 elsewhere."""
         found, (rows, times) = np.zeros(wanted.shape), np.nonzero(wanted)
         if len(rows):
@@ -57,7 +59,7 @@ class Exits:
             found[wanted] = np.where(good, valued.amounts["epv_benefits"], np.nan)
         return found
 
-    def _for_life(self, wanted: np.ndarray, **contract: Any) -> np.ndarray:
+    def _for_life(self, wanted: Flags, **contract: Any) -> Floats:
         """v(t) äₓ₊ₜ, for a member who is alive at t."""
         places = np.flatnonzero(wanted)[::-1]
         # If neither interest nor mortality changes with time, one member serves for each age.
@@ -69,7 +71,7 @@ class Exits:
         found.flat[places] = (epv / self._alive / self._v).flat[places[firsts][alike]]
         return found * self._v
 
-    def _pensions(self, wanted: np.ndarray) -> np.ndarray:
+    def _pensions(self, wanted: Flags) -> Floats:
         terms = self._plan.annuity
         if terms.stated:
             return np.where(wanted, self._v * terms.stated.at(self._age), 0.0)
@@ -81,7 +83,7 @@ class Exits:
             benefit_growth=terms.increase,
         )
 
-    def _chances(self) -> np.ndarray:
+    def _chances(self) -> Floats:
         """Of retirement, withdrawal, disability and death at each time, for a member today."""
         table, alive = self._table, self._alive
         columns = (table.exact_retirement, table.retirement, table.withdrawal, table.disability)
@@ -102,18 +104,18 @@ class Exits:
             found[:, :, j + 1], active = active * chances, active * stay
         return found
 
-    def _pay(self, ends: np.ndarray, years: int) -> np.ndarray:
+    def _pay(self, ends: Floats, years: int) -> Floats:
         """The mean salary of the `years` before each age, over that of the year just ended."""
         plan = self._plan
 
-        def scale(ages: np.ndarray) -> np.ndarray:
+        def scale(ages: Floats) -> Floats:
             merit = plan.salary_scale.at(ages, None) if plan.salary_scale else 1.0
             return merit * (1 + plan.salary_growth) ** (ages - self._x)
 
         halves = (scale(np.floor(ends - k / 2)) for k in range(1, 2 * years + 1))
         return sum(halves) / (2 * years * scale(self._x - 1))
 
-    def tables(self) -> tuple[np.ndarray, np.ndarray]:
+    def tables(self) -> tuple[Floats, Floats]:
         """The kernel's row for each age, and its exits as [age, time, field]."""
         plan, t, age, normal = self._plan, self._t, self._age, self._normal
         retire, leave, disable, die = self._chances()

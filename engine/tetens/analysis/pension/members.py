@@ -8,9 +8,11 @@ import numpy as np
 import polars as pl
 
 from tetens.analysis.pension.layout import DATES, NUMBERS, Layout
+from tetens.arrays import Flags
 from tetens.basis.conditions import When
 from tetens.errors import InputError
 from tetens.io.books import Batch
+from tetens.kernels.runtime.records import Floats, Integers
 from tetens.portfolio.checks.faults import Faults
 from tetens.portfolio.intake.choosing import choose, or_default
 from tetens.portfolio.intake.dates import age_on, years_between
@@ -42,7 +44,7 @@ class Members:
             '"last_birthday"',
         )
 
-    def _number(self, name: str) -> np.ndarray:
+    def _number(self, name: str) -> Floats:
         layout, (low, high, needs) = self.layout, NUMBERS[name]
         dated = layout.is_dated(name)
         header = layout.sources.get(DATES[name] if dated else name)
@@ -83,7 +85,7 @@ class Members:
             )
         return series if default is None else series.cast(pl.String).fill_null(default)
 
-    def choose(self, whens: Sequence[When], what: str) -> np.ndarray:
+    def choose(self, whens: Sequence[When], what: str) -> Integers:
         """For each row, the first of the `whens` that fits."""
         layout, names = self.layout, tuple(dict.fromkeys(c.column for w in whens for c in w))
         if not names:
@@ -103,7 +105,7 @@ class Members:
         )
         return chosen
 
-    def blame(self, bad: np.ndarray, names: Sequence[str], problem: str) -> None:
+    def blame(self, bad: Flags, names: Sequence[str], problem: str) -> None:
         if not bad.any() or not len(rows := np.flatnonzero(bad & self.good)):
             return
         self.good[rows] = False

@@ -14,6 +14,7 @@ from tetens.basis.pension_tables import OLDEST
 from tetens.basis.pensions import Plan
 from tetens.errors import InputError
 from tetens.io.assumptions.rates import RateTable
+from tetens.kernels.runtime.records import Integers
 from tetens.kernels.studies import pensions as at
 from tetens.portfolio.valuation.threads import in_parallel
 
@@ -113,7 +114,7 @@ class Scheme:
         )
         return None if members.faults else pl.DataFrame(found)
 
-    def _prepare(self, keys: np.ndarray) -> None:
+    def _prepare(self, keys: Integers) -> None:
         keys = keys[self._places.ravel()[keys] < 0]
         for pair in np.unique(keys // OLDEST).tolist():
             life, table = divmod(pair, len(self._plan.service))

@@ -5,12 +5,14 @@ year: a number of 1 or more, or a name such as "monthly" or "continuous".
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
 from tetens.analysis.arguments import Numbers, numbers, plain, shape_of
 from tetens.errors import InputError, suggest
 from tetens.kernels.layout import FREQUENCIES
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.columns.schema import COLUMNS
 
 _NAMES = dict(zip(COLUMNS["annuity_frequency"].codes, FREQUENCIES, strict=False))
@@ -79,7 +81,7 @@ def interpolated_reserve(
     return plain((1 - s) * (opening + numbers("premium", premium)) + s * numbers("end", end))
 
 
-def _period(frequency: Numbers) -> np.ndarray:
+def _period(frequency: Numbers) -> Floats:
     """1 / m."""
     if isinstance(frequency, str):
         if frequency not in _NAMES:
@@ -88,15 +90,15 @@ def _period(frequency: Numbers) -> np.ndarray:
     return 1 / numbers("frequency", frequency, 1, math.inf)
 
 
-def _force(interest: Numbers) -> np.ndarray:
+def _force(interest: Numbers) -> Floats:
     return np.log1p(numbers("interest", interest, -0.9, 100))
 
 
-def _excess(x: np.ndarray) -> np.ndarray:
+def _excess(x: Floats) -> Floats:
     """(eˣ − 1 − x) / x², by its series, which loses no digits near 0."""
-    return np.polyval([1 / math.factorial(k) for k in range(40, 1, -1)], x)
+    return cast(Floats, np.polyval([1 / math.factorial(k) for k in range(40, 1, -1)], x))
 
 
-def _squared(delta: np.ndarray) -> np.ndarray:
+def _squared(delta: Floats) -> Floats:
     """i d / δ²."""
     return _excess(delta) + _excess(-delta)

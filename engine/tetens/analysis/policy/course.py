@@ -63,7 +63,7 @@ class Course:
         self._now = max(self._p.duration, 0.0)  # future business starts at its issue
         self.state = chain.states[self._p.state]
 
-    def probabilities(self, given: np.ndarray | None) -> pl.DataFrame:
+    def probabilities(self, given: Floats | None) -> pl.DataFrame:
         if self._p.duration < 0 and not self._in_force:
             raise InputError(f"the duration is {self._p.duration:g}, before issue; give 0 or more")
         for name in {"time", "policy"} & {*self._states}:
@@ -72,7 +72,7 @@ class Course:
         chances = self._chances(times, to.EVERY_STATE)
         return pl.DataFrame({"time": times} | dict(zip(self._states, chances.T, strict=True)))
 
-    def reserves(self, given: np.ndarray | None) -> pl.DataFrame:
+    def reserves(self, given: Floats | None) -> pl.DataFrame:
         p, times, live = self._p, self._reserve_times(given), range(self._live)
         self._rows.open(self._row, prices=True)
         runs = [[self._valued(t, state) for state in live] for t in times]
@@ -190,7 +190,7 @@ class Course:
             raise InputError(_TOO_LARGE)
         return None if run.fault or self._youngest + time > at.OLDEST + SAME else run
 
-    def _chances(self, times: np.ndarray, options: int = 0) -> Floats:
+    def _chances(self, times: Floats, options: int = 0) -> Floats:
         """By [time, state], for rising times. Without EVERY_STATE, of the states in force."""
         count = len(self._states) if options else self._live
         found, now, options = np.zeros((len(times), count)), self._now, options | to.LISTS_FLOWS
@@ -209,19 +209,19 @@ class Course:
     def _youngest(self) -> float:
         return min(self._p.age, self._p.second_age) if self._p.joint else self._p.age
 
-    def _yearly(self) -> np.ndarray:
+    def _yearly(self) -> Floats:
         """Now, each later anniversary, and the end."""
         last = min(self._p.end, math.floor(at.OLDEST - self._youngest + SAME))
         later = np.append(np.arange(math.ceil(last - SAME)), last)
         return np.append(self._now, later[later > self._now + SAME])
 
-    def _reserve_times(self, given: np.ndarray | None) -> np.ndarray:
+    def _reserve_times(self, given: Floats | None) -> Floats:
         if given is None:
             return self._yearly() if self._in_force else np.zeros(0)
         self._rows.check_in_force(self._row)
         return self._rows.times(self._row, given, self._p.end)
 
-    def _retrospective(self, times: np.ndarray) -> np.ndarray:
+    def _retrospective(self, times: Floats) -> Floats:
         """Net premiums less benefits, accumulated: as priced until now, and as valued after."""
         funds = np.full(len(times), np.nan)
         self._rows.open(self._row, prices=True)

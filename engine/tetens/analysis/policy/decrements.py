@@ -9,6 +9,7 @@ import polars as pl
 from tetens.analysis.arguments import Numbers, numbers, shape_of
 from tetens.errors import InputError, suggest
 from tetens.kernels.layout import OLDEST
+from tetens.kernels.runtime.records import Floats
 
 _FRACTIONALS = ("udd", "single_udd", "constant_force")
 _ROUNDING = 1e-12
@@ -38,7 +39,7 @@ def decrement_table(
     if fractional not in _FRACTIONALS:
         raise InputError(f"fractional is {fractional!r}; {suggest(str(fractional), _FRACTIONALS)}")
     given = _read_rates(rates)
-    ages = _number("first_age", first_age, 0, OLDEST) + np.arange(given.shape[1])
+    ages = _number("first_age", first_age, 0, OLDEST) + np.arange(given.shape[1], dtype=np.float64)
     year = _Year(_read_instants(at or {}, list(rates)), fractional, ages)
     if dependent:
         _check_total(given, ages, "the dependent rates")
@@ -59,14 +60,14 @@ class _Year:
     are then pooled in the first of them, and share its exits.
     """
 
-    def __init__(self, instants: np.ndarray, fractional: str, ages: np.ndarray) -> None:
+    def __init__(self, instants: Floats, fractional: str, ages: Floats) -> None:
         self._instants, self._fractional, self._ages = instants, fractional, ages
         self._spread = np.flatnonzero(np.isnan(instants))
         self._pooled = self._spread[: 0 if fractional == "single_udd" else None]
         self._times = np.unique([0.0, *instants[~np.isnan(instants)], 1.0])
         self._nodes, self._weights = np.polynomial.legendre.leggauss(len(instants))
 
-    def dependent(self, alone: np.ndarray) -> np.ndarray:
+    def dependent(self, alone: Floats) -> Floats:
         for time in self._times:
             _check_total(alone[self._instants == time], self._ages, f"the rates at {time:g}")
         certain = alone[self._pooled] == 1
@@ -83,7 +84,7 @@ class _Year:
         exits[self._pooled] = shares * exits[self._pooled].sum(axis=0)
         return np.asarray(exits)
 
-    def independent(self, exits: np.ndarray) -> np.ndarray:
+    def independent(self, exits: Floats) -> Floats:
         """q′ = q / exposure. The exposures rest on q′, so the two are found in turn."""
         rates = wanted = self._pool(exits, exits[self._pooled].sum(axis=0))
         for _ in range(_MOST_ROUNDS):
@@ -102,13 +103,13 @@ class _Year:
             rates[self._pooled] = np.where(shares > 0, -np.expm1(shares * np.log1p(-pooled)), 0.0)
         return rates
 
-    def _pool(self, rates: np.ndarray, total: np.ndarray) -> np.ndarray:
+    def _pool(self, rates: Floats, total: Floats) -> Floats:
         rates = rates.copy()
         rates[self._pooled] = 0.0
         rates[self._pooled[:1]] = np.minimum(total, 1.0)
         return rates
 
-    def _exposures(self, rates: np.ndarray) -> np.ndarray:
+    def _exposures(self, rates: Floats) -> Floats:
         """q / q′ for each cause."""
         exposures, spared, own = np.zeros_like(rates), np.ones(rates.shape[1]), rates[self._spread]
         for start, stop in pairwise([*self._times, 1.0]):
@@ -118,11 +119,11 @@ class _Year:
             exposures[self._spread] += spared * self._within(own, start, stop)
         return exposures
 
-    def _kept(self, rates: np.ndarray, time: float) -> np.ndarray:
+    def _kept(self, rates: Floats, time: float) -> Floats:
         """ₜp′."""
         return (1 - rates) ** time if self._fractional == "constant_force" else 1 - time * rates
 
-    def _within(self, rates: np.ndarray, start: float, stop: float) -> np.ndarray:
+    def _within(self, rates: Floats, start: float, stop: float) -> Floats:
         """The exits between two times, over q′, if only the causes that act all year did."""
         if self._fractional == "constant_force":
             with np.errstate(all="ignore"):
@@ -136,12 +137,12 @@ class _Year:
         return total
 
 
-def _shares(amounts: np.ndarray) -> np.ndarray:
+def _shares(amounts: Floats) -> Floats:
     total = amounts.sum(axis=0)
     return np.asarray(amounts / np.where(total > 0, total, 1.0))
 
 
-def _check_total(rates: np.ndarray, ages: np.ndarray, what: str) -> None:
+def _check_total(rates: Floats, ages: Floats, what: str) -> None:
     total = rates.sum(axis=0)
     for k in np.flatnonzero(total > 1 + _ROUNDING):
         raise InputError(
@@ -150,7 +151,7 @@ def _check_total(rates: np.ndarray, ages: np.ndarray, what: str) -> None:
         )
 
 
-def _read_rates(rates: Mapping[str, Numbers]) -> np.ndarray:
+def _read_rates(rates: Mapping[str, Numbers]) -> Floats:
     if not (isinstance(rates, Mapping) and rates):
         raise InputError('rates must name each cause; give, say, {"death": [0.01], "lapse": [0.1]}')
     each = {name: numbers(f"a rate of {name}", x, 0, 1) for name, x in rates.items()}
@@ -160,7 +161,7 @@ def _read_rates(rates: Mapping[str, Numbers]) -> np.ndarray:
     return np.array([np.broadcast_to(x, shape) for x in each.values()])
 
 
-def _read_instants(at: Mapping[str, float], causes: list[str]) -> np.ndarray:
+def _read_instants(at: Mapping[str, float], causes: list[str]) -> Floats:
     if not isinstance(at, Mapping):
         raise InputError(f'at is {at!r}; name the cause, as in {{"{causes[-1]}": 1}}')
     for name in at.keys() - causes:

@@ -9,6 +9,7 @@ from tetens.analysis.arguments import Numbers, numbers, plain
 from tetens.analysis.policy.lifetimes import Chances, Lifetimes
 from tetens.basis.basis import Basis, as_basis
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats
 
 _MOST_YEARS = 100_000
 
@@ -60,5 +61,5 @@ class Life:
     def __repr__(self) -> str:
         return f"Life(age={plain(self._age)!r}, duration={plain(self._duration)!r})"
 
-    def _years(self, name: str, given: object) -> np.ndarray:
+    def _years(self, name: str, given: object) -> Floats:
         return numbers(name, given, 0, _MOST_YEARS)

@@ -16,6 +16,7 @@ from tetens.basis.interest import Interest
 from tetens.errors import InputError, suggest
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.columns import naming
 from tetens.portfolio.columns.schema import COLUMNS
 from tetens.portfolio.intake.reading import Reading
@@ -63,7 +64,7 @@ class Lifetimes:
 
     def read(
         self, age: Numbers, duration: Numbers, contract: Mapping[str, Any] = _PROBE
-    ) -> tuple[Reading, Batch, tuple]:
+    ) -> tuple[Reading, Batch, tuple[int, ...]]:
         given = {"issue_age": age, "duration": duration, "sum_assured": 1.0, "premium": 0.0}
         return read_keywords(self.basis, {**given, **contract, **self._columns})
 
@@ -77,7 +78,7 @@ class Lifetimes:
         years: Numbers,
         curtate: bool,
         clock: float | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[Floats, Floats]:
         """A lifetime is what an annuity of 1 pays at 0%, so its moments are that annuity's."""
         annuity = {"product": "annuity", "deferral": duration, "premium_term": 0.0}
         annuity |= {"annuity_timing": "arrears", "annuity_frequency": "annual"}
@@ -101,7 +102,7 @@ class Chances:
         self._rows, self._duration = lifetimes.rows(age, duration), duration
         self.over(0.0, 0.0)
 
-    def over(self, after: Numbers, years: Numbers, may_be_dead: bool = False) -> np.ndarray:
+    def over(self, after: Numbers, years: Numbers, may_be_dead: bool = False) -> Floats:
         """The fault, ₜp, ₜq and μ for t `years`, of the lives if alive `after` some years."""
         rows = self._rows
         lives = np.arange(rows.count).reshape(rows.shape)

@@ -21,6 +21,7 @@ from tetens.errors import InputError
 from tetens.kernels.assumptions.quadrature import MOST_NODES, NODES
 from tetens.kernels.distribution.pieces import ALIVE, CHANCE, LENGTH, POWERS, START
 from tetens.kernels.layout import NEAR, SAME
+from tetens.kernels.runtime.records import Floats, Integers
 
 _AT_NODES = np.vander(NODES[MOST_NODES, :MOST_NODES], increasing=True).T
 _TO_POWERS = np.linalg.inv(np.vander(2 * NODES[MOST_NODES, :MOST_NODES] - 1, increasing=True)).T
@@ -32,9 +33,9 @@ _POINTS = 200
 class _Loss(NamedTuple):
     """The loss at one premium, with an item for each piece."""
 
-    powers: np.ndarray  # the coefficients of 1, u, … u⁵
-    reach: np.ndarray  # a bound on its distance from the first of them: 0 if it is constant
-    noise: np.ndarray  # a bound on its rounding error
+    powers: Floats  # the coefficients of 1, u, … u⁵
+    reach: Floats  # a bound on its distance from the first of them: 0 if it is constant
+    noise: Floats  # a bound on its rounding error
 
 
 class Outcomes:
@@ -142,7 +143,7 @@ class Outcomes:
             return below >= p * (1 - _ROUNDING)
         return above <= (1 - p) * (1 + _ROUNDING) + math.ulp(p) / 2
 
-    def _split(self, loss: _Loss, level: float | np.ndarray) -> tuple[float, float]:
+    def _split(self, loss: _Loss, level: float | Floats) -> tuple[float, float]:
         """P(L ≤ level) and P(L > level)."""
         gap, chance = loss.powers[:, 0] - level, self._pieces[:, CHANCE]
         crosses = np.abs(gap) < loss.reach
@@ -158,7 +159,7 @@ class Outcomes:
             below, above = below + chances[~over].sum(), above + chances[over].sum()
         return float(below), float(above)
 
-    def _shares(self, rows: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    def _shares(self, rows: Integers, starts: Floats, stops: Floats) -> Floats:
         """The shares of these pieces' deaths that fall between two values of u."""
         pieces = self._pieces[rows]
         years = pieces[:, LENGTH] * (np.array([starts, stops, np.ones(len(rows))]) + 1) / 2
@@ -168,7 +169,7 @@ class Outcomes:
         return np.divide(late - early, whole, out=(stops - starts) / 2, where=whole > 0)
 
 
-def _landmarks(powers: np.ndarray) -> np.ndarray:
+def _landmarks(powers: Floats) -> Floats:
     """The least and greatest values of these polynomials, and a spread of values between."""
     if not len(powers):
         return np.zeros(0)

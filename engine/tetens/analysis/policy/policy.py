@@ -16,6 +16,7 @@ from tetens.analysis.rows import Rows
 from tetens.basis.basis import Basis, as_basis
 from tetens.errors import InputError
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.checks.warnings import ValuationWarning
 from tetens.portfolio.columns.schema import AMOUNTS, RESULTS
 from tetens.portfolio.columns.states import ALIVE
@@ -142,7 +143,7 @@ class Policy:
         return "\n".join(f"{name}: {getattr(self, name)}" for name in RESULTS)
 
     def _each(
-        self, measure: Callable[[Outcomes, float], float], name: str, given: np.ndarray
+        self, measure: Callable[[Outcomes, float], float], name: str, given: Floats
     ) -> Numbers:
         """A measure for each policy and argument, which broadcast."""
         rows = np.arange(self._rows.count).reshape(self._rows.shape)
@@ -163,7 +164,7 @@ class Policy:
         return pl.concat(frames, how="diagonal")
 
 
-def _probabilities(given: object) -> np.ndarray:
+def _probabilities(given: object) -> Floats:
     p = numbers("p", given)
     if len(outside := p[(p <= 0) | (p >= 1)]):
         raise InputError(f"p is {outside[0]:g}; give a probability between 0 and 1, such as 0.95")

@@ -17,6 +17,7 @@ from tetens.basis.mortality import Mortality
 from tetens.errors import InputError
 from tetens.io.assumptions.rates import RateTable
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.columns import naming
 from tetens.portfolio.engine.routes import engine_for
 from tetens.portfolio.valuation.batches import cells_of
@@ -73,7 +74,7 @@ def life_table(
         if summed or len(px) < horizon:
             break
 
-    def onward(column: np.ndarray) -> np.ndarray:
+    def onward(column: Floats) -> Floats:
         return np.cumsum(column[::-1])[::-1] if summed else np.full(shown, np.nan)
 
     table = {
@@ -122,7 +123,7 @@ def _first_age(lives: Lifetimes) -> float:
     return float(max(math.ceil(lowest - rating), 0))
 
 
-def _rates(rows: Rows, horizon: int) -> tuple[np.ndarray, np.ndarray, bool]:
+def _rates(rows: Rows, horizon: int) -> tuple[Floats, Floats, bool]:
     """p and q for each year that has them, and whether every life has died by the last."""
     faults, px, qx, _ = rows.chances(0, np.arange(horizon), 1.0)
     count = min([horizon, *np.flatnonzero(faults)[:1], *(np.flatnonzero(px == 0)[:1] + 1)])
@@ -132,7 +133,7 @@ def _rates(rows: Rows, horizon: int) -> tuple[np.ndarray, np.ndarray, bool]:
     return px[:count], qx[:count], px[count - 1] == 0
 
 
-def _expectancies(lives: Lifetimes, first: float, years: np.ndarray, curtate: bool) -> np.ndarray:
+def _expectancies(lives: Lifetimes, first: float, years: Floats, curtate: bool) -> Floats:
     try:
         # The clock keeps every row in the first row's generation.
         return lives.moments(first, years, None, curtate, clock=0.0)[0]

@@ -17,6 +17,7 @@ from tetens.kernels import layout as at
 from tetens.kernels.model import MOST_STATES
 from tetens.kernels.projection import signature as of
 from tetens.kernels.projection.profits import test_rows
+from tetens.kernels.runtime.records import Floats, Integers
 from tetens.portfolio.engine.memory import row_numbers
 from tetens.portfolio.engine.routes import engine_for
 from tetens.portfolio.intake.reading import Reading
@@ -31,9 +32,9 @@ REUSED = ("net_premium", "premium_annuity")
 
 @dataclass
 class Signatures:
-    measures: np.ndarray  # [row, MEASURES], for one policy
-    sums: np.ndarray  # [group, year, YEAR_WIDTH]
-    vectors: np.ndarray
+    measures: Floats  # [row, MEASURES], for one policy
+    sums: Floats  # [group, year, YEAR_WIDTH]
+    vectors: Floats
 
 
 class Tester:
@@ -86,7 +87,7 @@ class Tester:
         return self._frame.with_columns(count=1.0).drop(GROUP, strict=False)
 
     @cached_property
-    def premium_annuity(self) -> np.ndarray:
+    def premium_annuity(self) -> Floats:
         """The EPV of the premiums at 1 a year, on experience and at the discount rate."""
         basis, on = self._basis, self._basis.experience
         if basis.discount_rate is not None:
@@ -98,7 +99,7 @@ class Tester:
             return self._known["premium_annuity"]
         return self._valued(self._held(on, own_rate, self._ones)).amounts["premium_annuity"]
 
-    def _net(self, premium: pl.Series) -> np.ndarray:
+    def _net(self, premium: pl.Series) -> Floats:
         """The premiums that a reserve takes credit for, by [row, (first year, later)].
 
         They are as the valuation gives them, unless there is a reserving basis to price them on.
@@ -134,8 +135,8 @@ class Tester:
         self,
         on: Assumptions | None = None,
         own_rate: bool | None = None,
-        premium: np.ndarray | None = None,
-        lengths: np.ndarray | None = None,
+        premium: Floats | None = None,
+        lengths: Integers | None = None,
     ) -> Signatures:
         """On other experience or premiums, if given. With each row's `lengths`, list its years."""
         basis, on = self._basis, on or self._basis.experience
@@ -171,7 +172,7 @@ class Tester:
             starts=starts,
         )
 
-        def work(first: int, count: int, stop: threading.Event) -> np.ndarray:
+        def work(first: int, count: int, stop: threading.Event) -> Floats:
             return self._some(test, actual, assumed, slice(first, first + count), stop)
 
         parts = list(on_threads(actual.reading, frame, self._threads, work))
@@ -187,7 +188,7 @@ class Tester:
         assumed: ValuedRows,
         some: slice,
         stop: threading.Event,
-    ) -> np.ndarray:
+    ) -> Floats:
         """Fill in these rows' measures, and return their sums."""
         rows = row_numbers(some.stop - some.start)
         cells = [

@@ -13,6 +13,7 @@ from tetens.basis.profit import SOURCES, ProfitBasis
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
 from tetens.kernels.projection import signature as of
+from tetens.kernels.runtime.records import Floats, Integers
 from tetens.portfolio.columns.schema import PROFIT_MEASURES
 from tetens.portfolio.intake.distinct import distinct
 from tetens.portfolio.intake.reading import Reading
@@ -80,7 +81,7 @@ class ProfitTest:
             added.append(_series(name, column))
         return added
 
-    def _test(self, frame: pl.DataFrame) -> dict[str, np.ndarray]:
+    def _test(self, frame: pl.DataFrame) -> dict[str, Floats]:
         keys, codes = list(group_keys(self._reading, frame)), np.zeros(frame.height, np.int32)
         if keys:
             numbers, firsts = distinct(keys)
@@ -103,13 +104,13 @@ class ProfitTest:
         for name in found.keys() - self._summed:
             found[name] = np.where(tester.count > 0, found[name], np.nan)
         sums = np.column_stack([np.bincount(codes, found[name]) for name in self._summed])
-        self._amounts.add(Totals([Part(keys, sums)]))
+        self._amounts.add(Totals([Part(keys, np.asarray(sums, np.float64))]))
         self._years.add(Totals([Part(keys, tested.sums.reshape(len(sums), -1))]))
         for start in range(0, frame.height if self._take_vectors else 0, _VECTOR_ROWS):
             self._list_vectors(frame.slice(start, _VECTOR_ROWS), tested.measures[start:])
         return found
 
-    def _by_source(self, tester: Tester, actual: Signatures) -> dict[str, np.ndarray]:
+    def _by_source(self, tester: Tester, actual: Signatures) -> dict[str, Floats]:
         """The coming year's profit, as each assumption in turn gives way to experience."""
         basis = self._basis
         on: Assumptions = basis.reserving
@@ -122,7 +123,7 @@ class ProfitTest:
         parts = (profits[0], *np.diff(profits, axis=0), profits[-1] - profits[0])
         return dict(zip(self._gains, parts, strict=True))
 
-    def _list_vectors(self, frame: pl.DataFrame, measures: np.ndarray) -> None:
+    def _list_vectors(self, frame: pl.DataFrame, measures: Floats) -> None:
         lengths = measures[: frame.height, of.YEARS].astype(np.int64)
         tester = Tester(self._reading, self._basis, frame, self._threads)
         years, owner = (
@@ -176,7 +177,7 @@ class ProfitTest:
         ]
         return [_series(name, values) for name, values in found.items()], pl.DataFrame(signature)
 
-    def _by_summary_row(self, parts: Sequence[Part], groups: Part, least: int) -> np.ndarray:
+    def _by_summary_row(self, parts: Sequence[Part], groups: Part, least: int) -> Floats:
         whole = merge(parts) if parts else Part([], np.zeros((1, least)))
         sums = np.zeros((len(groups.sums) * bool(groups.keys) + 1, whole.sums.shape[1]))
         if whole.keys:
@@ -186,31 +187,29 @@ class ProfitTest:
 
 
 def _vectors(
-    frame: pl.DataFrame, owner: np.ndarray, year: np.ndarray, columns: Sequence[np.ndarray]
+    frame: pl.DataFrame, owner: Integers, year: Integers, columns: Sequence[Floats]
 ) -> pl.DataFrame:
     labels = [frame[ROW].alias("row"), *(frame[n] for n in ("policy_id",) if n in frame)]
     listed = [*(x.gather(owner) for x in labels), pl.Series("year", year)]
     return pl.DataFrame([*listed, *map(_series, _VECTORS, columns)])
 
 
-def _last_year(years: np.ndarray) -> int:
+def _last_year(years: Floats) -> int:
     return int(np.flatnonzero(years[:, of.WEIGHT] + years[:, of.REMAINING]).max(initial=1))
 
 
-def _series(name: str, values: np.ndarray) -> pl.Series:
+def _series(name: str, values: Floats) -> pl.Series:
     series = pl.Series(name, values, nan_to_null=True)
     return series.cast(pl.Int64) if name == "irr_count" else series
 
 
-def _measured(measures: np.ndarray, npv: np.ndarray, premiums: np.ndarray) -> dict[str, np.ndarray]:
+def _measured(measures: Floats, npv: Floats, premiums: Floats) -> dict[str, Floats]:
     margin = np.divide(npv, premiums, np.full(len(npv), np.nan), where=premiums > 0)
     found = (npv, premiums, margin, *measures[:, [of.IRR, of.IRR_COUNT, of.PAYBACK]].T)
     return dict(zip(PROFIT_MEASURES, found, strict=True))
 
 
-def _target_premium(
-    tester: Tester, tested: Signatures, annuity: np.ndarray, margin: float
-) -> np.ndarray:
+def _target_premium(tester: Tester, tested: Signatures, annuity: Floats, margin: float) -> Floats:
     """By the secant method. The NPV is linear in the premium unless reserves are zeroised."""
     before, short = tester.premium, tested.measures[:, of.NPV] - margin * tester.premium * annuity
     premium = np.where(annuity > 0, 1.25 * before + 0.01 * tester.sum_assured + 1e-6, before)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, gammaln
 
+from tetens.arrays import Flags
 from tetens.basis.projection import Trend
 from tetens.errors import InputError
 from tetens.io.assumptions.projection_data import Observed
+from tetens.kernels.runtime.records import Floats
 
 _MOST_ROUNDS = 2000
 FEW_DEATHS = 25  # more would hardly pass twice the years lived by chance
@@ -22,11 +24,11 @@ class Likelihood:
     """
 
     link: str
-    deaths: np.ndarray
-    exposure: np.ndarray
-    all_died: np.ndarray  # the cells whose exposure was raised to their deaths
+    deaths: Floats
+    exposure: Floats
+    all_died: Flags  # the cells whose exposure was raised to their deaths
 
-    def log(self, eta: np.ndarray) -> float:
+    def log(self, eta: Floats) -> float:
         used = self.exposure > 0
         d, e, eta = self.deaths[used], self.exposure[used], eta[used]
         if self.link == "log":
@@ -35,7 +37,7 @@ class Likelihood:
         ways = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
         return float(np.sum(d * eta - e * np.logaddexp(0, eta) + ways))
 
-    def step(self, eta: np.ndarray, design: np.ndarray, by_age: bool) -> np.ndarray:
+    def step(self, eta: Floats, design: Floats, by_age: bool) -> Floats:
         """Newton's step for each age's, or each year's, coefficients of the design's columns."""
         rate = expit(eta) if self.link == "logit" else np.exp(eta)
         score = self.deaths - self.exposure * rate
@@ -73,7 +75,7 @@ def likelihood_of(seen: Observed, link: str, trim_cohorts: int) -> Likelihood:
     return Likelihood(link, deaths, initial if link == "logit" else initial - deaths / 2, short)
 
 
-def fit_trend(seen: Observed, likelihood: Likelihood, model: str) -> tuple[Trend, np.ndarray]:
+def fit_trend(seen: Observed, likelihood: Likelihood, model: str) -> tuple[Trend, Floats]:
     """The model at the maximum, and its η."""
     try:
         with np.errstate(all="ignore"):
@@ -88,10 +90,10 @@ def fit_trend(seen: Observed, likelihood: Likelihood, model: str) -> tuple[Trend
     return Trend(model, likelihood.link, *span, k, *ab), eta
 
 
-_Found = tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]
+_Found = tuple[Floats, list[Floats], list[Floats]]
 
 
-def _crude(data: Likelihood) -> np.ndarray:
+def _crude(data: Likelihood) -> Floats:
     """A start for η. Each cell is drawn towards its age's rate, which also fills the gaps."""
     usual = data.deaths.sum(axis=1, keepdims=True) / data.exposure.sum(axis=1, keepdims=True)
     rate = (data.deaths + 1) / (data.exposure + 1 / usual)

@@ -14,6 +14,7 @@ from tetens.errors import InputError
 from tetens.io.assumptions.projection_data import Observed
 from tetens.io.assumptions.scales import LARGEST_RATE
 from tetens.io.settings import Section
+from tetens.kernels.runtime.records import Floats
 
 JUMP_OFFS = ("fitted", "observed")
 _HIGHEST = 1 - 1e-12  # a rate of 1 would end the table
@@ -34,7 +35,7 @@ class MortalityProjection:
     warnings: list[str]
     """The text of each warning that the run gave."""
     _trend: Trend
-    _jump: np.ndarray | None = None  # by age: the base year's observed rates over the fitted
+    _jump: Floats | None = None  # by age: the base year's observed rates over the fitted
 
     @property
     def aic(self) -> float:
@@ -47,17 +48,17 @@ class MortalityProjection:
         return math.log(self.cells) * self.parameter_count - 2 * self.log_likelihood
 
     @property
-    def parameters(self) -> dict[str, np.ndarray]:
+    def parameters(self) -> dict[str, Floats]:
         """`a` and `b` by age and `k` by year; or, for CBD, `k1` and `k2` by year."""
         return {name: np.array(values) for name, values in self._trend.parameters.items()}
 
     @property
-    def drift(self) -> np.ndarray:
+    def drift(self) -> Floats:
         """The mean yearly step of each index."""
         return self._trend.drift
 
     @property
-    def covariance(self) -> np.ndarray:
+    def covariance(self) -> Floats:
         """The sample covariance of the indices' yearly steps."""
         return self._trend.covariance.copy()
 
@@ -97,7 +98,7 @@ class MortalityProjection:
             {"age": age + trend.first_age, "year": year + trend.first_year, "qx": rates.ravel()}
         )
 
-    def _jumped(self, rates: np.ndarray) -> np.ndarray:
+    def _jumped(self, rates: Floats) -> Floats:
         return rates if self._jump is None else np.minimum(rates * self._jump[:, None], _HIGHEST)
 
     def describe(self) -> list[tuple[str, str]]:
@@ -169,7 +170,7 @@ def project(seen: Observed, model: str, link: str, trim: int, jump_off: str) -> 
     return MortalityProjection(likelihood.log(eta), count, cells, said, trend, jump)
 
 
-def _jump(seen: Observed, trend: Trend) -> tuple[np.ndarray, list[int]]:
+def _jump(seen: Observed, trend: Trend) -> tuple[Floats, list[int]]:
     """Observed over fitted rates in the last year, and the ages that have no such ratio."""
     deaths, given = seen.deaths[:, -1], seen.exposure[:, -1]
     initial = given if seen.is_initial else given + deaths / 2

@@ -22,6 +22,7 @@ from tetens.basis.scenarios import Scenario
 from tetens.errors import InputError
 from tetens.io.settings import is_number
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.checks.warnings import ValuationWarning
 from tetens.portfolio.passes.lives import STATES
 from tetens.portfolio.passes.passes import REVALUING, Passes
@@ -326,7 +327,7 @@ def _loose_chance(total: Distribution, fund: float) -> list[str]:
     ] * (high - low > _WIDEST_RANGE)
 
 
-def _loose_bounds(columns: Columns, sd: np.ndarray, percentiles: Sequence[float]) -> list[str]:
+def _loose_bounds(columns: Columns, sd: Floats, percentiles: Sequence[float]) -> list[str]:
     names = (f"{fund_name(p)}_error" for p in percentiles)
     return [
         f"{name} is above {_PROMISED} standard deviations, as the percentile is extreme, falls "

@@ -11,9 +11,11 @@ import numpy as np
 import polars as pl
 
 from tetens.analysis.risk.distribution import Distribution, Grid, tail_reach
+from tetens.arrays import Complexes
 from tetens.kernels.distribution import losses
 from tetens.kernels.distribution import spectrum as at
 from tetens.kernels.runtime.lanes import LANES
+from tetens.kernels.runtime.records import Floats, Integers
 from tetens.portfolio.passes.lives import Lives
 from tetens.portfolio.passes.valued_rows import ValuedRows
 
@@ -32,7 +34,7 @@ class Rest(Protocol):
     @property
     def range(self) -> Grid: ...
 
-    def spectrum(self, grid: Grid) -> np.ndarray: ...
+    def spectrum(self, grid: Grid) -> Complexes: ...
 
 
 def total_loss(
@@ -56,7 +58,7 @@ def total_loss(
         grid = Grid(1.05 * needed.low - 0.01, 1.05 * needed.high + 0.01)
 
 
-def _needed(tallies: np.ndarray) -> Grid:
+def _needed(tallies: Floats) -> Grid:
     return Grid(
         max(tallies[at.LEAST], -tail_reach(tallies[at.FALL])),
         min(tallies[at.GREATEST], tail_reach(tallies[at.RISE])),
@@ -83,7 +85,7 @@ def _scout(rows: Iterable[ValuedRows], sd: float, threads: int) -> Grid:
 
 def _multiply(
     rows: Iterable[ValuedRows], grid: Grid | None, sd: float, threads: int, rest: Rest | None = None
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Complexes, Floats]:
     """φ on the grid, and the tallies. With no grid, only the tallies."""
     values, tallies = (
         np.ones((grid.count // LANES if grid else 0, LANES), complex),
@@ -104,11 +106,11 @@ def _multiply(
     return values.ravel(), whole
 
 
-def _numbers(bands: np.ndarray) -> np.ndarray:
+def _numbers(bands: Floats) -> Integers:
     return bands[:, at.FIRST].astype(np.int64)
 
 
-def _new_spectrum(so_far: np.ndarray, grid: Grid | None, sd: float) -> at.Spectrum:
+def _new_spectrum(so_far: Complexes, grid: Grid | None, sd: float) -> at.Spectrum:
     left = np.flatnonzero(np.abs(so_far).max(axis=1, initial=0) > at.NEGLIGIBLE)
     bands, tallies = np.zeros((len(left), at.BAND_WIDTH)), np.zeros(at.TALLIES)
     bands[:, at.REAL : at.REAL + LANES], bands[:, at.FIRST] = 1.0, LANES * left
@@ -119,7 +121,7 @@ def _new_spectrum(so_far: np.ndarray, grid: Grid | None, sd: float) -> at.Spectr
 
 def _product(
     lives: Lives,
-    so_far: np.ndarray,
+    so_far: Complexes,
     grid: Grid | None,
     sd: float,
     some: range,
@@ -144,7 +146,7 @@ def _product(
     return s
 
 
-def transform(chances: np.ndarray, amounts: np.ndarray, step: float, count: int) -> np.ndarray:
+def transform(chances: Floats, amounts: Floats, step: float, count: int) -> Complexes:
     """Σ chance × exp(i t amount) at t = 0, step, …, by an FFT. Good where the blur leaves any."""
     from scipy.fft import next_fast_len, rfft
 

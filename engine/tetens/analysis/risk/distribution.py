@@ -11,6 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from tetens.arrays import Complexes
+from tetens.kernels.runtime.records import Floats
+
 _BLUR = 0.001  # its standard deviation, in those of the loss
 _REACH = 6.0  # in those of the blur, which goes further once in a billion
 _HIGHEST = 6.5  # frequency times blur, where the blur's own function falls below 1e-9
@@ -65,13 +68,13 @@ class Grid:
 class Distribution:
     """`chances` are P(loss + blur ≤ x) at the rising `losses`. `doubt` is added to each error."""
 
-    losses: np.ndarray
-    chances: np.ndarray
+    losses: Floats
+    chances: Floats
     blur: float
     doubt: float = 0.0
 
     @classmethod
-    def inverted(cls, grid: Grid, values: np.ndarray, mean: float, sd: float) -> "Distribution":
+    def inverted(cls, grid: Grid, values: Complexes, mean: float, sd: float) -> "Distribution":
         """From φ on the grid, for the loss in standard deviations from its mean."""
         size, t = 1 << (4 * grid.count).bit_length(), grid.step * np.arange(1, grid.count)
         waves = values[1:] * np.exp(-((t * grid.blur) ** 2) / 2 - 1j * t * grid.start)

@@ -7,7 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from tetens.arrays import Hashes
 from tetens.kernels.distribution.draws import GUIDES, MOST_DRAWN, draw_lives
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.passes.lives import Lives
 from tetens.portfolio.passes.valued_rows import ROW, ValuedRows
 
@@ -16,9 +18,7 @@ _AT_ONCE = 4_000_000  # draws times outcomes
 _PATHS_A_ROUND = 10_000_000
 
 
-def simulate(
-    rows: Iterable[ValuedRows], sd: float, draws: int, seed: int, threads: int
-) -> np.ndarray:
+def simulate(rows: Iterable[ValuedRows], sd: float, draws: int, seed: int, threads: int) -> Floats:
     """Draws of the total loss less its mean, on lives whose loss is settled by one exit."""
     totals = np.zeros(draws)
     for lives in map(Lives, rows):
@@ -31,7 +31,7 @@ def simulate(
     return totals
 
 
-def simulate_paths(rows: Iterable[ValuedRows], draws: int, seed: int, threads: int) -> np.ndarray:
+def simulate_paths(rows: Iterable[ValuedRows], draws: int, seed: int, threads: int) -> Floats:
     """The same for rows that can be in force in several states."""
     totals, each = np.zeros(draws), max(_PATHS_A_ROUND // draws, 16)
     for lives in map(Lives, rows):
@@ -40,29 +40,25 @@ def simulate_paths(rows: Iterable[ValuedRows], draws: int, seed: int, threads: i
     return totals
 
 
-def _seeds(lives: Lives, seed: int) -> np.ndarray:
+def _seeds(lives: Lives, seed: int) -> Hashes:
     key = np.random.SeedSequence(seed).generate_state(1, np.uint64)
     numbers = lives.held.frame[ROW].to_numpy()[lives.firsts].astype(np.uint64)
     return _scrambled(_scrambled(numbers) ^ key)
 
 
-def _scrambled(x: np.ndarray) -> np.ndarray:
+def _scrambled(x: Hashes) -> Hashes:
     for factor in (0xFF51AFD7ED558CCD, 0xC4CEB9FE1A85EC53):
         x = (x ^ (x >> np.uint64(33))) * np.uint64(factor)
     return x ^ (x >> np.uint64(33))
 
 
-def _few(
-    lives: Lives, seeds: np.ndarray, draws: int, some: range, stop: threading.Event
-) -> np.ndarray:
+def _few(lives: Lives, seeds: Hashes, draws: int, some: range, stop: threading.Event) -> Floats:
     totals = np.zeros(draws + 1)
     lives.run(some, stop, draw_lives, seeds, np.zeros(GUIDES, np.int64), totals)
     return totals[:-1] + totals[-1]
 
 
-def _paths(
-    lives: Lives, seeds: np.ndarray, draws: int, some: range, stop: threading.Event
-) -> np.ndarray:
+def _paths(lives: Lives, seeds: Hashes, draws: int, some: range, stop: threading.Event) -> Floats:
     # Imported here, as a book with no such rows should not wait for the kernel.
     from tetens.kernels.distribution.paths import draw_paths
 
@@ -80,8 +76,8 @@ def _paths(
 
 
 def _many(
-    chances: np.ndarray, losses: np.ndarray, count: float, draws: int, random: np.random.Generator
-) -> np.ndarray:
+    chances: Floats, losses: Floats, count: float, draws: int, random: np.random.Generator
+) -> Floats:
     """For a row of many policies, it is quicker to draw how many have each outcome."""
     chances = chances / chances.sum()
     losses = losses - chances @ losses
@@ -90,7 +86,7 @@ def _many(
     return np.concatenate([random.multinomial(lot, chances) @ losses for lot in lots])
 
 
-def estimates(draws: np.ndarray, p: float) -> dict[str, tuple[float, float, float]]:
+def estimates(draws: Floats, p: float) -> dict[str, tuple[float, float, float]]:
     """The fund and the tail expectation, each with the ends of its confidence interval.
 
     The fund's is from the binomial law of order statistics, and is infinite where there are too

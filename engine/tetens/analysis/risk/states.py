@@ -13,7 +13,9 @@ import numpy as np
 from tetens.analysis.risk.convolution import transform
 from tetens.analysis.risk.distribution import Grid
 from tetens.analysis.risk.simulation import simulate_paths
+from tetens.arrays import Complexes
 from tetens.kernels.distribution.paths import find_moments
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.passes.lives import Lives
 from tetens.portfolio.passes.valued_rows import ValuedRows
 
@@ -29,7 +31,7 @@ class InStates:
 
     variance: float
     third: float
-    draws: np.ndarray | None  # sorted
+    draws: Floats | None  # sorted
 
     @classmethod
     def of(cls, rows: Callable[[], Iterable[ValuedRows]], sd: float, threads: int) -> "InStates":
@@ -61,7 +63,7 @@ class InStates:
         ends = np.array([gammaincinv(shape, _OUTSIDE), gammainccinv(shape, _OUTSIDE)]) - shape
         return Grid(*sorted(ends * math.copysign(math.sqrt(self.variance / shape), self.third)))
 
-    def spectrum(self, grid: Grid) -> np.ndarray:
+    def spectrum(self, grid: Grid) -> Complexes:
         """The characteristic function at the grid's frequencies."""
         if self.draws is not None:
             chances = np.full(len(self.draws), 1 / len(self.draws))

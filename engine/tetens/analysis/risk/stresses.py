@@ -7,10 +7,11 @@ from statistics import NormalDist
 import numpy as np
 
 from tetens.basis.scenarios import Scenario, shifted
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.passes.passes import Passes
 from tetens.portfolio.results.summary import fund_name
 
-Columns = dict[str, np.ndarray]  # a value for each row of the summary
+Columns = dict[str, Floats]  # a value for each row of the summary
 _BASIS_POINT = 1e-4
 
 
@@ -56,9 +57,7 @@ def premium_multiples(passes: Passes, base: Columns, percentiles: Sequence[float
     return found
 
 
-def normal_mixture(
-    weights: np.ndarray, means: np.ndarray, sds: np.ndarray, p: float
-) -> tuple[float, float]:
+def normal_mixture(weights: Floats, means: Floats, sds: Floats, p: float) -> tuple[float, float]:
     """The least x with Σ w Φ((x − mean) / sd) ≥ p, and x + E[(L − x)⁺] / (1 − p)."""
     from scipy.special import ndtr
 
@@ -73,7 +72,7 @@ def normal_mixture(
     return float(high), float(high + excess / (1 - p))
 
 
-def variance_split(weights: np.ndarray, results: Sequence[Columns]) -> Columns:
+def variance_split(weights: Floats, results: Sequence[Columns]) -> Columns:
     """Var L = E[Var(L | scenario)] + Var E[L | scenario]."""
     means = np.array([result["loss_mean"] for result in results])
     mean = weights @ means

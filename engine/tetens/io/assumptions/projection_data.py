@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tetens.errors import InputError, suggest
 from tetens.io import limits, workbook
@@ -52,8 +53,8 @@ class Observed:
     name: str
     ages: range
     years: range
-    deaths: np.ndarray
-    exposure: np.ndarray
+    deaths: NDArray[np.float64]
+    exposure: NDArray[np.float64]
     is_initial: bool  # else the exposure is central
     death_cells: _Cells
 
@@ -274,7 +275,7 @@ def _span(name: str, noun: str, wanted: Span | None, found: set[int]) -> range:
     return range(low, high + 1)
 
 
-def _values(cells: list[Cell], delimiter: str) -> np.ndarray:
+def _values(cells: list[Cell], delimiter: str) -> NDArray[np.float64]:
     filled = [k for k, cell in enumerate(cells) if not cell.empty]
     values = np.full(len(cells), np.nan)
     # The whole number shows that these are counts, and not rates, in which 2,513 would be 2.513.

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tetens.arrays import Flags, Whole
 from tetens.basis.mortality import Mortality
 from tetens.errors import InputError, suggest
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Codes
 from tetens.portfolio.checks.rejects import as_written
 from tetens.portfolio.checks.warnings import rows_text
 from tetens.portfolio.columns.schema import CHOSEN, COLUMNS
@@ -171,7 +173,7 @@ class Faults:
         return RowsRefusedError("\n".join([*lines, cure]))
 
 
-def find_faults(reading: Reading, batch: Batch, states: np.ndarray) -> tuple[pl.DataFrame, Faults]:
+def find_faults(reading: Reading, batch: Batch, states: Codes) -> tuple[pl.DataFrame, Faults]:
     """The `index` and the `reason` of each refused row, and their tally."""
     refused = np.flatnonzero((states > at.NOT_IN_FORCE) & (states != at.EXCLUDED))
     frames = []
@@ -197,7 +199,7 @@ def find_faults(reading: Reading, batch: Batch, states: np.ndarray) -> tuple[pl.
 
 
 # For which rows, the columns to show, and what is wrong: with all, or with each of the cells' rows.
-Problem = tuple[np.ndarray, tuple[str, ...], str | pl.Series]
+Problem = tuple[Flags, tuple[str, ...], str | pl.Series]
 
 
 def _as_given(reading: Reading, names: tuple[str, ...]) -> tuple[str, ...]:
@@ -241,7 +243,8 @@ def _problems(cells: PolicyColumns, state: int) -> Iterator[Problem]:
         priced = state not in _LIFE_FAULTS
         names, problem = _LIFE_FAULTS[state - at.IN_PRICING * priced]
         entries = (basis.priced_on if priced else basis.valuation).mortality
-        codes, chosen = np.zeros(cells.rows, np.uint8), [0.0]
+        codes: Whole = np.zeros(cells.rows, np.uint8)
+        chosen = [0.0]
         if entries[0].when:
             codes, chosen = cells.choose([entry.when for entry in entries])
         first = len(basis.valuation.mortality) * (priced and basis.prices_own_lives)
@@ -292,7 +295,7 @@ def _cell_problems(cells: PolicyColumns, name: str) -> Iterator[Problem]:
         yield left, (name,), f"a value is needed; fill it in, or give --set {name}=VALUE"
 
 
-def _is_filled(cells: PolicyColumns, name: str) -> np.ndarray:
+def _is_filled(cells: PolicyColumns, name: str) -> Flags:
     if name not in cells.given:
         return np.zeros(cells.rows, bool)
     return (_texts(cells, name).fill_null("").str.strip_chars() != "").to_numpy()
@@ -339,7 +342,7 @@ def _label(reading: Reading, batch: Batch, index: int) -> str:
     return "" if label is None else f", policy_id {str(label)[:60]!r}"
 
 
-def _nearest(reading: Reading, batch: Batch, index: int, states: np.ndarray) -> str:
+def _nearest(reading: Reading, batch: Batch, index: int, states: Codes) -> str:
     name = _BY_FIELD.get((int(states[index]) - at.BAD_CELL) * at.STRIDE)
     if name in reading.codes and (label := batch.frame[reading.used[name]][index]):
         cure = suggest(label, reading.labels(name))

@@ -8,10 +8,12 @@ from itertools import product
 import numpy as np
 import polars as pl
 
+from tetens.arrays import Flags
 from tetens.basis.conditions import ColumnIndex, Condition, Entry
 from tetens.io.books import Batch
 from tetens.io.settings import plain
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.checks.warnings import rows_text
 from tetens.portfolio.columns import naming
 from tetens.portfolio.columns.schema import COLUMNS
@@ -187,7 +189,7 @@ def _stateless(reading: Reading, batch: Batch, valued: Valued) -> int:
     return _count(empty & past & np.isin(cells.coded("product"), modelled))
 
 
-def _contradictions(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.ndarray]]:
+def _contradictions(reading: Reading, batch: Batch) -> Iterator[tuple[str, Flags]]:
     """A duration that is absent, and a duration or age that the dates do not bear out."""
     used, frame = reading.used, batch.frame
     given = [name for name in reading.duration_from if name in used]
@@ -209,7 +211,7 @@ def _contradictions(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.nd
         yield "issue_age", _apart(cells_of(reading, batch).number("issue_age"), dated)
 
 
-def _idle_cells(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.ndarray]]:
+def _idle_cells(reading: Reading, batch: Batch) -> Iterator[tuple[str, Flags]]:
     """Cells that have no effect on their row, or that keep a part of the basis from it."""
     if reading.rival_interest and reading.has("interest_rate"):
         yield "own interest", ~np.isnan(cells_of(reading, batch).number("interest_rate"))
@@ -226,7 +228,7 @@ def _idle_cells(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.ndarra
     kinds = cells.coded("joint_type")
     single = kinds == at.SINGLE
 
-    def filled(name: str) -> np.ndarray:
+    def filled(name: str) -> Flags:
         """Extracts put 0, or 1 for a share or multiple, where a column does not apply."""
         if name not in reading.used:
             # A default is meant for the couples, if there are any.
@@ -247,7 +249,7 @@ def _idle_cells(reading: Reading, batch: Batch) -> Iterator[tuple[str, np.ndarra
         yield "second multiple", ~single & (True if own is None else own.is_null().to_numpy())
 
 
-def _apart(given: np.ndarray, other: pl.Series, slack: float | np.ndarray = _SLACK) -> np.ndarray:
+def _apart(given: Floats, other: pl.Series, slack: float | Floats = _SLACK) -> Flags:
     return np.abs(given - other.to_numpy()) > slack
 
 
@@ -269,7 +271,7 @@ def _worded(reading: Reading) -> dict[str, list[Condition]]:
 
 
 def _unnamed(
-    reading: Reading, batch: Batch, sound: np.ndarray, name: str, conditions: list[Condition]
+    reading: Reading, batch: Batch, sound: Flags, name: str, conditions: list[Condition]
 ) -> Implausible:
     column = batch.frame[reading.used[name]]
     codes, firsts = distinct([column])
@@ -296,5 +298,5 @@ def _look_misspelt(labels: list[str], conditions: list[Condition]) -> bool:
     )
 
 
-def _count(which: np.ndarray) -> int:
+def _count(which: Flags) -> int:
     return int(np.count_nonzero(which))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from tetens.arrays import Flags, Hashes
 from tetens.io.books import Batch
 from tetens.portfolio.checks.warnings import rows_text
 
@@ -16,7 +17,7 @@ REMEMBERED, _OF_EACH = 1_000_000, 64
 class Repeats:
     rows: int = 0
     example: str = ""  # a policy_id, if a repeat was found within one batch
-    marks: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))  # sorted
+    marks: Hashes = field(default_factory=lambda: np.empty(0, np.uint64))  # sorted
     is_whole: bool = True  # no row has been forgotten
 
     def add(self, other: "Repeats") -> None:
@@ -38,7 +39,7 @@ class Repeats:
         ]
 
 
-def find_repeats(batch: Batch, header: str, counted: np.ndarray | None) -> Repeats:
+def find_repeats(batch: Batch, header: str, counted: Flags | None) -> Repeats:
     """Among the rows that are `counted`, or all. A row with no policy_id repeats none."""
     frame, found = batch.frame if counted is None else batch.frame.filter(counted), Repeats()
     if frame[header].null_count():

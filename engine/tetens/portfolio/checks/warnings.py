@@ -2,10 +2,10 @@
 
 from collections import Counter
 
-import numpy as np
 import polars as pl
 
 from tetens.kernels.layout import NOTE_KINDS
+from tetens.kernels.runtime.records import Integers
 from tetens.portfolio.intake.reading import Reading
 
 # In the order of the kernels' notes.
@@ -40,7 +40,7 @@ def count_percentages(reading: Reading, frame: pl.DataFrame) -> Counter[str]:
     return +counts
 
 
-def row_warnings(reading: Reading, counters: np.ndarray, percentages: Counter[str]) -> list[str]:
+def row_warnings(reading: Reading, counters: Integers, percentages: Counter[str]) -> list[str]:
     found = [
         f"{rows_text(n)} {note}" for n, note in zip(counters[:NOTE_KINDS], _NOTES, strict=True) if n
     ]

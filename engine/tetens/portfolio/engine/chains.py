@@ -163,7 +163,7 @@ def build_chains(basis: Resolved) -> m.Chains:
     return m.Chains(chains, *tables, rates.yearly.array())
 
 
-def _bits(item: object, sets: tuple[frozenset, ...]) -> int:
+def _bits(item: object, sets: tuple[frozenset[object], ...]) -> int:
     return sum(1 << k for k, members in enumerate(sets) if item in members)
 
 

@@ -13,6 +13,7 @@ from tetens.kernels import layout as at
 from tetens.kernels import model as m
 from tetens.kernels.assumptions.laws import yearly_hazards
 from tetens.kernels.runtime.lanes import LANES
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.engine.yearly import Yearly
 
 SHAPES = {
@@ -32,7 +33,7 @@ COHORT_AGES = (-20, 150)
 @dataclass(frozen=True)
 class _Path:
     first: int
-    rates: np.ndarray
+    rates: Floats
     end: float
     limit: float
 
@@ -107,7 +108,7 @@ def _terms(law: Law) -> list[tuple[float, ...]]:
     ]
 
 
-def _hazards(law: Law, ages: int) -> np.ndarray:
+def _hazards(law: Law, ages: int) -> Floats:
     hazards = np.empty(ages)
     yearly_hazards(np.array(_terms(law), np.float64), hazards)
     return np.nan_to_num(hazards, nan=np.inf, posinf=np.inf)
@@ -157,7 +158,7 @@ def _rows(table: RateTable) -> Iterator[tuple[int, tuple[float, ...]]]:
         yield age + lacking, rates[lacking:]
 
 
-def _improvement(improvement: Improvement, cohorts: range) -> np.ndarray:
+def _improvement(improvement: Improvement, cohorts: range) -> Floats:
     """∏ (1 − s(x, y)) over the years after the base year, by [year of birth, age x]."""
     scale, ages = improvement.scale, np.arange(400)
     falls = np.array(scale.rates)[np.clip(ages - scale.first_age, 0, len(scale.rates) - 1)]

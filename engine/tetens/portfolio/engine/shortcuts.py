@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tetens.arrays import Flags
 from tetens.basis.assumptions import Assumptions
 from tetens.basis.basis import Resolved
 from tetens.basis.exits import Rate
@@ -187,7 +188,7 @@ class Shortcuts:
                         out[k + arrears * len(products), entry, :ages] = table[:ages, :, MOMENTS]
             return flat
 
-        def numbers(chosen: np.ndarray) -> Floats:
+        def numbers(chosen: Flags) -> Floats:
             return np.flatnonzero(chosen & (products["regular"] != 0)).astype(np.float64)
 
         valued = moments(0)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tetens.arrays import Whole
 from tetens.basis.conditions import ColumnIndex, When, as_number, index_columns
 from tetens.portfolio.intake.distinct import distinct
 
@@ -19,7 +20,7 @@ def choose(
     columns: Mapping[str, pl.Series],
     spanned: Collection[str],
     spellings: Callable[[str, object], Sequence[object]],
-) -> tuple[np.ndarray, list[float]]:
+) -> tuple[Whole, list[float]]:
     """Codes for the rows, and for each code the first of the `whens` that fits, or −∞.
 
     `columns` has each column that they name, and those in `spanned` must hold numbers. A cell
@@ -51,7 +52,7 @@ def or_default(value: object, default: object) -> object:
     return default if isinstance(value, str) and not value.strip() else value
 
 
-def labelled(columns: list[pl.Series]) -> tuple[np.ndarray, list[list[Any]]]:
+def labelled(columns: list[pl.Series]) -> tuple[Whole, list[list[Any]]]:
     """Codes for the rows, and each column's value for each code."""
     dtype = columns[0].dtype
     if len(columns) == 1 and isinstance(dtype, pl.Enum) and len(dtype.categories) < 255:

@@ -4,12 +4,14 @@ from functools import cache
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from tetens.kernels.rows.dates import months_between
+from tetens.kernels.runtime.records import Integers
 
 
 @cache
-def _calendar() -> tuple[np.ndarray, np.ndarray]:
+def _calendar() -> tuple[NDArray[np.int16], Integers]:
     months = np.arange("1849-12", "2200-04", dtype="datetime64[M]")
     starts = months.astype("datetime64[D]").astype(np.int64)
     return np.repeat(np.arange(len(starts) - 1, dtype=np.int16), np.diff(starts)), starts

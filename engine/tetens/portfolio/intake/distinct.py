@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from tetens.arrays import Whole
 from tetens.kernels.rows.coding import MOST_CODES, SLOTS, TEXT, number_values
+from tetens.kernels.runtime.records import Integers
 from tetens.portfolio.intake.buffers import Buffers
 
 _WIDTHS: dict[object, int] = {
@@ -16,20 +18,20 @@ _WIDTHS: dict[object, int] = {
 }
 
 
-def distinct(columns: Sequence[pl.Series]) -> tuple[np.ndarray, np.ndarray]:
+def distinct(columns: Sequence[pl.Series]) -> tuple[Whole, Integers]:
     """Each row's code, from 0 in order of appearance, and the first row with each code."""
     codes, firsts = _of_one(columns[0])
     for column in columns[1:]:
         more, their_firsts = _of_one(column)
         wide = np.int32 if len(firsts) * len(their_firsts) < 2**31 else np.int64
-        joint: np.ndarray = codes.astype(wide)
+        joint: Whole = codes.astype(wide)
         joint *= len(their_firsts)
         joint += more
         codes, firsts = _of_one(pl.Series(joint))
     return codes, firsts
 
 
-def _of_one(series: pl.Series) -> tuple[np.ndarray, np.ndarray]:
+def _of_one(series: pl.Series) -> tuple[Whole, Integers]:
     series = series.to_physical()
     if series.dtype in (pl.Boolean, pl.Null, pl.Int16, pl.UInt16):
         series = series.cast(pl.Int32)

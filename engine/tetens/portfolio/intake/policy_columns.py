@@ -9,10 +9,11 @@ from typing import cast
 import numpy as np
 import polars as pl
 
+from tetens.arrays import Flags, Whole
 from tetens.basis.conditions import When
 from tetens.errors import InputError
 from tetens.kernels import layout as at
-from tetens.kernels.runtime.records import Table
+from tetens.kernels.runtime.records import Floats, Table
 from tetens.portfolio.columns.schema import CHOSEN, COLUMNS
 from tetens.portfolio.engine.model import calendar_year
 from tetens.portfolio.intake.buffers import Buffers
@@ -144,7 +145,7 @@ class PolicyColumns:
             return series.cast(pl.String).fill_null(str(default))
         return series.fill_null(default)
 
-    def number(self, name: str) -> np.ndarray:
+    def number(self, name: str) -> Floats:
         """As the kernels read it: the default is not rounded to the column's type."""
         empty = self.reading.empty(name)
         if name not in self.series:
@@ -152,14 +153,14 @@ class PolicyColumns:
         series = self.series[name].cast(pl.Float64)
         return (series.fill_null(empty) if series.null_count() else series).to_numpy()
 
-    def coded(self, name: str) -> np.ndarray:
+    def coded(self, name: str) -> Floats:
         if name not in self.series:
             return np.full(self.rows, self.reading.empty(name))
         codes, meanings = self._labels(name)
         return np.array(meanings)[codes]
 
     @cached_property
-    def groups(self) -> tuple[np.ndarray, list[pl.Series]] | None:
+    def groups(self) -> tuple[Whole, list[pl.Series]] | None:
         """Each row's group, and the groups' values in each `by` column."""
         if not self.reading.by:
             return None
@@ -221,7 +222,7 @@ class PolicyColumns:
         return (field, kind, _BYTES[kind], held.data, held.validity, held.first_bit, 0, 0, *rules)
 
     def _coded(
-        self, field: int, codes: np.ndarray, meanings: Sequence[float] | None, *rules: float
+        self, field: int, codes: Whole, meanings: Sequence[float] | None, *rules: float
     ) -> tuple[float, ...]:
         if meanings and list(meanings) == list(range(len(meanings))):
             meanings = None
@@ -241,18 +242,18 @@ class PolicyColumns:
             *rules,
         )
 
-    def _labels(self, name: str) -> tuple[np.ndarray, list[float]]:
+    def _labels(self, name: str) -> tuple[Whole, list[float]]:
         codes, (labels,) = labelled([self.series[name]])
         return codes, [self.reading.code(name, label) for label in labels]
 
-    def choose(self, whens: Sequence[When], life: str = "") -> tuple[np.ndarray, list[float]]:
+    def choose(self, whens: Sequence[When], life: str = "") -> tuple[Whole, list[float]]:
         """Codes for the rows, and for each code the first of the `whens` that fits, or −∞."""
         reading = self.reading
         whens = [tuple(map(reading.spelt_condition, when)) for when in whens]
         names = {c.column: reading.when[life + c.column] for when in whens for c in when}
         return self._choose(whens, names)
 
-    def wanted(self) -> np.ndarray:
+    def wanted(self) -> Flags:
         """Whether each row fits `where`. One with an unreadable number stays, to be refused."""
         wanted = np.ones(self.rows, bool)
         for condition in self.reading.where:
@@ -265,9 +266,7 @@ class PolicyColumns:
             wanted &= fits
         return wanted
 
-    def _choose(
-        self, whens: Sequence[When], names: Mapping[str, str]
-    ) -> tuple[np.ndarray, list[float]]:
+    def _choose(self, whens: Sequence[When], names: Mapping[str, str]) -> tuple[Whole, list[float]]:
         reading = self.reading
         return choose(
             whens,

@@ -19,6 +19,7 @@ from tetens.errors import InputError, suggest
 from tetens.io.books import Book, Kind
 from tetens.io.settings import Section
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.columns import naming
 from tetens.portfolio.columns.codes import code_of, labels_of, own_key, read_codes
 from tetens.portfolio.columns.matching import Matcher, match_policies
@@ -335,7 +336,7 @@ class Reading:
         return spanned(named) - set(self.codes)
 
     @cached_property
-    def block(self) -> np.ndarray:
+    def block(self) -> Floats:
         """A kernel's block, with the defaults in it."""
         block = np.zeros((at.FIELDS, at.STRIDE))
         for name, column in COLUMNS.items():

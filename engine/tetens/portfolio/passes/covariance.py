@@ -6,6 +6,7 @@ import polars as pl
 from tetens.errors import InputError
 from tetens.kernels.distribution.losses import find_covariances
 from tetens.kernels.layout import NEAR
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.checks.warnings import rows_text
 from tetens.portfolio.passes.lives import Lives
 from tetens.portfolio.passes.valued_rows import GROUP, LIFE, ROW, ValuedRows
@@ -14,7 +15,7 @@ from tetens.portfolio.valuation.kinds import ONE_LIFE, kinds_of
 _SHOWN = 5
 
 
-def covariances(held: ValuedRows, groups: int, threads: int) -> np.ndarray:
+def covariances(held: ValuedRows, groups: int, threads: int) -> Floats:
     """What shared lives add to the variance of each of the groups, and last to the total's."""
     found = np.zeros(groups + 1)
     if LIFE in held.frame.columns:
@@ -28,7 +29,7 @@ def covariances(held: ValuedRows, groups: int, threads: int) -> np.ndarray:
     return found
 
 
-def _by_life(held: ValuedRows, keys: list[str], threads: int) -> tuple[Lives, np.ndarray]:
+def _by_life(held: ValuedRows, keys: list[str], threads: int) -> tuple[Lives, Floats]:
     held = held.filter(pl.col(LIFE).is_not_null() & (pl.len().over(keys) > 1))
     for index in np.flatnonzero(kinds_of(held.cells()) > ONE_LIFE)[:1]:
         raise InputError(

@@ -13,6 +13,7 @@ import polars as pl
 from tetens.errors import InputError
 from tetens.kernels.distribution import losses
 from tetens.kernels.distribution.pieces import NO_ROOM, PIECE_WIDTH
+from tetens.kernels.runtime.records import Floats
 from tetens.kernels.work import Work
 from tetens.portfolio.engine.memory import row_numbers
 from tetens.portfolio.engine.routes import engine_for
@@ -68,7 +69,7 @@ class Lives:
     def __len__(self) -> int:
         return len(self.firsts)
 
-    def number(self, name: str) -> np.ndarray:
+    def number(self, name: str) -> Floats:
         """The value in each life's first row."""
         return self._cells.number(name)[self.firsts]
 
@@ -97,7 +98,7 @@ class Lives:
             )
         return self._space(space.work, room)
 
-    def outcomes(self, life: int, frequency: float) -> tuple[np.ndarray, np.ndarray]:
+    def outcomes(self, life: int, frequency: float) -> tuple[Floats, Floats]:
         """Chances and losses. See `losses.find_outcomes`."""
         with self._borrow() as work:
             space = self._space(work)
@@ -118,7 +119,7 @@ class Lives:
             if self.held.visited:
                 self.held.visited(int(self.starts[first + lives] - self.starts[first]))
 
-    def each(self, threads: int, kernel: Callable[..., int], out: np.ndarray) -> np.ndarray:
+    def each(self, threads: int, kernel: Callable[..., int], out: Floats) -> Floats:
         """Run a kernel that puts each life's result in its own place of `out`."""
         list(self.shared_out(threads, lambda some, stop: self.run(some, stop, kernel, out)))
         return out

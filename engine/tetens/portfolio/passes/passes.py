@@ -8,6 +8,7 @@ import polars as pl
 
 from tetens.basis.scenarios import BASE, Scenario
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.columns.schema import AMOUNTS
 from tetens.portfolio.intake.reading import Reading
 from tetens.portfolio.passes.meter import Meter
@@ -67,7 +68,7 @@ class Passes:
             if some.frame.height:
                 yield some
 
-    def covariances(self) -> np.ndarray:
+    def covariances(self) -> Floats:
         """On the basis itself. This is also where the lives are checked."""
         # Imported here, as a book with no life_id should not wait for its kernels.
         from tetens.portfolio.passes.covariance import check_lives, covariances
@@ -106,7 +107,7 @@ class Passes:
 
     def totals(
         self, scenario: Scenario, premiums: float = 1.0, with_covariances: bool = True
-    ) -> dict[str, np.ndarray]:
+    ) -> dict[str, Floats]:
         """The amounts of the summary, in a scenario and at a multiple of the premiums."""
         from tetens.portfolio.passes.covariance import covariances
 

@@ -17,6 +17,7 @@ from tetens.errors import InputError, suggest
 from tetens.io.books import Batch
 from tetens.io.settings import is_number
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.intake.reading import Reading
 from tetens.portfolio.passes.valued_rows import ValuedRows, hold
 from tetens.portfolio.valuation.batches import Valued, value_batch
@@ -50,7 +51,7 @@ def extra_columns(
     names: Sequence[str],
     zillmer: float,
     threads: int,
-) -> dict[str, np.ndarray]:
+) -> dict[str, Floats]:
     runs, now = _Runs(reading, batch, valued, threads), valued.amounts
     size = runs.number("sum_assured") * runs.number("count")
     columns = {}
@@ -71,15 +72,13 @@ def extra_columns(
     return {name: np.where(valued.states == at.VALUED, x, 0.0) for name, x in columns.items()}
 
 
-def preliminary_premiums(
-    reading: Reading, batch: Batch, valued: Valued, threads: int
-) -> np.ndarray:
+def preliminary_premiums(reading: Reading, batch: Batch, valued: Valued, threads: int) -> Floats:
     """α and β for each row, which are not finite if it has no premium after the first year."""
     with np.errstate(all="ignore"):
         return np.column_stack(_modified_premiums(_Runs(reading, batch, valued, threads)))
 
 
-def _modified_premiums(runs: "_Runs") -> tuple[np.ndarray, np.ndarray]:
+def _modified_premiums(runs: "_Runs") -> tuple[Floats, Floats]:
     """β prices the contract afresh at the first anniversary, and α makes up the equivalence."""
     issue, later = runs.priced(0), runs.priced(1)
     beta = later.amounts["epv_benefits"] / later.amounts["premium_annuity"]
@@ -88,7 +87,7 @@ def _modified_premiums(runs: "_Runs") -> tuple[np.ndarray, np.ndarray]:
     return (issue.amounts["epv_benefits"] - beta * (whole - first)) / first, beta
 
 
-def _preliminary_term(runs: "_Runs", now: dict[str, np.ndarray]) -> np.ndarray:
+def _preliminary_term(runs: "_Runs", now: dict[str, Floats]) -> Floats:
     """EPV of benefits − α × first-year premiums − β × later ones.
 
     With no premium after the first year, it is the net reserve.
@@ -135,7 +134,7 @@ class _Runs:
         held = ValuedRows.of(self._reading, self._frame, basis)
         return value_batch(held.reading, held.batch, self._threads)
 
-    def first_year(self, run: Valued) -> np.ndarray:
+    def first_year(self, run: Valued) -> Floats:
         """The EPV of what is left of the first year's premiums, at 1 a year."""
         return run.amounts["epv_expenses"] / (_MARK * self._premium * self.number("count"))
 

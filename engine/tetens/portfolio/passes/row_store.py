@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from tetens.kernels.runtime.records import Integers
 from tetens.portfolio.passes.valued_rows import LIFE, ROW
 
 MOST_ROWS = 1 << 20  # in memory at once
@@ -70,7 +71,7 @@ class RowStore:
                 writer.write_batch(whole.slice(start, stop - start))
 
 
-def _read(file: Path, parts: np.ndarray) -> pl.DataFrame:
+def _read(file: Path, parts: Integers) -> pl.DataFrame:
     import pyarrow as pa
 
     with pa.OSFile(str(file)) as source:

@@ -9,6 +9,7 @@ import polars as pl
 
 from tetens.basis.capital import Capital
 from tetens.basis.scenarios import Scenario
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.passes.passes import Passes
 from tetens.portfolio.passes.stresses import SHOWN
 from tetens.portfolio.results.summary import group_numbers
@@ -26,7 +27,7 @@ def with_base(base: Scenario, scenarios: Sequence[Scenario]) -> list[Scenario]:
 
 
 def scenario_table(
-    passes: Passes, summary: pl.DataFrame, covariances: np.ndarray | None,
+    passes: Passes, summary: pl.DataFrame, covariances: Floats | None,
     scenarios: Sequence[Scenario], stresses: Totals,
 ) -> pl.DataFrame:  # fmt: skip
     """A row for each row of the summary and each scenario. `covariances` are the summary's."""
@@ -64,7 +65,7 @@ def scenario_table(
     return pl.DataFrame([*(key.gather(each) for key in keys), *table])
 
 
-def by_scenario(table: pl.DataFrame, name: str, rows: int) -> np.ndarray:
+def by_scenario(table: pl.DataFrame, name: str, rows: int) -> Floats:
     """A column by [scenario, row of the summary]."""
     return table[name].to_numpy().reshape(rows, -1).T
 

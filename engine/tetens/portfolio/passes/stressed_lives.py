@@ -3,18 +3,20 @@
 import numpy as np
 import polars as pl
 
+from tetens.arrays import Flags
 from tetens.basis.scenarios import Scenario
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.passes.covariance import covariances
 from tetens.portfolio.passes.passes import Passes
 from tetens.portfolio.passes.stresses import keeps_assumptions, shown, taken
 from tetens.portfolio.passes.valued_rows import GROUP, LIFE, ValuedRows, refusal_in, stressed
 
 
-def stressed_covariances(passes: Passes, scenario: Scenario) -> np.ndarray:
+def stressed_covariances(passes: Passes, scenario: Scenario) -> Floats:
     """For each row of the summary. NaN where only some of a life's policies change basis."""
     found, reading = np.zeros(passes.group_count + 1), passes.reading
 
-    def among(rows: ValuedRows, which: np.ndarray | None = None) -> np.ndarray:
+    def among(rows: ValuedRows, which: Flags | None = None) -> Floats:
         rows = rows if which is None else rows.filter(pl.Series(which))
         if not rows.frame.height:
             return np.zeros_like(found)
@@ -40,7 +42,7 @@ def stressed_covariances(passes: Passes, scenario: Scenario) -> np.ndarray:
     return found
 
 
-def _split(frame: pl.DataFrame, takes: np.ndarray, total: int) -> list[int]:
+def _split(frame: pl.DataFrame, takes: Flags, total: int) -> list[int]:
     """The rows of the summary that have one life on two sets of assumptions."""
     frame = frame.with_columns(pl.Series("#takes", takes))
 

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from tetens.arrays import Flags
 from tetens.basis.scenarios import Scenario
 from tetens.io.books import Batch
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.columns.schema import AMOUNTS
 from tetens.portfolio.intake.reading import Reading
 from tetens.portfolio.passes.valued_rows import (
@@ -29,9 +31,9 @@ _BENEFITS, _EXPENSES, _MEAN, _VARIANCE = range(len(SHOWN))
 class Taken:
     """What a scenario does to each row."""
 
-    change: np.ndarray  # by [SHOWN, row]
-    takes: np.ndarray
-    lapses: np.ndarray  # a share of the row lapses at once
+    change: Floats  # by [SHOWN, row]
+    takes: Flags
+    lapses: Flags  # a share of the row lapses at once
 
 
 def stress_batch(
@@ -63,7 +65,7 @@ def stress_batch(
     return Totals([Part(keys, sums.reshape(len(sums), -1))])
 
 
-def shown(valued: Valued) -> np.ndarray:
+def shown(valued: Valued) -> Floats:
     return np.stack([valued.amounts[name] for name in SHOWN])
 
 
@@ -72,7 +74,7 @@ def keeps_assumptions(reading: Reading, held: ValuedRows) -> bool:
 
 
 def taken(
-    reading: Reading, held: ValuedRows, scenario: Scenario, base: np.ndarray, threads: int
+    reading: Reading, held: ValuedRows, scenario: Scenario, base: Floats, threads: int
 ) -> Taken:
     """`held` are the rows in the scenario, and `base` their amounts on the basis itself."""
     if keeps_assumptions(reading, held):

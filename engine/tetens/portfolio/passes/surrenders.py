@@ -4,8 +4,10 @@ import threading
 
 import numpy as np
 
+from tetens.arrays import Flags
 from tetens.kernels import layout as at
 from tetens.kernels.projection.surrenders import Surrenders, find_surrenders
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.engine.memory import row_numbers
 from tetens.portfolio.engine.routes import engine_for
 from tetens.portfolio.intake.policy_columns import PolicyColumns
@@ -16,7 +18,7 @@ from tetens.portfolio.valuation.totals import Totals
 _ROWS = 1024 * at.ROWS  # between looks at whether to stop
 
 
-def surrenders(held: ValuedRows, threads: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def surrenders(held: ValuedRows, threads: int) -> tuple[Flags, Floats, Floats]:
     """Whether each row can lapse, and the PVs of its benefits and expenses if all of it did."""
     reading, found = held.reading, np.zeros((3, held.frame.height))
     engine = engine_for(reading.basis)

@@ -12,6 +12,7 @@ from tetens.basis.scenarios import Scenario
 from tetens.errors import InputError
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Integers
 from tetens.portfolio.checks.faults import find_faults
 from tetens.portfolio.columns.stand_ins import STANDS_FOR
 from tetens.portfolio.intake.own_rates import as_curves
@@ -77,7 +78,7 @@ class ValuedRows:
         return replace(self, frame=self.frame.filter(which))
 
 
-def hold(reading: Reading, batch: Batch, valued: Valued, rows: np.ndarray | None) -> pl.DataFrame:
+def hold(reading: Reading, batch: Batch, valued: Valued, rows: Integers | None) -> pl.DataFrame:
     """Some of a batch's rows, or all. Each value of `by` is in a column of its own."""
     pick = np.arange(batch.frame.height) if rows is None else rows
     cells = cells_of(reading, batch, lambda s: s if rows is None else s.gather(rows), len(pick))
@@ -107,7 +108,7 @@ def life_labels(given: pl.Series) -> pl.Series:
     )
 
 
-def rows_to_hold(reading: Reading, batch: Batch, valued: Valued, every: bool) -> np.ndarray:
+def rows_to_hold(reading: Reading, batch: Batch, valued: Valued, every: bool) -> Integers:
     """The rows in force: every one, or those with a life_id."""
     wanted = valued.states == at.VALUED
     if not every:

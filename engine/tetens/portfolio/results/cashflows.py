@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from tetens.errors import InputError, suggest
+from tetens.kernels.runtime.records import Integers
 from tetens.portfolio.intake.reading import Reading
 from tetens.portfolio.results.summary import key_columns, sorted_groups
 from tetens.portfolio.valuation.totals import Part
@@ -24,7 +26,7 @@ def periods_a_year(period: str) -> int:
     return PERIODS[period]
 
 
-def _last_days(date: datetime.date, months: np.ndarray) -> np.ndarray:
+def _last_days(date: datetime.date, months: Integers) -> NDArray[np.datetime64]:
     """The valuation date so many months on. From the end of a month, they are all month ends."""
     month = np.datetime64(date, "M") + months
     last = (month + 1).astype("datetime64[D]") - 1
@@ -42,7 +44,9 @@ def cashflow_table(reading: Reading, parts: Sequence[Part], per_year: int) -> pl
     # A law's last survivors pay amounts that are lost in the rounding of any total.
     left = np.abs(sums[..., : len(AMOUNTS)])[:, ::-1].cumsum(axis=1)[:, ::-1]
     group, period = np.nonzero((left > 1e-17 * left[:, :1]).any(axis=2))
-    columns = {"year": period // per_year + 1} | ({"month": period + 1} if per_year > 1 else {})
+    columns: dict[str, NDArray[np.generic]] = {"year": period // per_year + 1}
+    if per_year > 1:
+        columns["month"] = period + 1
     for k, name in enumerate(ACCOUNTS):
         if k == len(AMOUNTS) and (date := reading.basis.valuation_date):
             columns["date"] = _last_days(date, (period + 1) * (12 // per_year))

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ import polars as pl
 from tetens.errors import InputError
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.intake.reading import Reading
 from tetens.portfolio.valuation.batches import Valued, cells_of
 from tetens.portfolio.valuation.totals import Totals
@@ -20,10 +22,10 @@ MEASURES = ("policies", "net_reserve", "loss_mean")
 @dataclass
 class Profile:
     # Sums of the MEASURES over the rows in force, by [measure, product, attained age].
-    by_age: np.ndarray | None = None
+    by_age: Floats | None = None
     # The rows with the most variance: row (from 1), policy_id, product, age, count, sum_assured,
     # loss_mean and loss_variance.
-    largest: list[dict] = field(default_factory=list)
+    largest: list[dict[str, Any]] = field(default_factory=list)
     # The whole book's yearly cash flows, where the run has none of its own.
     flows: Totals = field(default_factory=Totals)
     endless: bool = False  # some of them run too long to project
@@ -48,7 +50,7 @@ def profile_batch(reading: Reading, batch: Batch, valued: Valued) -> Profile:
     values = {"policies": cells.number("count")}
     values |= {name: valued.amounts[name][rows] for name in (*MEASURES[1:], "loss_variance")}
     places, size = products * at.AGES + ages, len(names) * at.AGES
-    by_age = np.array([np.bincount(places, values[name], size) for name in MEASURES])
+    by_age = np.array([np.bincount(places, values[name], size) for name in MEASURES], np.float64)
 
     variance = values["loss_variance"]
     least = np.partition(variance, -min(LARGEST, len(rows)))[-min(LARGEST, len(rows))]

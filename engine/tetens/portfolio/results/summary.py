@@ -10,6 +10,7 @@ from tetens.basis.conditions import Condition, is_sex
 from tetens.errors import InputError
 from tetens.io.settings import is_number
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats, Indexes
 from tetens.portfolio.columns import naming
 from tetens.portfolio.columns.schema import AMOUNTS
 from tetens.portfolio.intake.distinct import distinct
@@ -56,7 +57,7 @@ def sorted_groups(reading: Reading, parts: Sequence[Part]) -> Part:
     return Part([key.gather(order) for key in whole.keys], whole.sums[order])
 
 
-def group_numbers(reading: Reading, groups: Part, keys: Sequence[pl.Series]) -> np.ndarray:
+def group_numbers(reading: Reading, groups: Part, keys: Sequence[pl.Series]) -> Indexes:
     """Which of the sorted groups each row with these keys is in."""
     codes, firsts = distinct(keys)
     both = [
@@ -96,7 +97,7 @@ def key_columns(
     return [key.alias(name) for name, key in zip(names, keys, strict=True)]
 
 
-def _with_total(groups: Part) -> np.ndarray:
+def _with_total(groups: Part) -> Floats:
     """By [what is summed, row of the summary]."""
     sums = np.ascontiguousarray(groups.sums.T)
     # Summing along a row is pairwise, and so keeps its digits over many groups.
@@ -124,7 +125,7 @@ def fund_warnings(groups: Part, summary: pl.DataFrame, curable: bool) -> list[st
 def summarise(
     reading: Reading,
     groups: Part,
-    covariances: np.ndarray | None,
+    covariances: Floats | None,
     percentiles: Sequence[float],
     extra: Sequence[str],
 ) -> pl.DataFrame:

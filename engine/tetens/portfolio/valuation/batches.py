@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from tetens.arrays import Flags
 from tetens.io.books import Batch
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Codes, Floats
 from tetens.portfolio.columns.schema import AMOUNTS, COLUMNS
 from tetens.portfolio.engine.memory import aligned, new_column, row_numbers, untouched_zeros
 from tetens.portfolio.engine.routes import engine_for
@@ -20,8 +22,8 @@ from tetens.portfolio.valuation.totals import Part, Totals
 
 @dataclass
 class Valued:
-    amounts: dict[str, np.ndarray]
-    states: np.ndarray
+    amounts: dict[str, Floats]
+    states: Codes
     totals: Totals
 
     @property
@@ -104,9 +106,7 @@ def value_batch(
     return Valued({name: (own | shared)[name] for name in AMOUNTS}, states, totals)
 
 
-def _exclude(
-    job: at.Job, cells: PolicyColumns, rows: np.ndarray, results: Sequence[np.ndarray]
-) -> None:
+def _exclude(job: at.Job, cells: PolicyColumns, rows: Flags, results: Sequence[Floats]) -> None:
     """Account for rows that no kernel will see."""
     job.states[rows] = at.EXCLUDED
     for column in results:
@@ -115,7 +115,7 @@ def _exclude(
     job.totals[:, 1, at.EXCLUDED_ROWS] = np.bincount(groups, minlength=len(job.totals))
 
 
-def new_block(reading: Reading) -> np.ndarray:
+def new_block(reading: Reading) -> Floats:
     block = aligned(len(reading.block))
     block[:] = reading.block
     return block

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tetens.kernels.runtime.records import Codes
+from tetens.kernels.runtime.records import Codes, Integers
 from tetens.portfolio.engine.routes import engine_for
 from tetens.portfolio.intake.policy_columns import PolicyColumns
 
@@ -11,7 +11,7 @@ from tetens.portfolio.intake.policy_columns import PolicyColumns
 PLAIN, ONE_LIFE, ONE_EXIT, SEVERAL_STATES = range(4)
 
 
-def lapse_choices(cells: PolicyColumns) -> np.ndarray:
+def lapse_choices(cells: PolicyColumns) -> Integers:
     lapse = cells.reading.basis.valuation.lapse
     if not lapse[0].when:
         return np.zeros(cells.rows, int)

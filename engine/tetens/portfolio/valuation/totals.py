@@ -7,19 +7,20 @@ import numpy as np
 import polars as pl
 
 from tetens.kernels import layout as at
+from tetens.kernels.runtime.records import Floats, Integers
 from tetens.portfolio.intake.distinct import distinct
 
 
 @dataclass
 class Part:
     keys: list[pl.Series]  # each group's value in each `by` column
-    sums: np.ndarray  # [group, ...]
+    sums: Floats  # [group, ...]
 
 
 @dataclass
 class Totals:
     parts: list[Part] = field(default_factory=list)
-    counters: np.ndarray = field(default_factory=lambda: np.zeros(at.COUNTERS, np.int64))
+    counters: Integers = field(default_factory=lambda: np.zeros(at.COUNTERS, np.int64))
 
     def add(self, other: "Totals") -> None:
         self.parts += other.parts

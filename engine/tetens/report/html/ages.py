@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.results.profile import MEASURES
 from tetens.portfolio.results.result import Result
 from tetens.report.html import plot
@@ -51,7 +52,7 @@ def reserve_by_age(result: Result) -> Html:
     )
 
 
-def _largest_products(names: list[str], sums: np.ndarray) -> tuple[list[str], np.ndarray]:
+def _largest_products(names: list[str], sums: Floats) -> tuple[list[str], Floats]:
     """Those in the book, largest first. Any that there are no colours for become one."""
     order = np.argsort(-np.abs(sums[_GROSS]).sum(axis=1), kind="stable")
     order = order[sums[_POLICIES, order].any(axis=1)]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tetens.kernels.runtime.records import Floats
 from tetens.report.html.markup import Html, join, tag
 from tetens.report.html.numbers import fixed, unit_for
 
@@ -75,7 +76,7 @@ def foot(ticks: Sequence[tuple[float, str]], title: str) -> Html:
 
 
 def stacked_bars(
-    series: np.ndarray, colours: Sequence[str], first: int, titles: tuple[str, str],
+    series: Floats, colours: Sequence[str], first: int, titles: tuple[str, str],
     net: bool = False,
 ) -> Html:  # fmt: skip
     """`series` is [colour, bar], not all zero. Amounts stack up from zero, or down if negative.

@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from tetens.analysis.risk.assessment import Risk
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.results.result import Result
 from tetens.report import risk
 from tetens.report.html import plot
@@ -68,7 +69,7 @@ def tail_chart(result: Risk) -> Html:
     y = plot.Axis(-decades, 0, plot.BOTTOM, plot.TOP)
     amounts = np.linspace(x.low, x.high, plot.RIGHT - plot.LEFT)
 
-    def curve(greater: np.ndarray, kind: str) -> Html:
+    def curve(greater: Floats, kind: str) -> Html:
         drawn = np.count_nonzero(greater > least) + 1
         heights = np.log10(greater.clip(least))[:drawn]
         pairs = zip(map(x, amounts), map(y, heights), strict=False)

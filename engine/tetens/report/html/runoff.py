@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import polars as pl
 
+from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.results.cashflows import ACCOUNTS, AMOUNTS, BENEFITS
 from tetens.portfolio.results.result import Result
 from tetens.portfolio.valuation.totals import merge
@@ -20,7 +21,7 @@ _KEYS = {"Benefits": "#8db6dc", "Expenses": "#e0a030", "Premiums": "#5fb0a5"}
 _YEAR = "Year from the valuation"
 _AT_THE_END = ("policies", "sum_assured", "reserve")
 
-Flows = dict[str, np.ndarray]  # each account, by year
+Flows = dict[str, Floats]  # each account, by year
 
 
 def run_off(result: Result) -> Html:
@@ -95,7 +96,10 @@ def _yearly(result: Result) -> Flows:
         (pl.col(name) * closes if name in _AT_THE_END else pl.col(name)).sum() for name in ACCOUNTS
     )
     years = summed["year"].to_numpy()
-    return {name: np.bincount(years - 1, summed[name].to_numpy()) for name in ACCOUNTS}
+    return {
+        name: np.bincount(years - 1, summed[name].to_numpy()).astype(np.float64)
+        for name in ACCOUNTS
+    }
 
 
 def _periods(flows: Flows, years: int) -> Html:

@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 
-from tetens.io.text import TextFormat, detect_delimiter, detect_encoding, sniff
+from tetens.io.text import detect_delimiter, detect_encoding, read_head
 
 
 def test_a_head_may_stop_within_a_character():
@@ -25,8 +25,7 @@ def test_marks_within_cells_are_not_the_delimiter(text, delimiter):
     assert detect_delimiter(text) == delimiter
 
 
-def test_sniff_reads_only_the_start(tmp_path):
-    path = tmp_path / "book.csv.gz"
-    packed = gzip.compress(("id;age\n" + "1;40,5\n" * 500_000).encode("utf-16"))
-    path.write_bytes(packed[:-20])
-    assert sniff(path) == TextFormat("utf-16", ";", gzipped=True)
+def test_only_the_start_of_a_packed_file_is_read(tmp_path):
+    path, data = tmp_path / "book.csv.gz", ("id;age\n" + "1;40,5\n" * 500_000).encode("utf-16")
+    path.write_bytes(gzip.compress(data)[:-20])
+    assert read_head(path, 4096) == data[:4096]

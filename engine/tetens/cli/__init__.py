@@ -14,8 +14,8 @@ from importlib import import_module
 
 from tetens._version import VERSION
 from tetens.cli import console
+from tetens.cli.console import ReaderGone, watching_streams
 from tetens.cli.parsing import Parser
-from tetens.cli.streams import ReaderGone, watching_streams
 from tetens.errors import InputError
 
 COMMANDS = (

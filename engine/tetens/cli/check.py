@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from tetens.cli import options
 from tetens.cli.console import encoding, tell
-from tetens.cli.valuing import value_quietly
+from tetens.cli.value import value_quietly
 from tetens.errors import InputError
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import argparse
 import time
 
 from tetens.cli import options
-from tetens.cli.valuing import show, value_quietly
+from tetens.cli.value import show, value_quietly
 
 ROWS = 1_000_000
 _WARM_UP_ROWS = 1000

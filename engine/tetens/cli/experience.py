@@ -6,7 +6,7 @@ from typing import Any
 import tetens
 from tetens.cli import options
 from tetens.cli.console import tell
-from tetens.cli.valuing import quietly
+from tetens.cli.progress import quietly
 
 _FILE = {"metavar": "FILE", "type": options.file_name}
 # fmt: off

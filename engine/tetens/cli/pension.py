@@ -5,7 +5,7 @@ import argparse
 import tetens
 from tetens.cli import flags, options
 from tetens.cli.console import tell
-from tetens.cli.valuing import quietly
+from tetens.cli.progress import quietly
 
 
 def add(commands: options.Commands) -> None:

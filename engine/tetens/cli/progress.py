@@ -3,10 +3,12 @@
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self
 
+import tetens
 from tetens.cli.console import say
 
 if TYPE_CHECKING:
@@ -73,3 +75,11 @@ class Bar:
     def __exit__(self, *_: object) -> None:
         if self._shown is not None:
             self._shown.stop()
+
+
+@contextmanager
+def quietly() -> Iterator[Bar]:
+    """A progress bar for a run, whose warnings are left to be printed after its results."""
+    with warnings.catch_warnings(), Bar("Valuing") as bar, compile_notice():
+        warnings.simplefilter("ignore", tetens.ValuationWarning)
+        yield bar

@@ -6,7 +6,7 @@ import json
 import tetens
 from tetens.cli import options
 from tetens.cli.console import tell
-from tetens.cli.valuing import quietly
+from tetens.cli.progress import quietly
 
 _KEYWORDS = ("model", "link", "ages", "years", "sex", "trim_cohorts", "jump_off", "sheet")
 _EXAMPLE = "exposure=person_years"

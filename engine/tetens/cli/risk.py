@@ -4,7 +4,8 @@ import argparse
 
 import tetens
 from tetens.cli import flags, options
-from tetens.cli.valuing import quietly, show
+from tetens.cli.progress import quietly
+from tetens.cli.value import show
 
 _FLAGS = (
     *("--summary", "--by", "--percentile", "--fund", "--simulations", "--seed", "--scenarios"),

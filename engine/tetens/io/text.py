@@ -7,7 +7,6 @@ import io
 import re
 import zlib
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
 
 from tetens.errors import InputError
@@ -25,13 +24,6 @@ _SAMPLE_LINES = 200
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class TextFormat:
-    encoding: str  # a Python codec that also drops the byte-order mark
-    delimiter: str
-    gzipped: bool
-
-
 def read_head(path: Path, size: int) -> bytes:
     """Up to `size` first bytes of a file, unpacked if it is gzipped."""
     try:
@@ -41,14 +33,6 @@ def read_head(path: Path, size: int) -> bytes:
         raise InputError(f"{path}: the gzip file is damaged ({error}); pack it again") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
-
-
-def sniff(path: Path) -> TextFormat:
-    """The format of a delimited file of any size. Later bytes may still not fit the encoding."""
-    head = read_head(path, 2 * limits.LINE_CHARACTERS)
-    text = decode(head, str(path), whole=False)
-    check_lines(text, str(path))
-    return TextFormat(detect_encoding(head), detect_delimiter(text), _is_gzipped(path))
 
 
 def detect_encoding(head: bytes, *, whole: bool = False) -> str:

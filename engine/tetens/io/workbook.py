@@ -20,19 +20,14 @@ _EXTENT = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,7})"')
 
 
 @contextmanager
-def open_workbook(
-    path: Path, *, max_bytes: int = limits.WORKBOOK_BYTES, max_cells: int = limits.SHEET_CELLS
-) -> Iterator[ExcelReader]:
-    """The workbook's reader. Damage found within the `with` block is an InputError too."""
-    with open_marked(path, max_bytes=max_bytes, max_cells=max_cells) as (workbook, _):
-        yield workbook
-
-
-@contextmanager
 def open_marked(
     path: Path, *, max_bytes: int = limits.WORKBOOK_BYTES, max_cells: int = limits.SHEET_CELLS
 ) -> Iterator[tuple[ExcelReader, Callable[[str], Marks]]]:
-    """Also gives a sheet's marks. Asking for them before loading it guards against stray cells."""
+    """The workbook's reader, and a way to get a sheet's marks.
+
+    Asking for them before loading the sheet guards against stray cells. Damage found within the
+    `with` block is an InputError too.
+    """
     import zipfile
     import zlib
 

@@ -557,3 +557,10 @@ def test_the_command(reserves, premium, said, tmp_path, capsys):
     text = capsys.readouterr().out
     assert said in " ".join(text.split())
     assert max(map(len, text.splitlines())) <= 80
+
+
+def test_the_profit_vector_is_for_a_policy_in_force_at_the_start_of_each_year():
+    _, deaths, lapse, _ = ACTUAL
+    staying = np.cumprod((1 - deaths * Q[50:57]) * (1 - lapse))
+    expected = slow_test("net", 0, 1, 0)[2] / np.append([1, 1], staying)
+    assert_allclose(one(basis_of(reserves="net")).vectors["profit"], expected, atol=1e-7)

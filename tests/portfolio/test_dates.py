@@ -139,3 +139,11 @@ def test_an_age_rating_keeps_the_calendar_year(rating):
         basis, product="term", issue_age=40, term=1, sum_assured=1, age_rating=rating
     )
     assert policy.epv_benefits == pytest.approx(0.01 * 0.98 ** (2027 - 2020), rel=1e-12)
+
+
+@pytest.mark.parametrize(("issued", "year"), [(date(2021, 7, 2), 2021), (date(2021, 7, 3), 2022)])
+def test_a_policy_year_is_improved_to_the_calendar_year_of_its_midpoint(one, issued, year):
+    mortality = {"qx": [0.01] * 100 + [1], "improvement": {"rate": 0.03, "base_year": 2000}}
+    basis = {"interest": 0, "mortality": mortality, "valuation_date": issued}
+    found = one(basis, product="term", term=1, issue_date=issued)
+    assert found["epv_benefits"] == pytest.approx(0.01 * 0.97 ** (year - 2000), rel=1e-12)

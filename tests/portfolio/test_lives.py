@@ -162,3 +162,9 @@ def test_two_thousand_differently_rated_rows_on_one_life():
     chances = -np.expm1(-q * multiples)
     expected = np.minimum.outer(chances, chances).sum() - chances.sum() ** 2
     assert variances(book, basis) == [pytest.approx(expected, rel=1e-9)]
+
+
+def test_one_life_s_ages_may_differ_by_a_whole_year():
+    """As they do between policies issued on either side of a birthday."""
+    rows = [KINDS[0], KINDS[0] | {"issue_age": 51}]
+    assert variances(frame(rows).with_columns(life_id=1)) > variances(frame(rows))

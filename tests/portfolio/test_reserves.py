@@ -124,3 +124,19 @@ def test_rejected_rows_add_nothing(three):
     sound = three(duration=[3, 3, 3])[[0, 2]].to_dicts()
     parts = [expected_extras(row, BASES["flat"]) for row in sound]
     assert total == approx([sum(part[name] for part in parts) for name in EXTRAS], abs=1e-7)
+
+
+def test_issue_and_the_first_anniversary_are_twelve_steps_apart_on_a_monthly_curve():
+    forward = [0.01 + 0.002 * month for month in range(30)]
+    basis, onward = (
+        {"interest": {"forward": rates, "period": "month"}, "mortality": "sult"}
+        for rates in (forward, forward[12:])
+    )
+    row = {"product": "endowment", "issue_age": 45, "sum_assured": 1000, "term": 6, "duration": 3}
+    now, issue = reference.value(row, basis), reference.value(row | {"duration": 0}, basis)
+    later = reference.value(row | {"duration": 1}, onward)
+    left, beta = now["premium_annuity"], later["epv_benefits"] / later["premium_annuity"]
+    got = with_extras(pl.DataFrame([row]), basis).policies.row(0, named=True)
+    assert got["fpt_reserve"] == approx(now["epv_benefits"] - beta * left, rel=1e-10)
+    unpaid = 0.035 * 1000 * left / issue["premium_annuity"]
+    assert got["zillmer_reserve"] == approx(now["net_reserve"] - unpaid, rel=1e-10)

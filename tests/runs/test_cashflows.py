@@ -192,3 +192,10 @@ def test_each_fund_has_its_own_curve_and_commission():
     np.testing.assert_allclose(together, apart.group_by("year").sum().sort("year"), atol=1e-9)
     np.testing.assert_allclose(together["commission"], together["expenses"])
     assert together["policies"][0] < 3 < together["policies"][1]
+
+
+def test_periods_end_on_the_valuation_s_day_of_the_month_if_they_have_it():
+    book = pl.DataFrame([{"product": "endowment", "issue_age": 40, "sum_assured": 1, "term": 1}])
+    basis = tetens.Basis(interest=0.04, mortality="sult", valuation_date="2026-12-30")
+    flows = tetens.value(book, basis, cashflows=True, cashflow_period="month").cashflows
+    assert [str(day) for day in flows["date"][:3]] == ["2027-01-30", "2027-02-28", "2027-03-30"]

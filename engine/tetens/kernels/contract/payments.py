@@ -16,7 +16,7 @@ from tetens.kernels.contract.terms import OpenLeg
 from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, routine
 from tetens.kernels.runtime.lanes import every, first_lane, total
-from tetens.kernels.work import Payment, Work, costs_of, occasion_of
+from tetens.kernels.work import Flow, Payment, Work, costs_of, occasion_of
 
 # The rules by which amounts are found.
 ONCE, DATED, FLOWING, PREMIUM_COST, COMMISSION, RENEWAL, CLAIM_COST, LEVEL = range(8)
@@ -53,13 +53,18 @@ def _add(
     return pay
 
 
-@inline
+@routine
 def _falls_on(w: Work, payment: int, number: int, share: float) -> None:
     c = w.course[0]
-    flow = w.flows[c.flows]
-    flow.payment, flow.share = payment, share
-    flow.occasion = occasion_of(c, w.payments[payment].timing, number)
-    c.flows += share != 0
+    if share == 0:
+        return
+    occasion, k = occasion_of(c, w.payments[payment].timing, number), c.flows
+    # In order of occasion, so that flows which share their chances are neighbours.
+    while k and w.flows[k - 1].occasion > occasion:
+        flow, before, k = w.flows[k], w.flows[k - 1], k - 1
+        flow.payment, flow.share, flow.occasion = before.payment, before.share, before.occasion
+    w.flows[k].payment, w.flows[k].share, w.flows[k].occasion = payment, share, occasion
+    c.flows += 1
 
 
 @routine
@@ -123,6 +128,14 @@ def _annuity(w: Work, number: int) -> None:
     if leg.sure_end < leg.end - SAME:
         _stream(w, number, p.payments_a_year, p.arrears != 0, leg.sure_end, leg.end)
         _in_states(w, number)
+
+
+@inline
+def is_waiting(w: Work, flow: Flow) -> bool:
+    """Whether a waiting period would apply: it is an annuity, in a state other than the first."""
+    pay = w.payments[flow.payment]
+    is_annuity = pay.account == to.BENEFITS and pay.rule != ONCE and pay.timing <= to.STREAM
+    return is_annuity and flow.occasion != occasion_of(w.course[0], pay.timing, 0)
 
 
 @routine

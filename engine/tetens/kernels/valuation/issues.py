@@ -14,7 +14,16 @@ from tetens.kernels.runtime.machine import int64, pointer
 from tetens.kernels.work import Issue, Work
 
 # Every input counts, unless it is listed here as playing no part in the EPVs at issue.
-_IDLE = (at.SUM, at.COUNT, at.PREMIUM, at.DURATION, at.CLOCK, at.GROUP, at.PRESENT)
+_IDLE = (
+    at.SUM,
+    at.COUNT,
+    at.PREMIUM,
+    at.DURATION,
+    at.CLOCK,
+    at.GROUP,
+    at.PRESENT,
+    at.TIME_IN_STATE,
+)
 _TERMS = np.array([field for field in range(0, at.BENEFITS, at.STRIDE) if field not in _IDLE])
 _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
 
@@ -40,7 +49,7 @@ def _stirred(digest: tuple[np.uint64, np.uint64], word: np.uint64) -> tuple[np.u
 def kept_for(w: Work) -> Issue:
     """The place for the policy's EPVs, which `is_known` if they are there."""
     p, digest = w.policy[0], (_FIRST, _SECOND)
-    if p.age % 1:  # ages to the day hardly ever recur
+    if p.age != np.floor(p.age):  # ages to the day hardly ever recur
         w.issues[0].is_known = w.issues[0].first = w.issues[0].second = 0
         return w.issues[0]
     words = pointer(int64(w.block.ctypes.data) + 8 * p.row, np.uint64)

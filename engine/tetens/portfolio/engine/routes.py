@@ -9,7 +9,7 @@ import threading
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -22,9 +22,17 @@ from tetens.portfolio.engine.chains import build_chains
 from tetens.portfolio.engine.model import build_model
 from tetens.portfolio.engine.shortcuts import Shortcuts, Step
 from tetens.portfolio.engine.workspace import Workspaces, load_pending
-from tetens.portfolio.intake.reading import Reading
 
 _KEPT = 4
+
+
+class Features(Protocol):
+    """What a book's rows may have that needs a further stage. A `Reading` can say."""
+
+    @property
+    def has_second_life(self) -> bool: ...
+    @property
+    def has_waits(self) -> bool: ...
 
 
 class Engine:
@@ -38,14 +46,12 @@ class Engine:
     def workspaces(self) -> Workspaces:
         return Workspaces(self.model, build_chains(self._basis))
 
-    def borrow(self, block: Floats, reading: Reading) -> AbstractContextManager[to.Work]:
+    def borrow(self, block: Floats, book: Features) -> AbstractContextManager[to.Work]:
         """Working space, with every stage that a book's rows on this basis may need."""
-        has_couples = reading.has_second_life
+        has_couples = book.has_second_life
         has_models = has_couples or bool(self._basis.valuation.models)
         stages = [to.FOLLOW_COUPLE] * has_couples + [to.FOLLOW_MODEL] * has_models
-        return self.workspaces.borrow(
-            block, to.PRICE, *stages, *[to.FOLLOW_STAYS] * reading.has_waits
-        )
+        return self.workspaces.borrow(block, to.PRICE, *stages, *[to.FOLLOW_STAYS] * book.has_waits)
 
     def run(
         self, job: Job, rows: Indexes, stop: threading.Event, routes: Sequence[str],

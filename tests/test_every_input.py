@@ -373,6 +373,7 @@ def figures(*run):
 
 def work_out(command, row, basis):
     """The numbers that a run gives for two such rows."""
+    stressed = "scenarios" in basis
     book, basis = pl.DataFrame([row, row]), tetens.Basis(**copy.deepcopy(basis))
     if command == "risk":
         found = tetens.risk(book, basis, percentiles=[0.9]).scenarios
@@ -381,7 +382,8 @@ def work_out(command, row, basis):
     elif command == "pension":
         found = tetens.pension(book, basis).summary
     else:
-        found = tetens.value(book, basis).summary.select("^(epv_|net_|gross_|loss_|capital).*$")
+        found = tetens.value(book, basis, scenarios=stressed).summary
+        found = found.select("^(epv_|net_|gross_|loss_|capital).*$")
     return found.select(pl.col(pl.Float64)).fill_null(0).to_numpy()
 
 

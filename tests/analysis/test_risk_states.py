@@ -181,3 +181,19 @@ def test_two_lives_with_no_second_life_is_doubted():
     on = basis(two_lives={"bereavement": 2})
     assert any("[two_lives]" in x for x in tetens.value(book(count=[1]), on).warnings)
     assert not any("[two_lives]" in x for x in tetens.value(couples(), on).warnings)
+
+
+def test_payments_on_moves_that_form_a_poisson_process():
+    """With one force each way and no interest, the count's first three cumulants are all λn."""
+    moves = [{"from": a, "to": b, "force": 0.7} for a, b in ("ab", "ba")]
+    legs = [{"on": "transition", "from": a, "to": b} for a, b in ("ab", "ba")]
+    basis = tetens.Basis(
+        interest=0,
+        mortality="sult",
+        models={"m": {"states": ["a", "b"], "transitions": moves}},
+        products={"count": {"model": "m", "legs": legs}},
+    )
+    row = {"product": "count", "issue_age": 40, "term": 3, "sum_assured": 1, "premium": 0}
+    found = tetens.risk(pl.DataFrame([row]), basis).summary
+    moments = found.select("loss_mean", "loss_variance", "loss_third_moment").row(-1)
+    assert moments == pytest.approx([2.1] * 3, rel=1e-8)

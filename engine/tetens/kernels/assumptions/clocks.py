@@ -278,17 +278,17 @@ def _uneven_steps(clock: Clock, year: int, cuts: Table[Cut], nodes: int, space: 
     count, gone, kept, leaving = len(cuts) - 1, clock.gone, clock.kept, clock.leaving
     r, rising, inner = rates_at(clock, year, cuts[0].time), every(0.0), nodes if nodes > 1 else 0
     found, rises = local_rows(14), local_rows(2)
-    is_steady = is_gentle = False
+    is_plain = is_steady = is_gentle = False
     for j in range(count):
         t, length = cuts[j].time, cuts[j + 1].time - cuts[j].time
         if cuts[j].breaks:
             r = rates_at(clock, year, t) if j else r
             rising = r.rising
         if cuts[j].fresh:
-            plain = not (is_odd(clock) or any_of(r.q > 0))
-            is_steady = plain and clock.rising == 0
+            is_plain = not (is_odd(clock) or any_of(r.q > 0))
+            is_steady = is_plain and clock.rising == 0
             most = highest(r.level + rising * (1 + 2 * abs(clock.pace)))
-            is_gentle = plain and most * length <= SMALL and abs(clock.pace) * length <= SMALL
+            is_gentle = most * length <= SMALL and abs(clock.pace) <= 1
             if clock.rising:
                 spans = where(places() < inner, read(NODES[nodes], 0), 1.0) * length
                 rises[0] = expm1(clock.pace * spans)
@@ -298,9 +298,9 @@ def _uneven_steps(clock: Clock, year: int, cuts: Table[Cut], nodes: int, space: 
         if cuts[j].fresh or not is_steady:
             for g in range(inner + 1):
                 u = length * NODES[nodes, g] if g < inner else length
-                if is_gentle:
+                if is_plain:
                     hazard = r.level * u + rising * floats_of(rises)[LANES + g]
-                    lost = 0 - expm1_small(0 - hazard)
+                    lost = 0 - (expm1_small(0 - hazard) if is_gentle else expm1(0 - hazard))
                     density = (1 - lost) * (r.level + rising * (1 + floats_of(rises)[g]))
                 else:
                     now = Rates(r.level, rising, r.q, r.pole, r.p, r.multiple)

@@ -65,7 +65,7 @@ def _split(w: Work, j: int, parts: int) -> bool:
     make_room(cuts, c.count, j + 1, parts - 1)
     for k in range(1, parts):
         cuts[j + k].time, cuts[j + k].breaks = start + length * k / parts, False
-        cuts[j + k].fresh = True
+        cuts[j + k].fresh = length < 1e-3 * parts  # rounding makes tiny steps unequal
     cuts[j].fresh = cuts[j + parts].fresh = True
     c.count += parts - 1
     return True
@@ -175,11 +175,14 @@ def _refine_forces(w: Work, reach: float, pace: float) -> bool:
                 change = max(change, highest(where(most > 1e-13, abs(last - first) / most, 0.0)))
         length = w.cuts[j + 1].time - w.cuts[j].time
         parts = np.ceil(max(_most_from_a_state(w, forces) + pace * length, change) / reach)
-        if parts > 1 and length >= SHORTEST:
-            if not _split(w, j, int(min(parts, 64.0 if change <= reach else 4.0))):
-                return False
-        else:
+        if not (parts > 1 and length >= SHORTEST):
             j += 1
+            continue
+        # A force that changes little has no peak for the parts to find, so they need no trial.
+        is_smooth = change <= 0.25
+        if not _split(w, j, int(min(parts, 64.0 if is_smooth else 4.0))):
+            return False
+        j += int(parts) if is_smooth and parts <= 64 else 0
     return True
 
 

@@ -145,6 +145,7 @@ class Payment(Record):
     start: float
     end: float
     amount: float
+    of_sum: float  # for an expense, the share of it that goes with each 1 of sum assured
     # For the years in hand: its rows by [point, step], and the steps at which it may fall.
     amounts: int
     first: int
@@ -173,6 +174,7 @@ class Issue(Record):
     second: int
     benefits: float
     expenses: float
+    of_sum: float  # the part of them that goes with each 1 of sum assured
     premiums: float
     premium_costs: float
     refunds: float

@@ -84,6 +84,12 @@ def _once(w: Work, account: int, heading: int, date: float, amount: float, numbe
 
 
 @inline
+def _cost_once(w: Work, date: float, amount: float, of_sum: float, number: int) -> None:
+    w.payments[w.course[0].payments].of_sum = of_sum / amount
+    _once(w, to.EXPENSES, m.OTHER_EXPENSE, date, amount, number)
+
+
+@inline
 def _stream(w: Work, number: int, per_year: int, arrears: bool, start: float, end: float) -> None:
     """A premium or an annuity, for the periods that start in a window."""
     leg = w.legs[number]
@@ -155,8 +161,8 @@ def _on_survival(w: Work, number: int) -> None:
     _once(
         w, to.BENEFITS if leg.of == m.OF_SUM else to.REFUNDS, leg.heading, leg.end, amount, number
     )
-    cost = claimed * prices.claim_cost(costs_of(w), size)
-    _once(w, to.EXPENSES, m.OTHER_EXPENSE, leg.end, cost, number)
+    costs = costs_of(w)
+    _cost_once(w, leg.end, claimed * prices.claim_cost(costs, size), costs.claim_of_sum, number)
 
 
 @inline
@@ -219,11 +225,12 @@ def _exit_costs(w: Work) -> None:
                 payment += 1
             if payment == c.payments:
                 pay = _add(w, CLAIM_COST, to.ON_CLAIM_DAY, to.EXPENSES, m.OTHER_EXPENSE, 0.0, p.end)
-                pay.claims, pay.amount = own, claim
+                pay.claims, pay.amount, pay.of_sum = own, claim, costs.claim_of_sum / claim
             _falls_on(w, payment, k, 1.0)
     surrender = prices.surrender_cost(costs, p.sum_assured)
     if surrender:
-        _add(w, LEVEL, to.AT_ONCE, to.EXPENSES, m.OTHER_EXPENSE, 0.0, p.end).amount = surrender
+        pay = _add(w, LEVEL, to.AT_ONCE, to.EXPENSES, m.OTHER_EXPENSE, 0.0, p.end)
+        pay.amount, pay.of_sum = surrender, costs.surrender_of_sum / surrender
         for k in range(c.moves):
             _falls_on(w, c.payments - 1, k, 1.0 * w.moves[k].is_lapse)
 
@@ -254,13 +261,13 @@ def list_payments(w: Work) -> None:
         elif on == m.ON_EXIT:
             _on_exits(w, number)
     _exit_costs(w)
-    first = prices.first_cost(costs, p.sum_assured)
-    _once(w, to.EXPENSES, m.OTHER_EXPENSE, 0.0, first, _EVERY_STATE)
+    _cost_once(w, 0.0, prices.first_cost(costs, p.sum_assured), costs.first_of_sum, _EVERY_STATE)
     renewal = prices.renewal_cost(costs, p.sum_assured)
     if renewal:
         start = float(costs.first_renewal)
         pay = _add(w, RENEWAL, to.OPENING, to.EXPENSES, m.OTHER_EXPENSE, start, p.end)
         pay.per_year, pay.amount = costs.renewals_a_year, renewal / costs.renewals_a_year
+        pay.of_sum = costs.renewal_of_sum / renewal
         _in_states(w, _EVERY_STATE)
 
 

@@ -194,7 +194,7 @@ def _fill_losses(w: Work) -> None:
 
 
 @inline
-def _value_of(c: Course, flow: Flow, points: int, space: Rows, chances: Rows) -> Lanes:
+def value_of(c: Course, flow: Flow, points: int, space: Rows, chances: Rows) -> Lanes:
     """Σ amount × discount × chance, over a year's steps and their points."""
     amounts, discounts, found = flow.amounts, flow.discounts, every(0.0)
     for g in range(points):
@@ -246,7 +246,7 @@ def _add_means(w: Work, n: int, means: Rows) -> None:
                 continue
             chances = rows_of(w.space, occasion.chances + i * points * c.count)
             if not is_pair:
-                means[own + i] += flow.share * _value_of(c, flow, points, space, chances)
+                means[own + i] += flow.share * value_of(c, flow, points, space, chances)
                 continue
             if points == 1:
                 first, second = _two_values(c, flow, other, int64(1), space, chances)

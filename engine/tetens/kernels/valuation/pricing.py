@@ -15,8 +15,8 @@ from tetens.kernels.runtime.compile import inline, routine, stage
 from tetens.kernels.runtime.lanes import LANES, floats_of, rows_of
 from tetens.kernels.runtime.machine import int64
 from tetens.kernels.runtime.records import Floats
-from tetens.kernels.valuation.course import Span, Wanted, finish, start, values_of
-from tetens.kernels.valuation.issues import kept_for, scale_of
+from tetens.kernels.valuation.course import Span, Wanted, finish, next_years, start, values_of
+from tetens.kernels.valuation.issues import expenses_of_sum, kept_for, scale_of
 from tetens.kernels.work import Work, expected
 
 # Rows of `values`: reserves, and their change with the net premium.
@@ -136,11 +136,15 @@ def _price_by_terms(w: Work) -> int:
     kept = kept_for(w)
     if not kept.is_known:
         start(w, Span(0.0, np.inf, 0.0), int64(0), 0.0, Wanted(to.ON_PRICING, 1, 0))
-        fault = finish(w)
+        kept.of_sum = 0.0
+        while next_years(w):
+            kept.of_sum += expenses_of_sum(w)
+        fault = w.course[0].fault
         kept.benefits, kept.expenses, kept.premiums, kept.premium_costs, kept.refunds = values_of(w)
         kept.is_known = not fault
+    expenses = kept.expenses + (scale - 1) * kept.of_sum
     at_issue = Values(
-        scale * kept.benefits, kept.expenses, kept.premiums, kept.premium_costs, kept.refunds
+        scale * kept.benefits, expenses, kept.premiums, kept.premium_costs, kept.refunds
     )
     p.sum_assured = size
     p.net, p.gross, p.charged = prices_of(p.premium, at_issue)

@@ -275,6 +275,12 @@ def occasion_of(c: Course, kind: int, number: int) -> int:
 
 
 @inline
+def is_linked(i: int, k: int, is_couple: bool) -> bool:
+    """Whether state k can follow state i. A couple only ever loses a life."""
+    return not is_couple or i == 0 or i == k
+
+
+@inline
 def weight_of(account: int, premium: float) -> float:
     """What 1 in an account adds to the loss."""
     if account == PREMIUMS:

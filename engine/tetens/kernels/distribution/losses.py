@@ -7,7 +7,6 @@ import math
 from typing import NamedTuple
 
 from tetens.kernels import work as to
-from tetens.kernels.assumptions.interest import discount
 from tetens.kernels.assumptions.quadrature import MOST_NODES, NODES, WEIGHTS
 from tetens.kernels.distribution import pieces as of
 from tetens.kernels.distribution.pieces import NO_ROOM, loss_at
@@ -57,9 +56,7 @@ def start_today(w: Work, claims_only: bool, premium: float, wanted: Wanted) -> f
         span = Span(span.now, max(p.duration + 1, span.now), span.origin)
         wanted = Wanted(wanted.options | to.ONLY_DEATHS, wanted.order, 0)
     course.start(w, span, p.state, premium, wanted)
-    if p.duration >= 0:
-        return 1.0
-    return discount(to.assumptions_of(w), to.curve_of(w), w.course[0].interest, -p.duration)
+    return 1.0 if p.duration >= 0 else course.discount_to_start(w)
 
 
 @routine

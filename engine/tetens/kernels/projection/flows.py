@@ -12,7 +12,7 @@ import numpy as np
 from tetens.kernels import layout as at
 from tetens.kernels import model as m
 from tetens.kernels import work as to
-from tetens.kernels.assumptions.interest import discount, discounts_from, is_date
+from tetens.kernels.assumptions.interest import discounts_from, is_date
 from tetens.kernels.contract.terms import is_valued
 from tetens.kernels.layout import ROWS, SAME, Column
 from tetens.kernels.rows.load import load
@@ -35,7 +35,7 @@ from tetens.kernels.runtime.machine import int64
 from tetens.kernels.runtime.records import Floats, Indexes, Integers, Table
 from tetens.kernels.runtime.references import refer
 from tetens.kernels.valuation import course
-from tetens.kernels.valuation.course import Span, Wanted
+from tetens.kernels.valuation.course import Wanted
 from tetens.kernels.work import Flow, Work, by_state
 
 # What is summed: the amounts under each heading, then these. The last three are at a period's end.
@@ -97,6 +97,7 @@ def from_the_start(w: Work) -> Lanes:
     c, n, year = w.course[0], w.course[0].states, rows_of(w.years, w.course[0].here)
     if n == 1:
         return year[by_state(1, to.REACH, 0)]
+    is_couple = c.method == to.COUPLE
     for occasion in w.occasions[: to.occasion_of(c, to.AT_ONCE, c.moves)]:
         if occasion.is_wanted:
             chances, size = rows_of(w.space, occasion.chances), occasion.points * c.count
@@ -105,7 +106,7 @@ def from_the_start(w: Work) -> Lanes:
                 chances[point] *= reach
             for i in range(1, n):
                 reach = year[by_state(n, to.REACH, i)]
-                for point in range(size * (c.method != to.COUPLE or i == occasion.state)):
+                for point in range(size * to.is_linked(i, occasion.state, is_couple)):
                     chances[point] += reach * chances[i * size + point]
     return every(1.0)
 
@@ -218,7 +219,7 @@ def _add_course(flows: Flows, w: Work, group: int, weight: float) -> int:
     if waiting[_YEARS] and not is_alike:
         _add_present_values(flows, w, group)
     waiting[_CURVE], waiting[_INTEREST] = c.curve, c.interest
-    v = discount(to.assumptions_of(w), to.curve_of(w), c.interest, c.now - c.origin)
+    v = course.discount_to_start(w)
     while course.next_years(w):
         if c.year - _first_period(flows, w) + LANES > room:
             return NO_ROOM
@@ -246,9 +247,7 @@ def _add_policy(flows: Flows, w: Work, group: int, premium: float) -> int:
     for number in range(p.legs):
         leg = w.legs[number]
         if course.has_guarantee(w, number, span.now) and leg.reached and not fault:
-            course.start_guarantee(
-                w, number, Span(max(span.now, leg.start), np.inf, span.origin), wanted
-            )
+            course.start_guarantee(w, number, span, wanted)
             fault = _add_course(flows, w, group, p.lives * leg.reached)
     return fault
 

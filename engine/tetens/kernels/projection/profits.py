@@ -1,10 +1,7 @@
 """Profit tests: a policy's expected course on its experience, and the reserve of each state."""
 
-import numpy as np
-
 from tetens.kernels import layout as at
 from tetens.kernels import work as to
-from tetens.kernels.assumptions.interest import discount
 from tetens.kernels.contract.payments import chain_of
 from tetens.kernels.layout import ROWS, SAME
 from tetens.kernels.projection import signature as of
@@ -25,7 +22,7 @@ from tetens.kernels.runtime.machine import int64
 from tetens.kernels.runtime.records import Floats, Indexes
 from tetens.kernels.runtime.references import refer
 from tetens.kernels.valuation import course
-from tetens.kernels.valuation.course import Span, Wanted
+from tetens.kernels.valuation.course import Wanted
 from tetens.kernels.valuation.join import carry_back, clear_values, mean_of
 from tetens.kernels.work import Work, by_state, expected
 
@@ -51,12 +48,12 @@ def _note_guarantees(w: Work) -> None:
 @inline
 def _extend(t: Test, w: Work, filled: int, years: int) -> int:
     """Add years in which nothing is in force."""
-    c, p = w.course[0], w.policy[0]
+    p = w.policy[0]
     for k in range(filled, years):
         for item in range(of.COURSE_ROWS):
             t.course[item, k] = 0.0
         time = max(_first_year(w) + k - p.duration, 0.0)
-        t.course[of.DISCOUNT, k] = discount(to.assumptions_of(w), to.curve_of(w), c.interest, time)
+        t.course[of.DISCOUNT, k] = course.discount_over(w, time)
         for state in range(len(t.by_state)):
             t.by_state[state, k] = 0.0
     return max(filled, years)
@@ -69,7 +66,7 @@ def _experience(t: Test, w: Work) -> int:
     for leg in w.legs[: p.legs]:
         leg.reached = 1.0 * (leg.start < span.now - SAME)
     course.start(w, span, p.state, p.premium, Wanted(to.LISTS_FLOWS | to.KEEPS_YEARS, 1, 0))
-    v = discount(to.assumptions_of(w), to.curve_of(w), c.interest, span.now - span.origin)
+    v = course.discount_to_start(w)
     while k < _ROOM and course.next_years(w):
         year, n = rows_of(w.years, c.here), c.states
         lives = outgo = turnover = every(0.0)
@@ -136,11 +133,10 @@ def _guarantee(t: Test, w: Work, number: int, reached: float, filled: int, is_pa
     Once a guarantee has begun, it is held for all who reached it. Returns the course's length.
     """
     c, leg, today, first = w.course[0], w.legs[number], course.from_today(w), _first_year(w)
-    span = Span(max(today.now, leg.start), np.inf, today.origin)
-    course.start_guarantee(w, number, span, Wanted(to.KEEPS_YEARS, 1, 0))
+    course.start_guarantee(w, number, today, Wanted(to.KEEPS_YEARS, 1, 0))
     course.finish(w)
-    v = discount(to.assumptions_of(w), to.curve_of(w), c.interest, span.now - span.origin)
-    start, later = int(span.now + SAME) - first, 0.0
+    v = course.discount_to_start(w)
+    start, later = int(c.now + SAME) - first, 0.0
     filled = _extend(t, w, filled, start + LANES * c.blocks + 2) if is_paid else filled
     for k in range(LANES * c.blocks - 1, -1, -1):
         year, lane = floats_of(rows_of(w.years, k // LANES * c.width)), k % LANES

@@ -242,7 +242,7 @@ def _add_means(w: Work, n: int, means: Rows) -> None:
         points, own = occasion.points, w.payments[flow.payment].account * n
         k += is_pair
         for i in range(n):
-            if c.method == to.COUPLE and i != 0 and i != occasion.state:
+            if not to.is_linked(i, occasion.state, c.method == to.COUPLE):
                 continue
             chances = rows_of(w.space, occasion.chances + i * points * c.count)
             if not is_pair:

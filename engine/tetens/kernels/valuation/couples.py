@@ -13,11 +13,10 @@ from tetens.kernels.valuation.one_state import exits_by, gone_by
 from tetens.kernels.valuation.several_states import (
     add_payment,
     close_step,
-    is_linked,
     pay_in_states,
     start_year,
 )
-from tetens.kernels.work import Work, carried, moment, occasion_of, take
+from tetens.kernels.work import Work, carried, is_linked, moment, occasion_of, take
 
 
 @inline

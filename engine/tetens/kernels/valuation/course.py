@@ -7,6 +7,7 @@ import numpy as np
 from tetens.kernels import layout as at
 from tetens.kernels import model as m
 from tetens.kernels import work as to
+from tetens.kernels.assumptions.interest import discount
 from tetens.kernels.contract.prices import Values
 from tetens.kernels.contract.terms import has_wait, read_policy
 from tetens.kernels.layout import SAME
@@ -148,10 +149,14 @@ def has_guarantee(w: Work, number: int, now: float) -> bool:
 
 @inline
 def start_guarantee(w: Work, number: int, span: Span, wanted: Wanted) -> None:
-    """The course of a leg's guaranteed payments, which are certain once they have begun."""
+    """The course of a leg's guaranteed payments, which are certain once they have begun.
+
+    It runs from their start, or from the span's if that is later.
+    """
     w.course[0].guaranteed_leg = number
+    own = Span(max(span.now, w.legs[number].start), np.inf, span.origin)
     options = Wanted(wanted.options | to.GUARANTEED, wanted.order, wanted.periods_a_year)
-    _begin(w, span, int64(0), 0.0, options)
+    _begin(w, own, int64(0), 0.0, options)
 
 
 @routine
@@ -161,8 +166,7 @@ def value_guarantees(w: Work, span: Span, options: int) -> None:
         leg = w.legs[number]
         leg.sure_value = 0.0
         if has_guarantee(w, number, span.now):
-            own = Span(max(span.now, leg.start), np.inf, span.origin)
-            start_guarantee(w, number, own, Wanted(options & to.ON_PRICING, 1, 0))
+            start_guarantee(w, number, span, Wanted(options & to.ON_PRICING, 1, 0))
             finish(w)
             leg.sure_value = total(rows_of(w.sums, 0)[to.BENEFITS])
             begun += leg.sure_value * (leg.start < span.now - SAME)
@@ -180,6 +184,17 @@ def start(w: Work, span: Span, state: int, premium: float, wanted: Wanted) -> No
 def from_today(w: Work) -> Span:
     """Future business starts at its issue, and its curve at the valuation."""
     return Span(max(w.policy[0].duration, 0.0), np.inf, w.policy[0].duration)
+
+
+@inline
+def discount_over(w: Work, years: float) -> float:
+    """From the curve's time 0, at the interest of the course in hand."""
+    return discount(to.assumptions_of(w), to.curve_of(w), w.course[0].interest, years)
+
+
+@inline
+def discount_to_start(w: Work) -> float:
+    return discount_over(w, w.course[0].now - w.course[0].origin)
 
 
 @inline

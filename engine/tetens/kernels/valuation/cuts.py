@@ -45,8 +45,9 @@ def _cut(w: Work, time: float, breaks: int = ANYTHING) -> None:
 
 
 @inline
-def _cut_often(w: Work, start: float, per_year: int, usual: int, breaks: int) -> None:
-    """At each of some dates. `usual` is how many even steps the year already has."""
+def _cut_often(w: Work, start: float, per_year: int, breaks: int) -> None:
+    """At each of some dates, unless the year's even steps already end on them."""
+    usual = w.course[0].usual
     if per_year == 1 or (per_year and (breaks or not is_whole(start) or usual % per_year)):
         for k in range(per_year):
             _cut(w, start + k / per_year, breaks)
@@ -89,7 +90,7 @@ def _start(w: Work, count: int) -> None:
 
 
 @inline
-def _cut_for_legs(w: Work, usual: int) -> None:
+def _cut_for_legs(w: Work) -> None:
     c, p = w.course[0], w.policy[0]
     _cut(w, c.paying_until)
     _cut(w, p.deferral)
@@ -98,14 +99,14 @@ def _cut_for_legs(w: Work, usual: int) -> None:
         _cut(w, leg.end)
         _cut(w, leg.sure_end)
         if leg.instalments:
-            _cut_often(w, leg.start, leg.instalments, usual, 0)
+            _cut_often(w, leg.start, leg.instalments, 0)
         elif leg.on == m.ON_ANNUITY:
-            _cut_often(w, leg.start, p.payments_a_year, usual, 0)
-    _cut_often(w, 0.0, costs_of(w).renewals_a_year, usual, 0)
+            _cut_often(w, leg.start, p.payments_a_year, 0)
+    _cut_often(w, 0.0, costs_of(w).renewals_a_year, 0)
 
 
 @inline
-def _cut_for_clocks(w: Work, usual: int) -> None:
+def _cut_for_clocks(w: Work) -> None:
     c = w.course[0]
     for clock in w.clocks[: c.clocks]:
         _cut(w, clock.rated_until, RATES)
@@ -113,7 +114,7 @@ def _cut_for_clocks(w: Work, usual: int) -> None:
         if clock.shock:
             _cut(w, clock.shock_end, RATES)
         if clock.per_year:
-            _cut_often(w, clock.at, clock.per_year, usual, 0)
+            _cut_often(w, clock.at, clock.per_year, 0)
         elif clock.shape != m.EXACT:
             _cut(w, -clock.age, RATES)
         elif is_odd(clock):
@@ -124,17 +125,17 @@ def _cut_for_clocks(w: Work, usual: int) -> None:
 
 
 @routine
-def _cut_for_waits(w: Work, usual: int) -> None:
+def _cut_for_waits(w: Work) -> None:
     """Where a stay must have begun, for a payment to be its first or just past its last."""
     c, p = w.course[0], w.policy[0]
     if not p.payments_a_year:
-        _cut_often(w, 0.0, _FINE_STEPS, usual, 0)
+        _cut_often(w, 0.0, _FINE_STEPS, 0)
     for lag in (p.wait, p.wait + p.benefit_period):
         if not p.payments_a_year:
             _cut(w, c.now - p.time_in_state + lag, 0)
         for leg in w.legs[: p.legs]:
             if leg.on == m.ON_ANNUITY and p.payments_a_year:
-                _cut_often(w, leg.start - lag, p.payments_a_year, usual, 0)
+                _cut_often(w, leg.start - lag, p.payments_a_year, 0)
                 _cut(w, leg.end - lag if p.arrears else np.inf, 0)
 
 
@@ -147,12 +148,12 @@ def cut_years(w: Work) -> None:
     for time in (c.now, c.until, c.stop):
         _cut(w, time)
     if c.interest != c.interest:
-        _cut_often(w, c.origin, curve_of(w).per_year, usual, RATES)
-    _cut_often(w, c.origin, c.periods_a_year, usual, 0)
-    _cut_for_legs(w, usual)
-    _cut_for_clocks(w, usual)
+        _cut_often(w, c.origin, curve_of(w).per_year, RATES)
+    _cut_often(w, c.origin, c.periods_a_year, 0)
+    _cut_for_legs(w)
+    _cut_for_clocks(w)
     if c.waits:
-        _cut_for_waits(w, usual)
+        _cut_for_waits(w)
     c.longest = before = 0.0
     for j in range(c.dates):
         length = w.cuts[j + 1].time - w.cuts[j].time

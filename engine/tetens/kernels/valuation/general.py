@@ -4,7 +4,6 @@ import numpy as np
 
 from tetens.kernels import layout as at
 from tetens.kernels import work as to
-from tetens.kernels.assumptions.interest import discount
 from tetens.kernels.contract import prices
 from tetens.kernels.contract.amounts import drift, row_amount, scheduled
 from tetens.kernels.contract.payments import share_in
@@ -72,7 +71,7 @@ def _value(w: Work, i: int) -> int:
         join(w)
         now, variance = course.values_of(w), w.values[1, p.state]
         if p.duration < 0:
-            v = discount(model.valuation, to.curve_of(w), c.interest, -p.duration)
+            v = course.discount_to_start(w)
         if c.stop == np.inf and not abs(variance) < np.inf:
             return at.INFINITE
     if is_priced:

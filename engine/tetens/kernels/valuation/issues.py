@@ -9,6 +9,7 @@ import numpy as np
 
 from tetens.kernels import layout as at
 from tetens.kernels import work as to
+from tetens.kernels.assumptions.interest import is_whole
 from tetens.kernels.assumptions.survival import born_in
 from tetens.kernels.runtime.compile import inline, routine
 from tetens.kernels.runtime.lanes import every, rows_of, total
@@ -46,7 +47,7 @@ def expenses_of_sum(w: Work) -> float:
     for flow in w.flows[: c.flows]:
         pay, occasion = w.payments[flow.payment], w.occasions[flow.occasion]
         for i in range(c.states if flow.stop and pay.account == to.EXPENSES and pay.of_sum else 0):
-            if c.method != to.COUPLE or i == 0 or i == occasion.state:
+            if to.is_linked(i, occasion.state, c.method == to.COUPLE):
                 chances = rows_of(w.space, occasion.chances + i * occasion.points * c.count)
                 value = flow.share * value_of(c, flow, occasion.points, space, chances)
                 found += pay.of_sum * value * year[to.by_state(c.states, to.REACH, i)]
@@ -63,7 +64,7 @@ def _stirred(digest: tuple[np.uint64, np.uint64], word: np.uint64) -> tuple[np.u
 def kept_for(w: Work) -> Issue:
     """The place for the policy's EPVs, which `is_known` if they are there."""
     p, digest = w.policy[0], (_FIRST, _SECOND)
-    if p.age != np.floor(p.age):  # ages to the day hardly ever recur
+    if not is_whole(p.age):  # ages to the day hardly ever recur
         w.issues[0].is_known = w.issues[0].first = w.issues[0].second = 0
         return w.issues[0]
     words = pointer(int64(w.block.ctypes.data) + 8 * p.row, np.uint64)

@@ -7,13 +7,7 @@ payments so far. A payment x in state k takes Y₁ to Y₁ + x Y₀, Y₂ to Y�
 from tetens.kernels import work as to
 from tetens.kernels.runtime.compile import inline, routine
 from tetens.kernels.runtime.lanes import Lanes, Rows, every, rows_of
-from tetens.kernels.work import Work, carried, moment, occasion_of
-
-
-@inline
-def is_linked(i: int, k: int, is_couple: bool) -> bool:
-    """Whether state k can follow state i. A couple only ever loses a life."""
-    return not is_couple or i == 0 or i == k
+from tetens.kernels.work import Work, carried, is_linked, moment, occasion_of
 
 
 @inline

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any, Protocol, TypeVar
 
 from tetens.io.settings import Section, is_number, plain
@@ -40,7 +41,7 @@ class Condition:
         return _SEXES[key] if key in _SEXES and is_sex(self.column) else key
 
     def fits(self, value: object) -> bool:
-        return ColumnIndex({0: self}, 1).fitting(value) != 0
+        return _index_of(self).fitting(value) != 0
 
     def __str__(self) -> str:
         spans = [f"{a:g}" if a == b else f"{a:g} to {b:g}" for a, b in self.ranges]
@@ -141,6 +142,11 @@ class ColumnIndex:
 
     def ranging(self, number: float) -> int:
         return self._bands[bisect_right(self.edges, number)]
+
+
+@lru_cache(maxsize=16)  # a condition is asked about many values in turn
+def _index_of(condition: Condition) -> ColumnIndex:
+    return ColumnIndex({0: condition}, 1)
 
 
 def _edges(ranges: Iterable[tuple[float, float]]) -> Iterator[float]:

@@ -33,9 +33,15 @@ def by_policy_year(section: Section, key: str, high: float, unit: str) -> tuple[
             raise section.error(
                 f"has {value:g} for policy year {year}; give {unit} from 0 to {high:g}", key
             )
-    while len(values) > 1 and values[-1] == values[-2]:
-        values.pop()
-    return tuple(values)
+    return running_on(values)
+
+
+def running_on(values: Sequence[float]) -> tuple[float, ...]:
+    """A list whose last item runs on, without the repeats of that item."""
+    kept = list(values)
+    while len(kept) > 1 and kept[-1] == kept[-2]:
+        kept.pop()
+    return tuple(kept)
 
 
 def listed(values: Sequence[float]) -> str:

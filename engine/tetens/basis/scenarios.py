@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from tetens.basis.assumptions import ASSUMED, Assumptions, read_assumptions
 from tetens.basis.exits import NO_LAPSES, Rates
 from tetens.basis.mortality import Improvement, Mortality
+from tetens.basis.periodic import running_on
 from tetens.basis.projection import PathScale, Trend, read_trend
 from tetens.io.assumptions.rates import ImprovementScale
 from tetens.io.limits import LAST_MATURITY
@@ -169,13 +170,11 @@ def _shifts(section: Section) -> tuple[float, ...]:
     key = "interest_shift"
     if isinstance(given := section.values.get(key, 0.0), str) or not isinstance(given, Iterable):
         return (section.rate(key, 0.0),)
-    shifts = list(section.numbers(key, most=LAST_MATURITY))
+    shifts = section.numbers(key, most=LAST_MATURITY)
     if max(shifts) > 100:
         raise section.error("is out of range; write 1% as 0.01", key)
     section.doubt(key, max(shifts, key=abs))
-    while len(shifts) > 1 and shifts[-1] == shifts[-2]:
-        shifts.pop()
-    return tuple(shifts)
+    return running_on(shifts)
 
 
 def shifted(on: Assumptions, *shifts: float) -> Assumptions:

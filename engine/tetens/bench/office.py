@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from tetens.basis.basis import Basis
+from tetens.bench.bases import LAPSES
 from tetens.kernels.runtime.records import Floats
 
 Columns = dict[str, Any]
@@ -23,7 +24,6 @@ _EXPENSES = {
     "renewal": {"per_policy": 18, "of_premium": 0.04, "inflation": 0.025},
     "claim": {"per_policy": 75},
 }
-_LAPSES = {"rates": [0.12, 0.09, 0.07, 0.05, 0.04]}
 _IMPROVED: dict[str, Any] = {"improvement": {"rate": 0.0125, "base_year": 2016}}
 _DEATH, _SURVIVAL = {"on": "death"}, {"on": "survival"}
 _FALLING_SICK = {"law": "makeham", "a": 0.002, "b": 5e-5, "c": 1.1}
@@ -149,7 +149,7 @@ class Line:
         return pl.DataFrame(book)
 
     def basis(self) -> Basis:
-        usual = {"mortality": _by_sex(), "expenses": _EXPENSES, "lapse": _LAPSES}
+        usual = {"mortality": _by_sex(), "expenses": _EXPENSES, "lapse": LAPSES}
         sections: dict[str, Any] = usual | dict(self.sections)
         return Basis(valuation_date="2026-12-31", interest={"forward": _FORWARDS}, **sections)
 
@@ -173,7 +173,7 @@ LINES = {
     "term": Line("term assurance, monthly premiums, expenses", sections={"lapse": None}),
     "term_lapses": Line("term, with lapses on anniversaries, as the next ten have"),
     "term_lapses_in_year": Line(
-        "lapses through the year", sections={"lapse": _LAPSES | {"fractional": "constant_force"}}
+        "lapses through the year", sections={"lapse": LAPSES | {"fractional": "constant_force"}}
     ),
     "term_constant_force": Line(
         "a constant force within each year of age",

@@ -26,7 +26,9 @@ from tetens.portfolio.results.result import Result
 from tetens.portfolio.results.summary import fund_warnings, sorted_groups, summarise
 from tetens.portfolio.valuation.threads import default_threads
 from tetens.runs.cluster import process_on_cluster
-from tetens.runs.files import RunFiles
+from tetens.runs.files import RunFiles, kept_rows
+
+_NOT_KEPT = "the policies were not kept; use `value`, without keep_policies=False"
 
 
 def run_book(
@@ -43,8 +45,7 @@ def run_book(
     cure: str = SET_ASIDE,
 ) -> tuple[Result, Passes]:
     """Read the book, once. The held rows last as long as the `stack`."""
-    if progress and not callable(progress):
-        raise InputError(f"progress is {progress!r}; give a function of the rows and share done")
+    check_progress(progress)
     reading, row_store = request.reading, stack.enter_context(closing(RowStore()))
     kept, refused, book_totals = list[pl.DataFrame](), list[pl.DataFrame](), BookTotals()
     take = files.writer("out") or (kept.append if keep else None)
@@ -89,16 +90,21 @@ def run_book(
         basis=basis,
         warnings=said,
         notes=book.notes,
-        rejects=_joined(refused) if refused else None,
+        rejects=pl.concat(refused, rechunk=False) if refused else None,
         cashflows=cashflow_table(reading, flows, request.per_year) if request.per_year else None,
         scenarios=stresses,
         _reading=reading,
         _profile=book_totals.profile,
         _display=_display,
-        _policies=files.reader() or partial(_joined, kept),
+        _policies=files.reader() or partial(kept_rows, kept, _NOT_KEPT),
         _record=partial(run_record, basis, reading, totals, files.hashes, options, said, routed),
     )
     return result, passes
+
+
+def check_progress(progress: object) -> None:
+    if progress and not callable(progress):
+        raise InputError(f"progress is {progress!r}; give a function of the rows and share done")
 
 
 def check_scenarios(basis: Basis, target: object) -> None:
@@ -145,9 +151,3 @@ def _display(result: Result) -> str:
     from tetens.report.html.notebook import notebook_html
 
     return notebook_html(result)
-
-
-def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
-    if not frames:
-        raise InputError("the policies were not kept; use `value`, without keep_policies=False")
-    return frames[0] if len(frames) == 1 else pl.concat(frames, rechunk=False)

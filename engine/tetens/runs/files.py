@@ -162,6 +162,13 @@ def _check_fits(book: Book, workbook: Path, in_parts: bool) -> None:
     check_size(f"{workbook}: the book", rows, len({*book.columns, *RESULTS}))
 
 
+def kept_rows(frames: list[pl.DataFrame], refusal: str) -> pl.DataFrame:
+    """The batches that a run kept in memory, as one frame."""
+    if not frames:
+        raise InputError(refusal)
+    return frames[0] if len(frames) == 1 else pl.concat(frames, rechunk=False)
+
+
 def read_results(path: Path, empty: pl.DataFrame, first: str) -> pl.DataFrame:
     """The rows that a run wrote. `empty` has their columns, of which `first` starts the results."""
     # JSON Lines with no rows has no header to read.

@@ -26,12 +26,13 @@ from tetens.portfolio.checks.faults import CORRECT
 from tetens.portfolio.intake.reading import Reading
 from tetens.portfolio.results.record import METADATA_KEY
 from tetens.portfolio.valuation.threads import default_threads
-from tetens.runs.book import run_book, say_warnings
-from tetens.runs.files import File, RunFiles, inputs_of, reserve
+from tetens.runs.book import check_progress, run_book, say_warnings
+from tetens.runs.files import File, RunFiles, inputs_of, kept_rows, reserve
 from tetens.runs.forks import fork_safe
 from tetens.runs.opening import how_many, open_reading
 
 Progress = Callable[[int, float | None], None]
+_NOT_KEPT = "the policies were not kept; leave out keep_policies=False"
 
 
 @fork_safe
@@ -66,8 +67,7 @@ def movement(
     """
     bases = as_basis(opening_basis), as_basis(basis, valuation_date)
     period, threads = Period.between(*bases), how_many("threads", threads) or default_threads()
-    if progress and not callable(progress):
-        raise InputError(f"progress is {progress!r}; give a function of the rows and share done")
+    check_progress(progress)
     (old_book, old), (new_book, new) = (
         _open(source, on, name, by, columns, defaults, input, where, future_business)
         for source, on, name in zip((opening, closing), bases, ("opening", "closing"), strict=True)
@@ -105,7 +105,9 @@ def movement(
             period,
             Counts(opened, opened - stay, closed - stay, closed, steps.regrouped),
             _display,
-            partial(_read_back, Path(out).absolute()) if out else partial(_joined, kept),
+            partial(_read_back, Path(out).absolute())
+            if out
+            else partial(kept_rows, kept, _NOT_KEPT),
         )
         _write(result, paths, table)
     say_warnings(result.warnings)
@@ -181,12 +183,6 @@ def _display(result: Movement) -> str:
     from tetens.report.html.movement import notebook_html
 
     return notebook_html(result)
-
-
-def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
-    if not frames:
-        raise InputError("the policies were not kept; leave out keep_policies=False")
-    return pl.concat(frames, rechunk=False)
 
 
 def _read_back(path: Path) -> pl.DataFrame:

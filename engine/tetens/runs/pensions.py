@@ -24,7 +24,7 @@ from tetens.portfolio.columns.matching import one_of
 from tetens.portfolio.valuation.threads import default_threads
 from tetens.report.workbook import write_pension_summary
 from tetens.runs.book import say_warnings
-from tetens.runs.files import File, read_results, reserve
+from tetens.runs.files import File, kept_rows, read_results, reserve
 from tetens.runs.forks import fork_safe
 from tetens.runs.opening import how_many, open_input
 
@@ -102,13 +102,7 @@ def pension(
         said.append("the plan states its deaths and annuity, so the basis's mortality is not used")
     said = list(dict.fromkeys(said))
     say_warnings(said)
-    listed = partial(_joined, kept)
+    listed = partial(kept_rows, kept, "the members were not kept; leave out keep_members=False")
     if out:
         listed = partial(read_results, Path(out).absolute(), written.clear(), scheme.amounts[0])
     return Pension(totals, basis, said, book.notes, listed, layout.describe())
-
-
-def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
-    if not frames:
-        raise InputError("the members were not kept; leave out keep_members=False")
-    return pl.concat(frames)

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from tetens.basis.basis import Basis, read_valuation_date
-from tetens.basis.conditions import ColumnIndex, Condition, read_conditions
+from tetens.basis.conditions import Condition, read_conditions
 from tetens.errors import InputError, suggest
 from tetens.io.books import Book, Kind, ReadOptions, open_book
 from tetens.io.books.options import asked_for
@@ -121,7 +121,7 @@ def _match(found: Survey, stated: Mapping[str, str]) -> None:
     found.sources |= {ours: "" for ours, header in stated.items() if not header}
 
 
-def _wanted(found: Survey, where: Mapping[str, object]) -> dict[str, ColumnIndex]:
+def _wanted(found: Survey, where: Mapping[str, object]) -> dict[str, Condition]:
     """By header, what --where asks of its cells as they are written, since no code is known yet."""
     wanted = {}
     for condition in read_conditions(Section(where, "--where", Path())):
@@ -132,11 +132,11 @@ def _wanted(found: Survey, where: Mapping[str, object]) -> dict[str, ColumnIndex
                 f"{found.book.name}: has no column '{name}', which --where names; "
                 f"{suggest(name, headers)}"
             )
-        wanted[header] = ColumnIndex({0: condition}, 1)
+        wanted[header] = condition
     return wanted
 
 
-def _read_labels(found: Survey, wanted: Mapping[str, ColumnIndex]) -> None:
+def _read_labels(found: Survey, wanted: Mapping[str, Condition]) -> None:
     sources = {name: header for name, header in found.sources.items() if header}
     kinds: dict[str, Kind] = {
         header: COLUMNS[name].kind if name in COLUMNS else "text"
@@ -147,10 +147,10 @@ def _read_labels(found: Survey, wanted: Mapping[str, ColumnIndex]) -> None:
     reading = Reading(open_book(pl.DataFrame([EXAMPLES])), Basis(), {}, {}, [])
     sexes: dict[str, str] = {}
     for batch in found.book.batches(kinds, {*kinds, *wanted} or None):
-        for header, index in wanted.items():
+        for header, condition in wanted.items():
             codes, (values,) = labelled([batch.frame[header]])
             batch.frame = batch.frame.filter(
-                np.array([bool(index.fitting(x)) for x in values], bool)[codes]
+                np.array([condition.fits(x) for x in values], bool)[codes]
             )
         if "sex" in sources:
             seconds = _labels(batch.frame[found.second_sex]) if found.second_sex else []

@@ -11,6 +11,7 @@ import polars as pl
 
 from tetens.basis.basis import Basis, Resolved
 from tetens.basis.interest import Interest
+from tetens.basis.periodic import running_on
 from tetens.errors import InputError
 from tetens.io.books import Batch
 from tetens.portfolio.intake.dates import years_between
@@ -100,12 +101,10 @@ def rolled(interest: Interest, months: float) -> Interest:
     new_step = 1 if part else math.gcd(whole, step)
     monthly = np.repeat(interest.forces, step)
     monthly = np.append(monthly[whole:], [monthly[-1]] * 2)
-    forces = (monthly[:-1] + part * np.diff(monthly))[::new_step].tolist()
-    while len(forces) > 1 and forces[-1] == forces[-2]:
-        forces.pop()
+    forces = running_on((monthly[:-1] + part * np.diff(monthly))[::new_step].tolist())
     return replace(
         interest,
         name=f"{interest.name}, rolled {months:g} months",
-        forces=tuple(forces),
+        forces=forces,
         steps_per_year=12 // new_step if len(forces) > 1 else 1,
     )

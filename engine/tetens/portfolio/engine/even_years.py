@@ -36,6 +36,7 @@ class EvenYears:
     def __init__(self, interest: Interest, inflation: float) -> None:
         self._interest, self._inflation, self._held = interest, inflation, list[Floats]()
         self.current, self.later = np.zeros(TIMINGS), np.zeros(TIMINGS, np.int64)  # addresses
+        self._whole_years: dict[int, Floats] = {}
         self.later_powers = np.ones(TIMINGS, np.int64)
         # Enough to reach rounding error over a month. All timings share it, as they share a loop.
         pace = max(2 * abs(interest.forces[0]), abs(inflation))
@@ -86,6 +87,12 @@ class EvenYears:
             square + stream * (2 * short + stream * left),
         )
         return np.stack([annuity[0], stream, *moments, np.exp(self._inflation * left)], axis=-1)
+
+    def whole_year(self, timing: int) -> Floats:
+        """V to RISE from an anniversary, which every product and mortality shares."""
+        if timing not in self._whole_years:
+            self._whole_years[timing] = self.sample(timing, np.zeros(1), 1)[0, 0]
+        return self._whole_years[timing]
 
     def build(self, timing: int) -> None:
         if self.current[timing]:

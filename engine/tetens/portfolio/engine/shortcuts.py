@@ -150,13 +150,11 @@ class Shortcuts:
     def _table(self, side: int, product: int, entry: int, timing: int) -> Floats:
         key = (self._years[side], product, entry, timing)
         if key not in self._tables:
-            self._tables[key] = self._tabulate(side, product, entry, self._whole_year(side, timing))
+            self._tables[key] = self._tabulate(side, product, entry, timing)
         return self._tables[key]
 
-    def _whole_year(self, side: int, timing: int) -> Floats:
-        return self._years[side].sample(timing, np.zeros(1), 1)[0, 0]
-
-    def _tabulate(self, side: int, product: int, entry: int, year: Floats) -> Floats:
+    def _tabulate(self, side: int, product: int, entry: int, timing: int) -> Floats:
+        year = self._years[side].whole_year(timing)
         model, number = self._model, self._model.mortalities["first_path"][entry]
         origin, first, stop = (model.paths[name][number] for name in ("origin", "first", "stop"))
         rates = np.append(np.full(first, np.nan), model.rates[origin + first : origin + stop])
@@ -179,12 +177,12 @@ class Shortcuts:
 
         def moments(side: int) -> Floats:
             flat = np.full((int(np.prod(shape)) + 1, len(MOMENTS)), np.nan)
-            out, years = flat[:-1].reshape(*shape, -1), [self._whole_year(side, k) for k in (0, 1)]
+            out = flat[:-1].reshape(*shape, -1)
             for entry in range(self._entries):
                 ages = min(paths["stop"][self._model.mortalities["first_path"][entry]], at.AGES)
                 for k in np.flatnonzero(products["regular"]).tolist():
                     for arrears in range(1 + products["pays"][k]):
-                        table = self._tabulate(side, k, entry, years[arrears])
+                        table = self._tabulate(side, k, entry, arrears)
                         out[k + arrears * len(products), entry, :ages] = table[:ages, :, MOMENTS]
             return flat
 

@@ -152,3 +152,35 @@ def test_select_rows_with_empty_leading_cells(one):
         rates = table.select[age - table.first_select_age]
         got = one(basis, product="pure_endowment", issue_age=age, term=10, duration=2)
         assert got["epv_benefits"] == approx(math.prod(1 - q for q in rates[2:10]), rel=1e-12)
+
+
+@pytest.mark.parametrize("lapses", [{"fractional": "udd"}, {"frequency": "monthly"}])
+def test_three_ways_out_that_all_pay_nothing(one, lapses):
+    """The loss is one amount or nothing."""
+    table = {"qx": [0.2, 0.3, 0.4, 0.5, 1], "first_age": 40}
+    basis = {"interest": 0, "mortality": table, "lapse": {"rates": [0.3], "paid_up": True} | lapses}
+    row = {"product": "pure_endowment", "term": 2, "premium": 0}
+    found = one(basis, **row, second_age=41, joint_type="joint")
+    p = 0.8 * 0.7 * 0.7 * 0.6 * 0.7 ** (2 if "fractional" in lapses else 23 / 12)
+    assert (found["loss_mean"], found["loss_variance"]) == approx((p, p * (1 - p)), rel=1e-12)
+
+
+def test_a_price_needs_no_finite_variance(one):
+    """Expenses that rise at a force of 0.06 have a mean under two forces of 0.04, and no more."""
+    costs = {"renewal": {"per_policy": 1, "inflation": math.expm1(0.06)}}
+    basis = constant(0.04, 0) | {"pricing": {"expenses": costs}}
+    found = one(basis, second_age=40, joint_type="joint")
+    outgo = 1 + 1 / math.expm1(0.02)
+    assert found["gross_premium"] == approx(outgo * -math.expm1(-0.08), rel=1e-10)
+
+
+def test_a_widow_who_may_live_for_centuries(one):
+    """Those under ILT are all dead by then. A last survivor and a joint life make two lives."""
+    tail = {"when": {"sex": "F"}, "law": "constant_force", "mu": 0.05}
+    basis = {"interest": 0.0, "mortality": [tail, {"table": "ilt"}]}
+    row = {"product": "annuity", "annuity_frequency": "continuous", "issue_age": 100, "sex": "M"}
+    values = [
+        one(basis, **row, second_age=60, second_sex="F", joint_type=kind)["epv_benefits"]
+        for kind in ("joint", "last_survivor")
+    ]
+    assert sum(values) == approx(one(basis, **row)["epv_benefits"] + 20, rel=1e-8)

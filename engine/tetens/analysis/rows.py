@@ -59,7 +59,7 @@ class Rows:
     def work(self) -> to.Work:
         """Its own, and not a borrowed one, as it may outlive the call that made it."""
         work = engine_for(self.reading.basis).workspaces.new(new_block(self.reading))
-        load_stages(work, to.BEGIN, to.ADVANCE, to.PRICE)
+        load_stages(work, to.BEGIN, to.ADVANCE, to.DIRECT, to.PRICE)
         return work
 
     def open(self, row: int, prices: bool = False) -> to.Work:

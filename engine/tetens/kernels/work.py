@@ -10,20 +10,23 @@ from typing import NamedTuple
 
 from tetens.kernels.assumptions.clocks import Clock, Cut
 from tetens.kernels.contract.terms import OpenLeg, Policy
+from tetens.kernels.layout import PENDING
 from tetens.kernels.model import Assumptions, Chains, Costs, Curve, Model
 from tetens.kernels.runtime.compile import inline
+from tetens.kernels.runtime.lanes import Lanes, Rows
 from tetens.kernels.runtime.records import Floats, Integers, Record, Table
 
-# The accounts that payments go to. The third to the fifth are for a premium of 1. While the
-# reserves that a product pays are being found, each has an account after these.
-BENEFITS, EXPENSES, PREMIUMS, PREMIUM_COSTS, REFUNDS, GUARANTEES = range(6)
-ACCOUNTS = 6
+# The accounts that payments go to. The third to the fifth are for a premium of 1, and the last only
+# notes the part of the expenses that goes with each 1 of sum assured. While the reserves that a
+# product pays are being found, each has an account after these.
+BENEFITS, EXPENSES, PREMIUMS, PREMIUM_COSTS, REFUNDS, GUARANTEES, SUM_COSTS = range(7)
+ACCOUNTS = 7
 # When a payment falls. The first three are also the kinds of occasion that each state has.
 OPENING, CLOSING, STREAM, ON_CLAIM_DAY, AT_ONCE = range(5)
 # When a move happens: through the year, or at an instant before or after payments in arrears.
 SPREAD, INSTANT, LAPSE = range(3)
 ONE_STATE, COUPLE, MODEL = range(3)
-BEGIN, ADVANCE, FOLLOW_COUPLE, FOLLOW_MODEL, PRICE, FOLLOW_STAYS = range(6)  # the stages
+BEGIN, ADVANCE, FOLLOW_COUPLE, FOLLOW_MODEL, PRICE, FOLLOW_STAYS, DIRECT = range(7)  # the stages
 # The options of a course.
 (
     ON_PRICING,  # it is on the pricing basis
@@ -37,7 +40,10 @@ BEGIN, ADVANCE, FOLLOW_COUPLE, FOLLOW_MODEL, PRICE, FOLLOW_STAYS = range(6)  # t
     GUARANTEED,  # it has only one leg's guaranteed payments
     FROM_ANY_STATE,  # later years are wanted as exactly as the first, however unlikely
     ONLY_DEATHS,  # it has only the benefits on a death
-) = (1 << k for k in range(11))
+    ONLY_TOTALS,  # each year's totals are read, but not its steps
+) = (1 << k for k in range(12))
+ZEROS = 64  # the first rows of `space`, which are never written
+YEARLY_ROWS = 3  # then so many for each payment, which last from one lot of years to the next
 RESERVE_YEARS = 304
 COHORTS = 1 << 18  # that a state can remember
 
@@ -57,6 +63,8 @@ class Course(Record):
     premium: float
 
     # As it is begun.
+    stage: int  # that takes its years in hand
+    lacking: int  # the stage for want of which its fault is PENDING
     curve: int
     costs: int
     method: int
@@ -70,16 +78,22 @@ class Course(Record):
     most_steps: int
     usual: int  # how many even steps a year has, before it is cut further
     dates: int  # how many steps a year has, unless it is steep
+    first_cut: int  # the cut at `now`, and how it breaks in all but the first years
+    later_breaks: int
     needs_nodes: int  # the time of an exit within its step matters
     varies: int  # some amount varies within a step
     pays_within: int  # something is paid between two cuts
+    pays_at_once: int  # at the moment of an exit
     carries: int  # and it is paid to a policy that stays in force
+    is_exact: int  # the direct stage leaves out no term, however long the steps are
+    alike: int  # if all exits within the year pay the same, 1 more than the number of the first
     waits: int  # some annuity depends on how long a stay has lasted
     short_fault: int  # if any are left at `stop`, where a table runs out
     interest: float  # the row's own force, or NaN
     paying_until: float
     stop: float  # nothing moves after this
     last: float  # the last policy year that counts is the one that holds this time
+    settled: float  # from then, amounts only grow steadily until their windows shut
     pace: float  # how fast the square of a PV can change
     longest: float  # step
     begun: float  # the PV of what is left of guarantees that began before `now`
@@ -101,6 +115,7 @@ class Course(Record):
     at_cuts: int  # discounts from the year's start
     at_nodes: int
     on_claim_day: int
+    at_exits: int  # by step: the mean discount, then its fall across the step, then δ × the length
     v: float  # the discount from `now` to the next years
     weight: float  # a bound on how much they count
     loss1: float  # if it `waits`: E[C], E[C²] and E[C³] of the payments so far
@@ -117,6 +132,8 @@ class Move(Record):
     is_capped: int  # at an instant, it takes no more than other moves leave
     stage: int
     clock: int
+    first_flow: int  # those that it pays
+    stop_flow: int
     rates: int  # its row of chances at instants
 
 
@@ -137,6 +154,7 @@ class Payment(Record):
     leg: int
     per_year: int
     varies: int  # within a step
+    stride: int  # the year's even steps from one of its dates to the next
     rides_on: int  # the payment of which it is a share
     claims: int  # a bit for each leg whose claims it goes with
     state: int  # whose reserve it is
@@ -146,6 +164,11 @@ class Payment(Record):
     end: float
     amount: float
     of_sum: float  # for an expense, the share of it that goes with each 1 of sum assured
+    # See `contract.yearly`. It is level within each year up to a time, and may grow by `rise`.
+    yearly_until: float
+    is_yearly: int
+    grows_in: int
+    rise: float
     # For the years in hand: its rows by [point, step], and the steps at which it may fall.
     amounts: int
     first: int
@@ -236,6 +259,8 @@ class Work(NamedTuple):
     cuts: Table[Cut]
     dates: Table[Cut]  # the usual cuts, while steep years have more
     trial: Table[Cut]  # one step by itself
+    days: Integers  # the cut that ends each of the year's even steps, after a first 0
+    shares: Floats  # [payment, state], for up to three states
     closes: Floats  # the time from which each state is empty
     bounds: Floats  # on the force of each clock
     reach: Floats  # the chance of each state as the next years start
@@ -285,7 +310,23 @@ def weight_of(account: int, premium: float) -> float:
     """What 1 in an account adds to the loss."""
     if account == PREMIUMS:
         return -premium
-    return premium if account in (PREMIUM_COSTS, REFUNDS) else 1.0
+    return premium if account in (PREMIUM_COSTS, REFUNDS) else 1.0 * (account != SUM_COSTS)
+
+
+@inline
+def credit(means: Rows, n: int, pay: Payment, i: int, value: Lanes) -> None:
+    """Add a payment's EPV over a year, from state i, to the rows that `expected` names."""
+    means[pay.account * n + i] += value
+    if pay.account == EXPENSES:
+        means[SUM_COSTS * n + i] += pay.of_sum * value
+
+
+@inline
+def lacks(w: Work, stage: int) -> bool:
+    """Whether a stage is yet to be compiled. If so the course stops, and says which."""
+    if not w.stages[stage]:
+        w.course[0].fault, w.course[0].lacking, w.course[0].running = PENDING, stage, False
+    return not w.stages[stage]
 
 
 # The rows of `years` for eight policy years. With C the PV at a year's start of its payments less

@@ -21,6 +21,7 @@ from tetens.kernels.runtime.compile import inline, routine
 from tetens.kernels.runtime.lanes import (
     LANES,
     Lanes,
+    Mask,
     Rows,
     any_of,
     every,
@@ -37,7 +38,7 @@ from tetens.kernels.runtime.machine import int64, pointer
 from tetens.kernels.runtime.records import Record, Table
 from tetens.kernels.runtime.series import SMALL, exp, expm1, expm1_small, log1p
 
-RATES, AMOUNTS, ANYTHING = 1, 2, 3
+RATES, AMOUNTS, INTEREST, ANYTHING = 1, 2, 4, 7
 MOST_FORCE = 1e12  # stands for the infinite one at the end of a table
 
 
@@ -45,8 +46,11 @@ class Cut(Record):
     """A time of the policy year at which a step starts. The last is the year's end."""
 
     time: float
-    breaks: int  # what may change here: RATES, AMOUNTS, both, or 0
+    breaks: int  # what may change here: a bit for each of RATES, AMOUNTS and INTEREST
     fresh: int  # it breaks, or its step differs in length from the one before
+    # Unless steps have been split: its step's length, and the next cut that is fresh.
+    length: float
+    alike_until: int
 
 
 class Clock(Record):
@@ -91,6 +95,11 @@ class Clock(Record):
     gone: int  # the chance of leaving by it alone in each step
     kept: int  # that of not having left, at the nodes
     leaving: int  # `gone`, shared among the nodes; or for a model, the force times the step
+    # Or else its `survivors.Survivors`.
+    alive: int
+    lost: int
+    tilt: int
+    bend: int
 
 
 class Rates(NamedTuple):
@@ -140,17 +149,20 @@ def steepness(clock: Clock, time: float) -> float:
 
 
 @routine
-def _law_years(clock: Clock, age: int, multiple: Lanes) -> Lanes:
-    """∫μ over eight years of age."""
+def _by_law(clock: Clock, age: int, multiple: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """q, p and −log p, from ∫μ over eight years of age."""
     found = local_rows(1)
     for lane in range(LANES):
         start = float(max(age + lane, 0))
         floats_of(found)[lane] = law_hazard(clock.terms, clock.term_count, start, 1.0)[0]
-    return least(found[0] * multiple, 1e4)
+    hazard = least(found[0] * multiple, 1e4)
+    return 0 - expm1(0 - hazard), where(hazard < 700, exp(0 - hazard), 0.0), hazard
 
 
 @inline
 def _multiple(clock: Clock, year: int, time: Lanes) -> Lanes:
+    if clock.rated_until == np.inf and not clock.multiple_years:
+        return every(max(clock.rating * clock.multiple, LEAST_MULTIPLE))
     multiple = where(time < clock.rated_until - SAME, clock.rating, 1.0) * clock.multiple
     if clock.multiple_years:
         multiple *= read(clock.multiples, min(year, clock.multiple_years - 1))
@@ -158,27 +170,39 @@ def _multiple(clock: Clock, year: int, time: Lanes) -> Lanes:
 
 
 @inline
-def _yearly(clock: Clock, age: int, multiple: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """q, p and −log p at eight ages. The last is found only where it is needed."""
+def _yearly(clock: Clock, age: int, multiple: Lanes, as_force: bool) -> tuple[Lanes, Lanes, Lanes]:
+    """q and p at eight ages, and with `as_force` −log p."""
     q = least(multiple * read(clock.rates, min(age, clock.stop)), 1.0)
     if clock.term_count and (age + LANES > clock.stop or any_of((multiple != 1) | (q > 0.9))):
-        hazard = _law_years(clock, age, multiple)
-        return 0 - expm1(0 - hazard), where(hazard < 700, exp(0 - hazard), 0.0), hazard
-    return q, 1 - q, 0 - log1p(0 - q) if clock.shape == CONSTANT_FORCE else q
+        return _by_law(clock, age, multiple)
+    return q, 1 - q, 0 - log1p(0 - q) if as_force else q
 
 
 @routine
 def chances_at(clock: Clock, year: int, t: float) -> Lanes:
     """Of leaving at an instant: the end, t, of a step of the years from `year`."""
     time, age = places() + (year + t), int(clock.age + year + SAME)
-    q = _yearly(clock, age, _multiple(clock, year, time - 2 * SAME))[0]
+    q = _yearly(clock, age, _multiple(clock, year, time - 2 * SAME), False)[0]
     return where((time > clock.since + SAME) & (time < clock.until - SAME), q, 0.0)
+
+
+@inline
+def _acts(clock: Clock, time: Lanes) -> Mask:
+    return (time > clock.since - SAME) & (time < clock.until - SAME)
+
+
+@inline
+def even_force(clock: Clock, year: int, t: float) -> Lanes:
+    """μ just after t, for a clock that `is_even`."""
+    time, age = places() + (year + t), year + int(clock.age + t + SAME)
+    q, p, _ = _yearly(clock, age, _multiple(clock, year, time), False)
+    return where(_acts(clock, time), q / (p + q * (1 - past_of(clock, t))), 0.0)
 
 
 @routine
 def rates_at(clock: Clock, year: int, t: float) -> Rates:
     time, zero = places() + (year + t), every(0.0)
-    acts = where((time > clock.since - SAME) & (time < clock.until - SAME), 1.0, 0.0)
+    acts = where(_acts(clock, time), 1.0, 0.0)
     multiple = _multiple(clock, year, time)
     level = where(time < clock.rated_until - SAME, clock.extra, 0.0)
     level += where(time < clock.shock_end - SAME, clock.shock, 0.0)
@@ -187,7 +211,8 @@ def rates_at(clock: Clock, year: int, t: float) -> Rates:
         if clock.rising:
             rising = multiple * clock.rising * least(exp(clock.pace * (clock.age + time)), 1e100)
         return Rates(acts * level + multiple * clock.level, rising, zero, zero, 1 - zero, multiple)
-    q, p, hazard = _yearly(clock, int(np.floor(clock.age + year + t + SAME)), multiple)
+    age = int(clock.age + year + t + SAME)
+    q, p, hazard = _yearly(clock, age, multiple, clock.shape == CONSTANT_FORCE)
     pole = zero
     # In a year whose rate is 1, deaths are uniform under every assumption.
     if clock.shape == CONSTANT_FORCE:
@@ -199,7 +224,7 @@ def rates_at(clock: Clock, year: int, t: float) -> Rates:
 
 
 @inline
-def _past(clock: Clock, t: float) -> float:
+def past_of(clock: Clock, t: float) -> float:
     """How much of the year of age has gone."""
     return max(clock.age + t - np.floor(clock.age + t + SAME), 0.0)
 
@@ -241,7 +266,7 @@ def _any_step(clock: Clock, r: Rates, year: int, t: float, u: float) -> tuple[La
     lost = 0 - expm1(0 - hazard)
     if not any_of(r.q > 0):
         return lost, (1 - lost) * force
-    opening = _table_force(r, _past(clock, t))
+    opening = _table_force(r, past_of(clock, t))
     slowed = 1 / (1 + r.pole * opening * u)
     gone, density = _at_most_all(opening * u * slowed, opening * (1 - r.pole)), opening * slowed
     density *= slowed
@@ -258,9 +283,9 @@ def _even_steps(clock: Clock, year: int, cuts: Table[Cut], nodes: int, space: Ro
     q = left = every(0.0)
     for j in range(count):
         t, length = cuts[j].time, cuts[j + 1].time - cuts[j].time
-        if cuts[j].breaks:
+        if cuts[j].breaks & RATES:
             r = rates_at(clock, year, t)
-            q, left = r.q, r.p + r.q * (1 - _past(clock, t))
+            q, left = r.q, r.p + r.q * (1 - past_of(clock, t))
         lost = q * length
         share = space[gone + j] = least(lost / left, 1.0) if not cuts[j + 1].breaks else (
             _at_most_all(lost / left, q / left)
@@ -281,7 +306,7 @@ def _uneven_steps(clock: Clock, year: int, cuts: Table[Cut], nodes: int, space: 
     is_plain = is_steady = is_gentle = False
     for j in range(count):
         t, length = cuts[j].time, cuts[j + 1].time - cuts[j].time
-        if cuts[j].breaks:
+        if cuts[j].breaks & RATES:
             r = rates_at(clock, year, t) if j else r
             rising = r.rising
         if cuts[j].fresh:
@@ -352,9 +377,9 @@ def fill_forces(clock: Clock, year: int, cuts: Table[Cut], most: float, space: R
     rises[0] = base = slope = every(0.0)
     for j in range(count):
         t, length = cuts[j].time, cuts[j + 1].time - cuts[j].time
-        if cuts[j].breaks:
+        if cuts[j].breaks & RATES:
             r = rates_at(clock, year, t) if j else r
-            rising, past = r.rising, _past(clock, t) - t
+            rising, past = r.rising, past_of(clock, t) - t
             base, slope = where(r.pole > 0, r.p, r.p + r.q), where(r.pole > 0, r.q, 0 - r.q)
         if cuts[j].fresh and clock.rising:
             rises[0] = exp(read(NODES[EVEN_NODES], 0) * (clock.pace * length))

@@ -64,12 +64,16 @@ def row_amount(p: Policy, year: int, t: float) -> Lanes:
     )
 
 
+@inline
+def is_sized(leg: OpenLeg) -> bool:
+    return (leg.of == m.OF_SUM) & (leg.on != m.ON_PREMIUM)
+
+
 @routine
 def stepped(w: Work, leg: OpenLeg, year: int, t: float) -> Lanes:
     """The schedule, times the row's amount if the leg is of that."""
     level = scheduled(w, leg, year, t)
-    is_sized = leg.of == m.OF_SUM and leg.on != m.ON_PREMIUM
-    return level * row_amount(w.policy[0], year, t) if is_sized else level
+    return level * row_amount(w.policy[0], year, t) if is_sized(leg) else level
 
 
 @inline

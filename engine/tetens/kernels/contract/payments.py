@@ -30,6 +30,11 @@ def chain_of(w: Work) -> m.Chain:
 
 
 @inline
+def survivor_in(w: Work, state: int) -> int:
+    return w.chains.states[chain_of(w).first_state + state].survivor
+
+
+@inline
 def share_in(w: Work, state: int, number: int) -> float:
     """How much of a leg is paid in a state. After one death of a couple, the row says."""
     found, row = w.chains.states[chain_of(w).first_state + state], w.policy[0].row

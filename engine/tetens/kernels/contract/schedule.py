@@ -62,22 +62,37 @@ def _dated(w: Work, pay: Payment, cuts: Table[Cut], out: Rows) -> None:
 
 
 @inline
-def _share_of_premium(w: Work, pay: Payment, out: Rows) -> None:
-    c, costs, premium = w.course[0], costs_of(w), w.payments[pay.rides_on]
-    share = premium_cost(costs, places() + c.year)
-    if pay.rule == payments.COMMISSION:
-        share = read(w.model.yearly, costs.commission + min(c.year, costs.commission_years - 1))
+def is_rider(pay: Payment) -> bool:
+    return (pay.rule == payments.PREMIUM_COST) | (pay.rule == payments.COMMISSION)
+
+
+@inline
+def share_of_premium(w: Work, rider: Payment) -> Lanes:
+    year, costs = w.course[0].year, costs_of(w)
+    if rider.rule == payments.COMMISSION:
+        return read(w.model.yearly, costs.commission + min(year, costs.commission_years - 1))
+    return premium_cost(costs, places() + year)
+
+
+@inline
+def _ride(w: Work, pay: Payment, out: Rows) -> None:
+    c, premium, share = w.course[0], w.payments[pay.rides_on], share_of_premium(w, pay)
     pay.first, pay.stop, paid = premium.first, premium.stop, rows_of(w.space, premium.amounts)
     for j in range(pay.first, pay.stop + c.nodes * c.count * pay.varies if pay.stop else 0):
         out[j] = share * paid[j]
 
 
 @inline
+def inflated(w: Work, pay: Payment) -> Lanes:
+    """A renewal expense as each year opens."""
+    c, inflation, amount = w.course[0], costs_of(w).inflation, every(pay.amount)
+    return amount * exp(inflation * (places() + (c.year - c.origin))) if inflation else amount
+
+
+@inline
 def _renewals(w: Work, pay: Payment, cuts: Table[Cut], out: Rows) -> None:
     """Each is inflated to its own date."""
-    c, inflation, amount = w.course[0], costs_of(w).inflation, every(pay.amount)
-    if inflation:
-        amount *= exp(inflation * (places() + (c.year - c.origin)))
+    c, inflation, amount = w.course[0], costs_of(w).inflation, inflated(w, pay)
     pay.stop = 1 if pay.per_year == 1 else pay.stop
     rise = math.exp(inflation / pay.per_year) if pay.per_year > 1 else 1.0
     live = every(0.0)
@@ -89,19 +104,22 @@ def _renewals(w: Work, pay: Payment, cuts: Table[Cut], out: Rows) -> None:
 
 
 @inline
+def exit_cost(w: Work, pay: Payment, t: float) -> Lanes:
+    year, cost = w.course[0].year, every(pay.amount if pay.rule == payments.LEVEL else 0.0)
+    for number in range(w.policy[0].legs if pay.rule == payments.CLAIM_COST else 0):
+        if (pay.claims >> number) & 1:
+            leg = w.legs[number]
+            covered = within(places() + (year + t), leg.start, leg.end)
+            cost = where(covered & (amounts.scheduled(w, leg, year, t) != 0), pay.amount, cost)
+    return cost
+
+
+@inline
 def _exit_costs(w: Work, pay: Payment, cuts: Table[Cut], out: Rows) -> None:
     c, cost = w.course[0], every(0.0)
     for j in range(c.count):
         if cuts[j].breaks & AMOUNTS:
-            t = cuts[j].time
-            cost = every(pay.amount if pay.rule == payments.LEVEL else 0.0)
-            for number in range(w.policy[0].legs if pay.rule == payments.CLAIM_COST else 0):
-                if (pay.claims >> number) & 1:
-                    leg = w.legs[number]
-                    covered = within(places() + (c.year + t), leg.start, leg.end)
-                    paid = amounts.scheduled(w, leg, c.year, t) != 0
-                    cost = where(covered & paid, pay.amount, cost)
-            cost *= _window(c, pay, t)
+            cost = exit_cost(w, pay, cuts[j].time) * _window(c, pay, cuts[j].time)
         out[j] = cost
 
 
@@ -140,6 +158,16 @@ def _within_steps(w: Work, pay: Payment, leg: OpenLeg, cuts: Table[Cut], out: Ro
 
 
 @inline
+def leg_level(w: Work, pay: Payment, t: float) -> Lanes:
+    """The leg's schedule, times the row's amount or the reserve if it is of one of those."""
+    c, leg = w.course[0], w.legs[pay.leg]
+    level = amounts.stepped(w, leg, c.year, t)
+    if leg.of == m.OF_RESERVE and not c.options & to.FINDS_RESERVES:
+        level *= read(w.reserves[pay.leg, pay.state], min(c.year, to.RESERVE_YEARS))
+    return level
+
+
+@inline
 def _flowing(w: Work, pay: Payment, cuts: Table[Cut], out: Rows) -> None:
     """A payment on an exit, or the yearly rate of a continuous one."""
     c, leg = w.course[0], w.legs[pay.leg]
@@ -151,9 +179,7 @@ def _flowing(w: Work, pay: Payment, cuts: Table[Cut], out: Rows) -> None:
     for j in range(c.count):
         t = cuts[j].time
         if cuts[j].breaks & AMOUNTS:
-            level = amounts.stepped(w, leg, c.year, t) * (leg.amount if is_level else 1.0)
-            if leg.of == m.OF_RESERVE and not c.options & to.FINDS_RESERVES:
-                level *= read(w.reserves[pay.leg, pay.state], min(c.year, to.RESERVE_YEARS))
+            level = leg_level(w, pay, t) * (leg.amount if is_level else 1.0)
             if leg.instalments:
                 level, balance = level * pay.amount, amounts.mortgage_balance(leg, c.year, t)
             level = where(_window(c, pay, t) > 0, level, 0.0)
@@ -164,28 +190,40 @@ def _flowing(w: Work, pay: Payment, cuts: Table[Cut], out: Rows) -> None:
         _within_steps(w, pay, leg, cuts, out)
 
 
+@inline
+def can_fall(w: Work, pay: Payment) -> bool:
+    """A refund counts the premiums before its window too, and a period in arrears may run on."""
+    year, is_refund = (
+        w.course[0].year,
+        pay.rule == payments.FLOWING and w.legs[pay.leg].of == m.OF_PAID,
+    )
+    is_late = pay.start > year + LANES - SAME and not is_refund
+    return not (is_late or pay.end + (pay.timing == to.CLOSING) < year - SAME)
+
+
 @routine
+def fill_steps(w: Work, pay: Payment) -> None:
+    c, cuts = w.course[0], w.cuts[: w.course[0].count + 1]
+    pay.amounts, pay.stop = take(c, c.count * (1 + c.nodes * pay.varies)), c.count
+    out = rows_of(w.space, pay.amounts)
+    if pay.rule == payments.DATED:
+        _dated(w, pay, cuts, out)
+    elif pay.rule == payments.FLOWING:
+        _flowing(w, pay, cuts, out)
+    elif pay.rule == payments.ONCE:
+        _once(c, pay, cuts, out)
+    elif pay.rule == payments.RENEWAL:
+        _renewals(w, pay, cuts, out)
+    elif is_rider(pay):
+        _ride(w, pay, out)
+    else:
+        _exit_costs(w, pay, cuts, out)
+
+
+@inline
 def fill_amounts(w: Work) -> None:
     """A payment that cannot fall in these years is left with no steps."""
-    c, cuts = w.course[0], w.cuts[: w.course[0].count + 1]
-    for pay in w.payments[: c.payments]:
+    for pay in w.payments[: w.course[0].payments]:
         pay.first = pay.stop = 0
-        # A refund counts the premiums before its window too, and a period in arrears may run on.
-        is_refund = pay.rule == payments.FLOWING and w.legs[pay.leg].of == m.OF_PAID
-        is_late = pay.start > c.year + LANES - SAME and not is_refund
-        if is_late or pay.end + (pay.timing == to.CLOSING) < c.year - SAME:
-            continue
-        pay.amounts, pay.stop = take(c, c.count * (1 + c.nodes * pay.varies)), c.count
-        out = rows_of(w.space, pay.amounts)
-        if pay.rule == payments.DATED:
-            _dated(w, pay, cuts, out)
-        elif pay.rule == payments.FLOWING:
-            _flowing(w, pay, cuts, out)
-        elif pay.rule == payments.ONCE:
-            _once(c, pay, cuts, out)
-        elif pay.rule == payments.RENEWAL:
-            _renewals(w, pay, cuts, out)
-        elif pay.rule in (payments.PREMIUM_COST, payments.COMMISSION):
-            _share_of_premium(w, pay, out)
-        else:
-            _exit_costs(w, pay, cuts, out)
+        if can_fall(w, pay):
+            fill_steps(w, pay)

@@ -6,6 +6,7 @@ all lives share, so the steps are done once for a timing, and not for each polic
 """
 
 from tetens.kernels import work as to
+from tetens.kernels.layout import PENDING
 from tetens.kernels.runtime.compile import kernel
 from tetens.kernels.runtime.lanes import rows_of, write
 from tetens.kernels.runtime.machine import int64
@@ -17,15 +18,16 @@ from tetens.kernels.work import Work, by_state
 
 
 @kernel
-def sample_years(work: Work, times: Floats, out: Floats) -> None:
+def sample_years(work: Work, times: Floats, out: Floats) -> bool:
     """The block's first row is lifelong cover (leg 1) with an annuity (leg 2).
 
     out[k, legs − 1, :, year] is valued at times[k] of year 0, with a bit of `legs` for each
     that is paid: the discount, a survivor's loss, and the two moments of a death's loss less that.
+    It is false if a stage must be compiled first.
     """
     w, state = refer(work), int64(0)
     course.open_row(w, state)
-    c, wanted = w.course[0], Wanted(to.FROM_ANY_STATE | to.FINEST, 2, 0)
+    c, wanted = w.course[0], Wanted(to.FROM_ANY_STATE | to.FINEST | to.ONLY_TOTALS, 2, 0)
     for k, now in enumerate(times):
         for legs in range(1, 4):
             w.legs[1].due, w.legs[2].due, found = legs & 1, legs >> 1, out[k, legs - 1]
@@ -36,3 +38,6 @@ def sample_years(work: Work, times: Floats, out: Floats) -> None:
                 write(found[1], c.year, year[by_state(1, to.CENTRE, 0)])
                 write(found[2], c.year, year[by_state(1, to.FIRST_MOMENT, 0)])
                 write(found[3], c.year, year[to.first_carried(1) + to.moment(1, 2, 0)])
+            if c.fault == PENDING:
+                return False
+    return True

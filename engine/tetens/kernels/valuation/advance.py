@@ -1,42 +1,33 @@
 """Taking the next eight years in hand: their discounts, amounts, chances and expected payments."""
 
-import math
-
-import numpy as np
-
-from tetens.kernels import layout as at
 from tetens.kernels import work as to
 from tetens.kernels.assumptions import clocks
-from tetens.kernels.assumptions.interest import forces_from, is_date
 from tetens.kernels.assumptions.quadrature import MOST_NODES, NODES, WEIGHTS
-from tetens.kernels.contract.payments import fastest_growth, is_waiting
+from tetens.kernels.contract.payments import is_waiting
 from tetens.kernels.contract.schedule import fill_amounts
-from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, routine, stage
 from tetens.kernels.runtime.lanes import (
-    LANES,
     Lanes,
     Rows,
     every,
-    first_lane,
-    floats_of,
-    least,
     local_rows,
-    places,
     rows_of,
-    running_product,
     where,
 )
 from tetens.kernels.runtime.machine import int64
-from tetens.kernels.runtime.records import Floats
 from tetens.kernels.runtime.references import call
 from tetens.kernels.runtime.series import SMALL, TINY, expm1, expm1_small, expm1_tiny
 from tetens.kernels.valuation import one_state
 from tetens.kernels.valuation.instants import fill_instants
-from tetens.kernels.valuation.steep import MOST_PER_STEP, choose_nodes, choose_steps, usual_steps
+from tetens.kernels.valuation.steep import MOST_PER_STEP, choose_nodes, choose_steps
+from tetens.kernels.valuation.years import (
+    cleared_means,
+    fill_claim_days,
+    forces_at,
+    open_years,
+    reach_years,
+)
 from tetens.kernels.work import Course, Flow, Work, by_state, occasion_of, take
-
-MOST_YEARS = 100_000
 
 
 @inline
@@ -46,7 +37,7 @@ def _expm1_within(x: Lanes, reach: float) -> Lanes:
 
 @inline
 def _discount_steps(w: Work, nodes: int) -> None:
-    c, cuts, on, curve = w.course[0], w.cuts, to.assumptions_of(w), to.curve_of(w)
+    c, cuts = w.course[0], w.cuts
     count, factors = c.count, local_rows(MOST_NODES)
     c.at_cuts, c.at_nodes = take(c, count + 1), take(c, nodes * count)
     at_cuts, at_nodes = rows_of(w.space, c.at_cuts), rows_of(w.space, c.at_nodes)
@@ -54,9 +45,7 @@ def _discount_steps(w: Work, nodes: int) -> None:
     for j in range(count):
         if cuts[j].fresh:
             t = cuts[j].time
-            if cuts[j].breaks:
-                force = forces_from(on, curve, c.interest, c.year + t - c.origin)
-                force = where(places() + (c.year + t) > c.now - SAME, force, 0.0)
+            force = forces_at(w, t) if cuts[j].breaks & clocks.INTEREST else force
             whole = force * (t - cuts[j + 1].time)
             shrink = _expm1_within(whole, reach)
             for g in range(nodes):
@@ -81,17 +70,6 @@ def _fill_discounts(w: Work) -> None:
         _discount_steps(w, int64(3))
     else:
         _discount_steps(w, c.nodes)
-
-
-@routine
-def _fill_claim_days(w: Work) -> None:
-    c, p, cuts, v = w.course[0], w.policy[0], w.cuts, every(1.0)
-    c.on_claim_day = take(c, c.count)
-    at_cuts, out = rows_of(w.space, c.at_cuts), rows_of(w.space, c.on_claim_day)
-    for k in range(c.count):
-        j = k if p.claims_early else c.count - 1 - k
-        day = j if p.claims_early else j + 1
-        v = out[j] = at_cuts[day] if is_date(cuts[day].time, 0.0, p.claims_a_year) else v
 
 
 @inline
@@ -122,7 +100,7 @@ def _place_flows(w: Work) -> None:
         flow.discounts, flow.discounts_stride = c.at_nodes, c.count
         if pay.timing == to.ON_CLAIM_DAY and by_day:
             if not c.on_claim_day:
-                _fill_claim_days(w)
+                fill_claim_days(w)
             flow.discounts, flow.discounts_stride = c.on_claim_day, 0
         elif pay.timing < to.STREAM or is_instant:
             flow.discounts = c.at_cuts + (pay.timing != to.OPENING)
@@ -194,7 +172,7 @@ def _fill_losses(w: Work) -> None:
 
 
 @inline
-def value_of(c: Course, flow: Flow, points: int, space: Rows, chances: Rows) -> Lanes:
+def _value_of(c: Course, flow: Flow, points: int, space: Rows, chances: Rows) -> Lanes:
     """Σ amount × discount × chance, over a year's steps and their points."""
     amounts, discounts, found = flow.amounts, flow.discounts, every(0.0)
     for g in range(points):
@@ -239,14 +217,14 @@ def _add_means(w: Work, n: int, means: Rows) -> None:
         if not flow.stop:
             continue
         occasion, is_pair = w.occasions[flow.occasion], k < c.flows and _are_alike(flow, other)
-        points, own = occasion.points, w.payments[flow.payment].account * n
+        points, pay = occasion.points, w.payments[flow.payment]
         k += is_pair
         for i in range(n):
             if not to.is_linked(i, occasion.state, c.method == to.COUPLE):
                 continue
             chances = rows_of(w.space, occasion.chances + i * points * c.count)
             if not is_pair:
-                means[own + i] += flow.share * value_of(c, flow, points, space, chances)
+                to.credit(means, n, pay, i, flow.share * _value_of(c, flow, points, space, chances))
                 continue
             if points == 1:
                 first, second = _two_values(c, flow, other, int64(1), space, chances)
@@ -256,104 +234,17 @@ def _add_means(w: Work, n: int, means: Rows) -> None:
                 first, second = _two_values(c, flow, other, int64(3), space, chances)
             else:
                 first, second = _two_values(c, flow, other, points, space, chances)
-            means[own + i] += flow.share * first
-            means[w.payments[other.payment].account * n + i] += other.share * second
+            to.credit(means, n, pay, i, flow.share * first)
+            to.credit(means, n, w.payments[other.payment], i, other.share * second)
 
 
 @routine
 def _fill_means(w: Work) -> None:
-    c, n = w.course[0], w.course[0].states
-    means = rows_of(w.years, c.here + to.expected(n, 0, 0))
-    for item in range(to.ACCOUNTS):  # a constant count needs no call to clear memory
-        means[item] = every(0.0)
-    for item in range(to.ACCOUNTS, c.accounts * n):
-        means[item] = every(0.0)
+    n, means = w.course[0].states, cleared_means(w)
     if n == 1:
         _add_means(w, int64(1), means)
     else:
         _add_means(w, n, means)
-
-
-@inline
-def _reach_states(w: Work, n: int, before: Floats) -> None:
-    year, reach = floats_of(rows_of(w.years, w.course[0].here)), w.reach
-    for lane in range(LANES):
-        for i in range(n):
-            before[i] = year[LANES * by_state(n, to.REACH, i) + lane] = reach[i]
-        for k in range(n):
-            found = 0.0
-            for i in range(n):
-                found += before[i] * year[LANES * (to.first_carried(n) + i * n + k) + lane]
-            reach[k] = found
-
-
-@routine
-def _reach_years(w: Work) -> None:
-    """The scan forward: each year's chance and discount from `now`, and the EPVs so far."""
-    c, n, cuts, year = (
-        w.course[0],
-        w.course[0].states,
-        w.cuts,
-        rows_of(w.years, w.course[0].here),
-    )
-    at_cuts, ends = rows_of(w.space, c.at_cuts), places() + (c.year + 1)
-    v = at_cuts[c.count]
-    if c.until < c.year + LANES:
-        j = 0
-        while cuts[j].time < c.until - np.floor(c.until + SAME) - SAME:
-            j += 1
-        v = where(ends < c.until + SAME, v, where(ends < c.until + 1 + SAME, at_cuts[j], 1.0))
-    year[to.DISCOUNT], year[to.ENDS] = (
-        v,
-        where(ends < c.until + 1 - SAME, least(ends, c.until), -1.0),
-    )
-    before, whole = running_product(v)
-    year[to.FROM_NOW], c.v = c.v * before, c.v * first_lane(whole)
-    if n == 1:
-        before, whole = running_product(year[to.first_carried(1)])
-        year[by_state(1, to.REACH, 0)], w.reach[0] = (
-            w.reach[0] * before,
-            w.reach[0] * first_lane(whole),
-        )
-    elif n == 3:
-        _reach_states(w, int64(3), floats_of(local_rows(1)))
-    else:
-        _reach_states(w, n, floats_of(rows_of(w.space, take(c, n))))
-    sums = rows_of(w.sums, 0)
-    for i in range(n):
-        weight = year[by_state(n, to.REACH, i)] * year[to.FROM_NOW]
-        for account in range(to.ACCOUNTS):
-            sums[account] += weight * year[to.expected(n, account, i)]
-
-
-@routine
-def _has_faded(w: Work, alive: float) -> bool:
-    """Whether all that is left is lost in rounding. If not, note how much it can count."""
-    c, p = w.course[0], w.policy[0]
-    v, c.weight = max(c.v, 1.0) if c.options & to.LISTS_FLOWS else c.v, 1.0
-    youngest = p.second_age if p.second_age < p.age else p.age
-    if c.options & to.FROM_ANY_STATE and youngest + c.year < at.OLDEST + 20:
-        return False
-    if min(alive, v) > (1e-9 if c.method != to.MODEL else 0.03):
-        return False
-    size = v * math.exp(max(fastest_growth(w, False), 0.0) * c.year)
-    c.weight = min(alive * max(size, size * size, 1.0), 1.0)
-    size *= (1.0 + c.year) ** 2
-    return alive == 0 or alive * max(size, size * size) < 1e-18
-
-
-@inline
-def _goes_on(w: Work) -> bool:
-    c, alive = w.course[0], 0.0
-    for k in range(c.states):
-        alive += abs(w.reach[k])
-    if c.year > c.last + SAME:
-        c.fault = c.short_fault if c.short_fault and not _has_faded(w, alive) else c.fault
-        return False
-    is_full = (c.blocks + 1) * c.width * LANES > len(w.years)
-    if is_full or c.year - c.now > MOST_YEARS or not c.v < np.inf:
-        c.fault = at.INFINITE if c.stop == np.inf else at.OVERFLOW
-    return not (c.fault or _has_faded(w, alive))
 
 
 @inline
@@ -376,15 +267,10 @@ def _follow_states(w: Work) -> None:
 
 @stage
 def advance(w: Work) -> None:
-    """It leaves the course `running`, unless no years are left or there is a fault."""
     c = w.course[0]
-    c.year += LANES
-    c.running = c.running and _goes_on(w)
-    if not c.running:
+    follower = to.FOLLOW_COUPLE + c.method - to.COUPLE
+    if not open_years(w) or to.lacks(w, follower) or (c.waits and to.lacks(w, to.FOLLOW_STAYS)):
         return
-    c.here, c.free = c.blocks * c.width, 1
-    usual_steps(w)
-    c.blocks += c.options & to.KEEPS_YEARS != 0
     if c.method == to.MODEL:
         choose_steps(w)
     else:
@@ -403,4 +289,4 @@ def advance(w: Work) -> None:
     else:
         _follow_states(w)
     _fill_means(w)
-    _reach_years(w)
+    reach_years(w)

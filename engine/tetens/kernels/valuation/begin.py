@@ -13,6 +13,7 @@ from tetens.kernels.runtime.compile import inline, routine, stage
 from tetens.kernels.runtime.lanes import LANES, write
 from tetens.kernels.valuation.chain import emptied_too_soon, open_chain, table_fault
 from tetens.kernels.valuation.cuts import cut_for_premiums, cut_years
+from tetens.kernels.valuation.suits import prepare_direct, suits_direct
 from tetens.kernels.work import Work, assumptions_of, curve_of, occasion_of
 
 
@@ -20,7 +21,7 @@ from tetens.kernels.work import Work, assumptions_of, curve_of, occasion_of
 def _survey_payments(w: Work) -> None:
     """Find what happens between cuts, and so what the steps must resolve."""
     c, p = w.course[0], w.policy[0]
-    c.spread_clocks = c.needs_nodes = c.varies = c.pays_within = c.carries = 0
+    c.spread_clocks = c.needs_nodes = c.varies = c.pays_within = c.pays_at_once = c.carries = 0
     for clock in w.clocks[: c.clocks]:
         c.spread_clocks += clock.per_year == 0
     drift = 0.0
@@ -31,8 +32,8 @@ def _survey_payments(w: Work) -> None:
         c.pays_within, is_stream = True, pay.timing == to.STREAM
         c.carries |= is_stream or w.moves[number].target < c.states
         c.varies |= is_stream or pay.varies != 0
-        c.needs_nodes |= c.varies or c.spread_clocks > 1 or pay.timing == to.AT_ONCE
-        c.needs_nodes |= p.claims_a_year == 0
+        c.pays_at_once |= pay.timing == to.AT_ONCE or p.claims_a_year == 0
+        c.needs_nodes |= c.varies or c.spread_clocks > 1 or c.pays_at_once
         if pay.varies:
             leg = w.legs[pay.leg]
             drift = max(drift, abs(leg.growth) + abs(leg.interest) + abs(w.legs[0].growth))
@@ -112,8 +113,6 @@ def _survey_waits(w: Work) -> None:
     if has_wait(w.policy[0]) and not c.options & to.RESUMED:
         for flow in w.flows[: c.flows]:
             c.waits |= payments.is_waiting(w, flow)
-    if c.waits and not w.stages[to.FOLLOW_STAYS]:
-        c.fault = at.PENDING
 
 
 @stage
@@ -124,7 +123,7 @@ def begin(w: Work) -> None:
     c.interest, c.paying_until = own_force(on, p.interest), p.premium_end
     if p.paid_up and not c.options & to.ON_PRICING:
         c.paying_until = min(p.premium_end, max(p.duration, 0.0))
-    c.running, c.refined, c.free, c.fault = False, False, 1, open_chain(w)
+    c.running, c.refined, c.free, c.fault = False, False, to.ZEROS, open_chain(w)
     if c.fault:
         return
     for leg in w.legs[: p.legs]:
@@ -134,13 +133,15 @@ def begin(w: Work) -> None:
     _survey_payments(w)
     c.method = _method(w)
     c.fault = _find_stop(w)
-    if c.method != to.ONE_STATE and not w.stages[to.FOLLOW_COUPLE + c.method - to.COUPLE]:
-        c.fault = at.PENDING  # until that stage has been compiled
     _survey_waits(w)
-    room = len(w.space) // LANES // to.rows_for_step(c.states, c.moves, c.payments)
+    room = (len(w.space) // LANES - to.ZEROS) // to.rows_for_step(c.states, c.moves, c.payments)
     c.most_steps = min(room >> c.waits, len(w.cuts)) - 8
     _wind_clocks(w)
+    c.stage = to.DIRECT if suits_direct(w) else to.ADVANCE
     cut_years(w)
+    c.stage = c.stage if c.dates < to.ZEROS else to.ADVANCE
+    if c.stage == to.DIRECT:
+        prepare_direct(w)
     for k in range(c.states):
         for kind in (to.OPENING, to.CLOSING, to.STREAM):
             w.occasions[occasion_of(c, kind, k)].state = k

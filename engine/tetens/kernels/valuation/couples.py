@@ -5,7 +5,7 @@ life's own, and of those of any exits that strike every state alike.
 """
 
 from tetens.kernels import work as to
-from tetens.kernels.contract.payments import chain_of
+from tetens.kernels.contract.payments import survivor_in
 from tetens.kernels.runtime.compile import inline, routine, stage
 from tetens.kernels.runtime.lanes import Rows, every, local_rows, rows_of
 from tetens.kernels.runtime.machine import int64
@@ -17,11 +17,6 @@ from tetens.kernels.valuation.several_states import (
     start_year,
 )
 from tetens.kernels.work import Work, carried, is_linked, moment, occasion_of, take
-
-
-@inline
-def _survivor(w: Work, state: int) -> int:
-    return w.chains.states[chain_of(w).first_state + state].survivor
 
 
 @routine
@@ -51,7 +46,7 @@ def _exits(w: Work, y: Rows, j: int) -> None:
             continue
         s, other = move.source, 0
         for clock in w.clocks[: c.clocks if s else 0]:
-            other = clock.kept if clock.life == 3 - _survivor(w, s) else other
+            other = clock.kept if clock.life == 3 - survivor_in(w, s) else other
         for point in range(j, c.nodes * c.count, c.count):
             own = space[occasion.chances + s * c.nodes * c.count + point]
             for i in range(0, s + 1, max(s, 1)):
@@ -97,8 +92,8 @@ def _follow(w: Work, y: Rows, kept: Rows, n: int, order: int) -> None:
     """`y` may be a copy, in registers, of the `kept` moments."""
     c, space = w.course[0], rows_of(w.space, 0)
     first, second, common = (
-        gone_by(w, _survivor(w, 1)),
-        gone_by(w, 3 - _survivor(w, 1)),
+        gone_by(w, survivor_in(w, 1)),
+        gone_by(w, 3 - survivor_in(w, 1)),
         gone_by(w, 0),
     )
     has_exits, first_instant = _prepare_exits(w), c.first_instant

@@ -121,8 +121,10 @@ def open_row(w: Work, i: int) -> int:
 
 @inline
 def next_years(w: Work) -> bool:
-    call(w.stages[to.ADVANCE], w)
-    return w.course[0].running != 0
+    c = w.course[0]
+    if c.running and not to.lacks(w, c.stage):
+        call(w.stages[c.stage], w)
+    return c.running != 0
 
 
 @inline
@@ -160,24 +162,26 @@ def start_guarantee(w: Work, number: int, span: Span, wanted: Wanted) -> None:
 
 
 @routine
-def value_guarantees(w: Work, span: Span, options: int) -> None:
+def value_guarantees(w: Work, span: Span, options: int) -> bool:
+    """False if a stage must be compiled first."""
     begun = 0.0
     for number in range(w.policy[0].legs if w.policy[0].guarantee > 0 else 0):
         leg = w.legs[number]
         leg.sure_value = 0.0
         if has_guarantee(w, number, span.now):
-            start_guarantee(w, number, span, Wanted(options & to.ON_PRICING, 1, 0))
-            finish(w)
+            start_guarantee(w, number, span, Wanted(options & to.ON_PRICING | to.ONLY_TOTALS, 1, 0))
+            if finish(w) == at.PENDING:
+                return False
             leg.sure_value = total(rows_of(w.sums, 0)[to.BENEFITS])
             begun += leg.sure_value * (leg.start < span.now - SAME)
     w.course[0].begun = begun
+    return True
 
 
 @routine
 def start(w: Work, span: Span, state: int, premium: float, wanted: Wanted) -> None:
-    if not wanted.options & (to.RESUMED | to.EVERY_STATE):
-        value_guarantees(w, span, wanted.options)
-    _begin(w, span, state, premium, wanted)
+    if wanted.options & (to.RESUMED | to.EVERY_STATE) or value_guarantees(w, span, wanted.options):
+        _begin(w, span, state, premium, wanted)
 
 
 @inline

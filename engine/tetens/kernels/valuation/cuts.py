@@ -4,13 +4,14 @@ import numpy as np
 
 from tetens.kernels import model as m
 from tetens.kernels import work as to
-from tetens.kernels.assumptions.clocks import ANYTHING, RATES, Cut, is_odd
+from tetens.kernels.assumptions.clocks import ANYTHING, INTEREST, RATES, Cut, is_odd
 from tetens.kernels.assumptions.interest import is_whole
 from tetens.kernels.assumptions.laws import next_break
 from tetens.kernels.contract import payments
 from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, routine
 from tetens.kernels.runtime.records import Table
+from tetens.kernels.valuation.suits import steps_needed
 from tetens.kernels.work import Work, costs_of, curve_of
 
 _FINE_STEPS = 96  # a year, for a continuous annuity with a waiting period
@@ -24,8 +25,23 @@ def make_room(cuts: Table[Cut], count: int, place: int, by: int) -> None:
         later.time, later.breaks, later.fresh = cut.time, cut.breaks, cut.fresh
 
 
+@inline
+def copy_cuts(source: Table[Cut], target: Table[Cut], steps: int) -> None:
+    for j in range(steps + 1):
+        cut, given = target[j], source[j]
+        cut.time, cut.breaks, cut.fresh = given.time, given.breaks, given.fresh
+
+
+@inline
+def usual_steps(w: Work) -> None:
+    c = w.course[0]
+    if c.refined:
+        copy_cuts(w.dates, w.cuts, c.dates)
+    c.refined, c.count = False, c.dates
+
+
 @routine
-def _insert(w: Work, t: float, breaks: int) -> None:
+def _insert(w: Work, t: float, breaks: int) -> int:
     c, dates = w.course[0], w.cuts
     j = int(t * c.usual)  # at least so many cuts come before it
     while dates[j].time < t - SAME:
@@ -34,6 +50,7 @@ def _insert(w: Work, t: float, breaks: int) -> None:
         make_room(dates, c.dates, j, 1)
         dates[j].time, dates[j].breaks, c.dates = t, False, c.dates + 1
     dates[j].breaks |= breaks
+    return j
 
 
 @inline
@@ -67,6 +84,8 @@ def _even_steps(w: Work) -> int:
         elif pay.rule != payments.DATED or is_whole(w.legs[pay.leg].start):
             count = max(count, pay.per_year)
     while c.needs_nodes and c.pace > count * (0.3 if c.options & to.BY_PIECES else 1.0):
+        count = 12 if count == 4 else 2 * count
+    while c.stage == to.DIRECT and count < steps_needed(w):
         count = 12 if count == 4 else 2 * count
     return count
 
@@ -139,23 +158,33 @@ def _cut_for_waits(w: Work) -> None:
                 _cut(w, leg.end - lag if p.arrears else np.inf, 0)
 
 
+@inline
+def _measure_steps(w: Work) -> None:
+    c, cuts, longest, after, fresh = w.course[0], w.cuts, 0.0, 0.0, w.course[0].dates
+    for j in range(c.dates - 1, -1, -1):
+        length, following = cuts[j + 1].time - cuts[j].time, cuts[j + 1]
+        following.fresh = (following.breaks != 0) | (abs(length - after) > 1e-15)
+        fresh = j + 1 if following.fresh else fresh
+        cuts[j].length, cuts[j].alike_until = length, fresh
+        longest, after = max(longest, length), length
+    c.longest, cuts[0].fresh = longest, True
+
+
 @routine
 def cut_years(w: Work) -> None:
     c, usual = w.course[0], _even_steps(w)
     for clock in w.clocks[: c.clocks]:
         usual = 12 if clock.per_year == 12 and usual < 12 else usual
     _start(w, usual)
-    for time in (c.now, c.until, c.stop):
-        _cut(w, time)
+    _cut(w, c.until)
+    _cut(w, c.stop)
     if c.interest != c.interest:
-        _cut_often(w, c.origin, curve_of(w).per_year, RATES)
+        _cut_often(w, c.origin, curve_of(w).per_year, INTEREST)
     _cut_often(w, c.origin, c.periods_a_year, 0)
     _cut_for_legs(w)
     _cut_for_clocks(w)
     if c.waits:
         _cut_for_waits(w)
-    c.longest = before = 0.0
-    for j in range(c.dates):
-        length = w.cuts[j + 1].time - w.cuts[j].time
-        w.cuts[j].fresh = w.cuts[j].breaks != 0 or abs(length - before) > 1e-15
-        c.longest, before = max(c.longest, length), length
+    c.first_cut = _insert(w, c.now - np.floor(c.now), 0)
+    c.later_breaks, w.cuts[c.first_cut].breaks = w.cuts[c.first_cut].breaks, ANYTHING
+    _measure_steps(w)

@@ -62,7 +62,8 @@ def _value(w: Work, i: int) -> int:
     is_running = is_valued(p, model) and p.state < w.chains.chains[0, p.product, p.joint].in_force
     now, variance, v = Values(0.0, 0.0, 0.0, 0.0, 0.0), 0.0, 1.0
     if is_running:
-        course.start(w, course.from_today(w), p.state, p.charged, Wanted(to.KEEPS_YEARS, 2, 0))
+        wanted = Wanted(to.KEEPS_YEARS | to.ONLY_TOTALS, 2, 0)
+        course.start(w, course.from_today(w), p.state, p.charged, wanted)
         if course.finish(w):
             return c.fault + at.IN_PRICING * (
                 is_priced and at.NO_SELECT_ROW <= c.fault <= at.INFINITE

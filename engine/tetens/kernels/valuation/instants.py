@@ -2,7 +2,7 @@
 
 from tetens.kernels import layout as at
 from tetens.kernels import work as to
-from tetens.kernels.assumptions.clocks import chances_at
+from tetens.kernels.assumptions.clocks import RATES, chances_at
 from tetens.kernels.assumptions.interest import is_date, is_whole
 from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, routine
@@ -11,7 +11,7 @@ from tetens.kernels.work import Move, Work, take
 
 
 @inline
-def _fill(w: Work, move: Move) -> None:
+def fill_rates(w: Work, move: Move) -> None:
     c, cuts, clock, rates = w.course[0], w.cuts, w.clocks[move.clock], every(0.0)
     out, stale = rows_of(w.space, move.rates), True
     if move.stage != to.SPREAD and clock.per_year == 1 and is_whole(clock.at):
@@ -22,7 +22,7 @@ def _fill(w: Work, move: Move) -> None:
         return
     for j in range(c.count):
         t, out[j] = cuts[j + 1].time, every(0.0)
-        stale |= (cuts[j].breaks | cuts[j + 1].breaks) != 0
+        stale |= (cuts[j].breaks | cuts[j + 1].breaks) & RATES != 0
         if move.stage == to.SPREAD:
             # A model's steps stop just short of an infinite force, and what they leave goes now.
             if is_date(t, clock.end, 1):
@@ -66,7 +66,7 @@ def fill_instants(w: Work) -> None:
         move.rates = 0
         if move.stage != to.SPREAD or ends:
             move.rates, c.instants = take(c, c.count), c.instants | (1 << move.stage)
-            _fill(w, move)
+            fill_rates(w, move)
     for stage in (to.SPREAD, to.INSTANT):
         if (c.instants >> stage) & 1:
             _share_out(w, stage)

@@ -8,13 +8,10 @@ were kept.
 import numpy as np
 
 from tetens.kernels import layout as at
-from tetens.kernels import work as to
 from tetens.kernels.assumptions.interest import is_whole
 from tetens.kernels.assumptions.survival import born_in
 from tetens.kernels.runtime.compile import inline, routine
-from tetens.kernels.runtime.lanes import every, rows_of, total
 from tetens.kernels.runtime.machine import int64, pointer
-from tetens.kernels.valuation.advance import value_of
 from tetens.kernels.work import Issue, Work
 
 # Every input counts, unless it is listed here as playing no part in the EPVs at issue.
@@ -37,21 +34,6 @@ def scale_of(w: Work) -> float:
     """The sum assured, if all benefits are in proportion to it, and else 1."""
     p = w.policy[0]
     return p.sum_assured if p.step == 0 and p.maturity != p.maturity and p.sum_assured > 0 else 1.0
-
-
-@routine
-def expenses_of_sum(w: Work) -> float:
-    """The EPV at issue of the expenses that go with 1 of sum assured, over the years in hand."""
-    c, space, year = w.course[0], rows_of(w.space, 0), rows_of(w.years, w.course[0].here)
-    found = every(0.0)
-    for flow in w.flows[: c.flows]:
-        pay, occasion = w.payments[flow.payment], w.occasions[flow.occasion]
-        for i in range(c.states if flow.stop and pay.account == to.EXPENSES and pay.of_sum else 0):
-            if to.is_linked(i, occasion.state, c.method == to.COUPLE):
-                chances = rows_of(w.space, occasion.chances + i * occasion.points * c.count)
-                value = flow.share * value_of(c, flow, occasion.points, space, chances)
-                found += pay.of_sum * value * year[to.by_state(c.states, to.REACH, i)]
-    return total(found * year[to.FROM_NOW])
 
 
 @inline

@@ -29,7 +29,7 @@ _SPARE_ROWS = MOST_STATES // LANES + 1
 
 
 @inline
-def _carry(year: Rows, n: int, power: int, values: Floats, later: Floats) -> None:
+def _carry(year: Rows, n: int, is_couple: bool, power: int, values: Floats, later: Floats) -> None:
     """`later` is spare. Both become registers when n is a constant."""
     items, first = floats_of(year), to.first_carried(n)
     for lane in range(LANES - 1, -1, -1):
@@ -40,7 +40,8 @@ def _carry(year: Rows, n: int, power: int, values: Floats, later: Floats) -> Non
         for i in range(n):
             found = items[LANES * by_state(n, to.OWN, i) + lane]
             for k in range(n):
-                found += v * items[LANES * (first + carried(n, 0, i, k)) + lane] * later[k]
+                if to.is_linked(i, k, is_couple):
+                    found += v * items[LANES * (first + carried(n, 0, i, k)) + lane] * later[k]
             values[i] = found
 
 
@@ -49,18 +50,18 @@ def carry_back(w: Work, year: Rows, power: int) -> None:
     """Take a moment back through eight years, each adding its OWN. LATER gets the next year's."""
     n, values = w.course[0].states, w.values[power - 1]
     if n == 1:
-        _carry(year, int64(1), power, values, floats_of(local_rows(1)))
-    elif n == 3:
-        _carry(year, int64(3), power, values, floats_of(local_rows(1)))
+        _carry(year, int64(1), False, power, values, floats_of(local_rows(1)))
+    elif n == 3 and w.course[0].method == to.COUPLE:
+        _carry(year, int64(3), True, power, values, floats_of(local_rows(1)))
     else:
-        _carry(year, n, power, values, floats_of(local_rows(_SPARE_ROWS)))
+        _carry(year, n, False, power, values, floats_of(local_rows(_SPARE_ROWS)))
 
 
 @inline
 def mean_of(year: Rows, n: int, i: int, premium: float) -> Lanes:
     """A year's expected loss."""
     mean = every(0.0)
-    for account in range(to.ACCOUNTS):
+    for account in range(to.SUM_COSTS):
         mean += to.weight_of(account, premium) * year[to.expected(n, account, i)]
     return mean
 
@@ -84,6 +85,8 @@ def _central(w: Work, year: Rows, y: Rows, n: int, i: int, power: int) -> Lanes:
     for k in range(n + 1):
         y0, y1, y2, d = gone, left1, left2, 0 - v * own
         if k < n:
+            if not to.is_linked(i, k, c.method == to.COUPLE):
+                continue
             y0, y1, y2 = y[carried(n, 0, i, k)], y[carried(n, 1, i, k)], y[carried(n, 2, i, k)]
             d = v * (year[by_state(n, to.LATER, k)] - own)
             if c.method != to.ONE_STATE:
@@ -130,6 +133,8 @@ def join(w: Work) -> None:
     """Take `values`, the mean and central moments of the loss in each state, back to `now`."""
     if w.course[0].states == 1:
         _join(w, int64(1))
+    elif w.course[0].states == 3:
+        _join(w, int64(3))
     else:
         _join(w, w.course[0].states)
     c = w.course[0]

@@ -8,6 +8,7 @@ from tetens.kernels import work as to
 from tetens.kernels.assumptions.quadrature import SO_FAR, WEIGHTS
 from tetens.kernels.runtime.compile import inline, routine
 from tetens.kernels.runtime.lanes import Lanes, Rows, every, rows_of, where
+from tetens.kernels.valuation.years import note_moments
 from tetens.kernels.work import Move, Work, by_state, occasion_of, take
 
 
@@ -181,8 +182,4 @@ def fill_moments(w: Work) -> None:
             for j in range(start, stop if c.order > 2 else 0):
                 third += chances[j] * losses[j] * losses[j] * losses[j]
         mean = where(gone > 0, first / gone, 0.0)
-    year[by_state(1, to.GONE, 0)], year[by_state(1, to.FIRST_MOMENT, 0)] = gone, first
-    year[by_state(1, to.SCATTER, 0)], second = scatter, scatter + first * mean
-    moments = rows_of(w.years, c.here + to.first_carried(1))
-    moments[to.carried(1, 1, 0, 0)] = moments[to.carried(1, 2, 0, 0)] = every(0.0)
-    moments[to.moment(1, 2, 0)], moments[to.moment(1, 3, 0)] = second, third
+    note_moments(w, gone, first, scatter, scatter + first * mean, third)

@@ -12,16 +12,18 @@ from tetens.kernels import work as to
 from tetens.kernels.contract.prices import Values, prices_of
 from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, routine, stage
-from tetens.kernels.runtime.lanes import LANES, floats_of, rows_of
+from tetens.kernels.runtime.lanes import LANES, floats_of, rows_of, total
 from tetens.kernels.runtime.machine import int64
 from tetens.kernels.runtime.records import Floats
-from tetens.kernels.valuation.course import Span, Wanted, finish, next_years, start, values_of
-from tetens.kernels.valuation.issues import expenses_of_sum, kept_for, scale_of
+from tetens.kernels.valuation.course import Span, Wanted, finish, start, values_of
+from tetens.kernels.valuation.issues import kept_for, scale_of
 from tetens.kernels.work import Work, expected
 
 # Rows of `values`: reserves, and their change with the net premium.
 _VALUE, _SLOPE, _NEXT = range(3)
-_FOR_RESERVES = to.ON_PRICING | to.KEEPS_YEARS | to.FINDS_RESERVES | to.FROM_ANY_STATE
+_FOR_RESERVES = (
+    to.ON_PRICING | to.KEEPS_YEARS | to.FINDS_RESERVES | to.FROM_ANY_STATE | to.ONLY_TOTALS
+)
 
 
 @inline
@@ -135,11 +137,11 @@ def _price_by_terms(w: Work) -> int:
     p.sum_assured = size / scale
     kept = kept_for(w)
     if not kept.is_known:
-        start(w, Span(0.0, np.inf, 0.0), int64(0), 0.0, Wanted(to.ON_PRICING, 1, 0))
-        kept.of_sum = 0.0
-        while next_years(w):
-            kept.of_sum += expenses_of_sum(w)
-        fault = w.course[0].fault
+        start(
+            w, Span(0.0, np.inf, 0.0), int64(0), 0.0, Wanted(to.ON_PRICING | to.ONLY_TOTALS, 1, 0)
+        )
+        fault = finish(w)
+        kept.of_sum = total(rows_of(w.sums, 0)[to.SUM_COSTS])
         kept.benefits, kept.expenses, kept.premiums, kept.premium_costs, kept.refunds = values_of(w)
         kept.is_known = not fault
     expenses = kept.expenses + (scale - 1) * kept.of_sum

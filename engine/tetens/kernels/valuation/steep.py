@@ -4,8 +4,9 @@ import numpy as np
 
 from tetens.kernels import work as to
 from tetens.kernels.assumptions import clocks
-from tetens.kernels.assumptions.clocks import Cut
+from tetens.kernels.assumptions.clocks import ANYTHING
 from tetens.kernels.assumptions.quadrature import EVEN_NODES, MOST_NODES
+from tetens.kernels.layout import OLDEST
 from tetens.kernels.runtime.compile import inline, routine
 from tetens.kernels.runtime.lanes import (
     LANES,
@@ -19,8 +20,8 @@ from tetens.kernels.runtime.lanes import (
     rows_of,
     where,
 )
-from tetens.kernels.runtime.records import Floats, Table
-from tetens.kernels.valuation.cuts import make_room
+from tetens.kernels.runtime.records import Floats
+from tetens.kernels.valuation.cuts import copy_cuts, make_room, usual_steps
 from tetens.kernels.work import Work
 
 SHORTEST = 1e-9  # step, in years
@@ -28,31 +29,16 @@ MOST_PER_STEP = 1.5  # a model's force times its step, beyond which it would be 
 
 
 @inline
-def _copy(source: Table[Cut], target: Table[Cut], steps: int) -> None:
-    for j in range(steps + 1):
-        cut, given = target[j], source[j]
-        cut.time, cut.breaks, cut.fresh = given.time, given.breaks, given.fresh
-
-
-@inline
-def usual_steps(w: Work) -> None:
-    c = w.course[0]
-    if c.refined:
-        _copy(w.dates, w.cuts, c.dates)
-    c.refined, c.count = False, c.dates
-
-
-@inline
 def _start_refining(w: Work) -> None:
     usual_steps(w)
-    _copy(w.cuts, w.dates, w.course[0].dates)
+    copy_cuts(w.cuts, w.dates, w.course[0].dates)
     w.course[0].refined = True
 
 
 @inline
 def _try_step(w: Work, j: int) -> None:
     for k in range(2):
-        w.trial[k].time, w.trial[k].breaks, w.trial[k].fresh = w.cuts[j + k].time, True, True
+        w.trial[k].time, w.trial[k].breaks, w.trial[k].fresh = w.cuts[j + k].time, ANYTHING, True
 
 
 @routine
@@ -106,9 +92,12 @@ def _refine_exits(w: Work) -> None:
         for g in range(MOST_NODES):
             found += leaving[g]
         weight = alive[0] * greatest(alive[1], alive[2])
-        is_rough = any_of(~(abs(found - gone) * weight < 2e-14))
+        # A law's hazard is only as exact as the age, and shorter steps cannot mend that.
+        length = w.cuts[j + 1].time - w.cuts[j].time
+        rounding = least(gone * (1 / length), 10.0) * (4e-15 * (OLDEST + c.year))
+        is_rough = any_of(~((abs(found - gone) - rounding) * weight < 2e-14))
         if c.options & to.BY_PIECES:
-            weight *= gone * (w.cuts[j + 1].time - w.cuts[j].time)
+            weight *= gone * length
             is_rough |= _is_uneven(leaving[0], leaving[MOST_NODES - 1], weight)
         if not (is_rough and _split(w, j, 2)):
             for life in range(3):
@@ -187,11 +176,29 @@ def _refine_forces(w: Work, reach: float, pace: float) -> bool:
 
 
 @routine
+def _stop_idle_clocks(w: Work) -> None:
+    """A life that is long dead would otherwise set the steps for as long as another may live."""
+    c, held = w.course[0], 0
+    for k in range(c.states):
+        held |= (abs(w.reach[k]) > 1e-100) << k
+    for _ in range(c.states):
+        for move in w.moves[: c.moves]:
+            held |= ((held >> move.source) & 1) << move.target
+    for k in range(c.clocks):
+        clock, is_used = w.clocks[k], False
+        for move in w.moves[: c.moves]:
+            is_used |= move.clock == k and (held >> move.source) & 1 != 0
+        clock.until, clock.like = clock.until if is_used else min(clock.until, c.year), -1
+
+
+@routine
 def choose_steps(w: Work) -> None:
     """For a model. The error of a step goes as its reach to the sixth, so years that count for
     little take longer ones."""
     c, forces = w.course[0], w.bounds
     c.nodes, pace = EVEN_NODES, c.pace if c.pays_within else 0.0
+    if w.policy[0].age + c.year > OLDEST + 20 and not c.options & to.FROM_ANY_STATE:
+        _stop_idle_clocks(w)
     for k in range(c.clocks):
         clock = w.clocks[k]
         forces[k] = 0.0 if clock.per_year else clocks.steepness(clock, c.year + float(LANES))

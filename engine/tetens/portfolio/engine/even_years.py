@@ -25,7 +25,7 @@ from tetens.portfolio.columns.schema import COLUMNS
 from tetens.portfolio.engine.chains import build_chains
 from tetens.portfolio.engine.memory import aligned
 from tetens.portfolio.engine.model import build_model
-from tetens.portfolio.engine.workspace import Workspaces
+from tetens.portfolio.engine.workspace import Workspaces, load_pending
 
 MOST_YEARS = 320  # of a contract that a shortcut takes
 _POINTS = 12
@@ -68,7 +68,8 @@ class EvenYears:
             np.zeros((len(times), 3, 4, -(-years // LANES) * LANES)),
         )
         with self._workspaces.borrow(block) as work:
-            sample_years(work, times, found)
+            while not sample_years(work, times, found):
+                load_pending(work)
         start = np.where(np.arange(years) == 0, times[:, None], 0.0)
         cover, annuity, both = found[..., :years].transpose(1, 2, 0, 3)
         each, left, stream = (1 - start * _RATE) / _RATE, 1 - start, annuity[1]

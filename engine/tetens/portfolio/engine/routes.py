@@ -51,7 +51,8 @@ class Engine:
         has_couples = book.has_second_life
         has_models = has_couples or bool(self._basis.valuation.models)
         stages = [to.FOLLOW_COUPLE] * has_couples + [to.FOLLOW_MODEL] * has_models
-        return self.workspaces.borrow(block, to.PRICE, *stages, *[to.FOLLOW_STAYS] * book.has_waits)
+        stages += [to.FOLLOW_STAYS] * book.has_waits
+        return self.workspaces.borrow(block, to.ADVANCE, to.DIRECT, to.PRICE, *stages)
 
     def run(
         self, job: Job, rows: Indexes, stop: threading.Event, routes: Sequence[str],

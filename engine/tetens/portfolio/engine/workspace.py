@@ -18,6 +18,7 @@ from tetens.portfolio.engine.memory import aligned, untouched_zeros
 _STAGES = {
     to.BEGIN: ("begin", "begin"),
     to.ADVANCE: ("advance", "advance"),
+    to.DIRECT: ("direct", "advance_directly"),
     to.PRICE: ("pricing", "price"),
     to.FOLLOW_COUPLE: ("couples", "follow_couple"),
     to.FOLLOW_MODEL: ("models", "follow_model"),
@@ -39,9 +40,8 @@ def load_stages(work: to.Work, *stages: int) -> None:
 
 
 def load_pending(work: to.Work) -> None:
-    """The stages for want of which the course in hand has stopped."""
-    method, waits = (int(work.course[name][0]) for name in ("method", "waits"))
-    load_stages(work, to.FOLLOW_COUPLE + method - to.COUPLE, *[to.FOLLOW_STAYS] * waits)
+    """The stage for want of which the course in hand has stopped."""
+    load_stages(work, int(work.course["lacking"][0]))
 
 
 class Workspaces:
@@ -54,7 +54,7 @@ class Workspaces:
             work = self._idle.pop()._replace(block=block)
         except IndexError:
             work = self.new(block)
-        load_stages(work, to.BEGIN, to.ADVANCE, *stages)
+        load_stages(work, to.BEGIN, *stages)
         yield work
         self._idle.append(work)
 
@@ -93,6 +93,8 @@ class Workspaces:
             dates=Cut.zeros(dates),
             cuts=Cut.zeros(_MOST_STEPS + dates),
             trial=Cut.zeros(2),
+            days=np.zeros(to.ZEROS, np.int64),
+            shares=np.zeros((payments + 1, 3)),
             closes=np.zeros(MOST_STATES + 1),
             bounds=np.zeros(moves + 1),
             reach=np.zeros(MOST_STATES + 1),
@@ -100,7 +102,7 @@ class Workspaces:
             reserves=np.zeros((legs, n, (to.RESERVE_YEARS + LANES) * bool(reserves))),
             sums=aligned(LANES * to.ACCOUNTS),
             space=untouched_zeros(
-                LANES * max(_LEAST_ROWS, (step << has_models) * (dates + 8)), np.float64
+                LANES * max(_LEAST_ROWS, (step << has_models) * (dates + 8) + to.ZEROS), np.float64
             ),
             years=untouched_zeros(LANES * max(_LEAST_ROWS, 256 * years), np.float64),
         )

@@ -63,7 +63,7 @@ def _tasks(reading: Reading, frame: pl.DataFrame) -> list[list[tuple[int, int]]]
     rows, ends = frame.height, set[int]()
     cores = os.cpu_count() or 1
     # A large book has several for each core, as its lines may differ in cost.
-    count = max(min(rows // _FEWEST_ROWS, cores), min(rows // (cores << 16), 4) * cores, 1)
+    count = max(min(rows // _FEWEST_ROWS, cores), min(rows // (cores << 15), 4) * cores, 1)
     count = max(count, -(-rows // (cores * _MOST_ROWS)) * cores if rows > _MOST_ROWS else 1)
     for header in reading.used.values():
         ends.update(accumulate(frame.get_column(header).chunk_lengths()))

@@ -20,7 +20,7 @@ from tetens.bench.books import BOOKS
 from tetens.io.books import Batch
 from tetens.kernels import work as to
 from tetens.portfolio.engine.routes import engine_for, forget_prices
-from tetens.portfolio.valuation.batches import value_batch
+from tetens.portfolio.valuation.batches import new_block, value_batch
 from tetens.runs.opening import open_reading
 
 SHORTCUTS = dict.fromkeys(("plain", "string", "real"), "lookup") | dict.fromkeys(
@@ -85,7 +85,7 @@ def test_the_direct_stage_agrees_with_nodes(name, monkeypatch):
     forget_prices()
     book, direct = by_route(name, 300, "general")
     reading = open_reading(book, BOOKS[name].basis())[1]
-    with engine_for(reading.basis).borrow(np.zeros(1), reading) as work:
+    with engine_for(reading.basis).borrow(new_block(reading), reading) as work:
         stages, own = work.stages, work.stages[to.DIRECT]
     stages[to.DIRECT] = stages[to.ADVANCE]
     try:

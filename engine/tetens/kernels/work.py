@@ -254,6 +254,7 @@ class Work(NamedTuple):
     payments: Table[Payment]
     flows: Table[Flow]
     issues: Table[Issue]
+    usual_terms: Floats  # any one row's, from which `issues` notes only the differences
     stays: Table[Stay]
     cohorts: Table[Cohort]  # a ring for each state
     cuts: Table[Cut]

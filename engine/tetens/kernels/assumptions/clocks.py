@@ -196,7 +196,8 @@ def even_force(clock: Clock, year: int, t: float) -> Lanes:
     """μ just after t, for a clock that `is_even`."""
     time, age = places() + (year + t), year + int(clock.age + t + SAME)
     q, p, _ = _yearly(clock, age, _multiple(clock, year, time), False)
-    return where(_acts(clock, time), q / (p + q * (1 - past_of(clock, t))), 0.0)
+    past = past_of(clock, t)
+    return where(_acts(clock, time), q / (p + q * (1 - past)) if past > 1e-13 else q, 0.0)
 
 
 @routine

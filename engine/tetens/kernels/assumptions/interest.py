@@ -30,7 +30,11 @@ def _step_at(curve: Curve, t: float) -> tuple[int, float]:
 @inline
 def forces_from(on: Assumptions, curve: Curve, own: float, t: float) -> Lanes:
     """δ just after the times t, t + 1, … of the curve, unless the policy has its `own`."""
-    return every(own) if own == own else read(on.forces, _step_at(curve, t)[0])
+    if own == own:
+        return every(own)
+    if curve.per_year > 1:
+        return read(on.forces, _step_at(curve, t)[0])
+    return read(on.forces, curve.first + min(int(np.floor(t + SAME)), curve.years - 1))
 
 
 @routine

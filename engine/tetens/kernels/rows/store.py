@@ -99,6 +99,19 @@ def _note_exceptions(job: Job, rows: Indexes) -> None:
                 job.counters[REFUSED] += state != NOT_IN_FORCE
 
 
+@inline
+def passes_on_all(job: Job, rows: Indexes) -> bool:
+    """If every row of the block is for the next route, pass them on."""
+    for i in range(0, len(rows), LANES):
+        if any_of(read(job.block, STATE + i) != PENDING):
+            return False
+    passed = job.passed_on[job.counters[PASSED_ON] :]
+    for i in range(len(rows)):
+        passed[i] = rows[i]
+    job.counters[PASSED_ON] += len(rows)
+    return True
+
+
 @routine
 def store(job: Job, rows: Indexes) -> None:
     block, n = job.block, len(rows)

@@ -210,6 +210,36 @@ def running_sum(context: Any, x: Any) -> Any:
     return _on_lanes(types.UniTuple(_lanes, 2), [x], lambda b, x: _running(b, x, b.fadd, 0.0))
 
 
+def _recurrence(builder: Any, values: Sequence[Any], step: int) -> list[Any]:
+    factor, added, start = values
+
+    def shifted(x: Any, by: int, outside: Any) -> Any:
+        sources = (k - by * step for k in range(LANES))
+        return _pick(builder, x, outside, [k if 0 <= k < LANES else LANES for k in sources])
+
+    for by in (1, 2, 4):
+        earlier = builder.fmul(factor, shifted(added, by, _FLOATS([0.0] * LANES)), **_FUSED)
+        added = builder.fadd(added, earlier, **_FUSED)
+        factor = builder.fmul(factor, shifted(factor, by, _FLOATS([1.0] * LANES)))
+    after = builder.fadd(builder.fmul(factor, start, **_FUSED), added, **_FUSED)
+    last = _pick(builder, after, after, [(LANES - 1) * (step > 0)] * LANES)
+    return [shifted(after, 1, start), last]
+
+
+@intrinsic
+def run_on(context: Any, factor: Any, added: Any, start: Any) -> Any:
+    """x before each lane and after all, where each lane takes x to factor × x + added."""
+    gives, kinds = types.UniTuple(_lanes, 2), [factor, added, start]
+    return _on_lanes(gives, kinds, lambda b, *values: _recurrence(b, values, step=1))
+
+
+@intrinsic
+def run_back(context: Any, factor: Any, added: Any, start: Any) -> Any:
+    """The same, from the last lane to the first."""
+    gives, kinds = types.UniTuple(_lanes, 2), [factor, added, start]
+    return _on_lanes(gives, kinds, lambda b, *values: _recurrence(b, values, step=-1))
+
+
 def _folded(builder: Any, x: Any, combine: Any) -> Any:
     for half in (4, 2, 1):
         x = combine(_pick(builder, x, x, range(half)), _pick(builder, x, x, range(half, 2 * half)))

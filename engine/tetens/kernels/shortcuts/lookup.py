@@ -15,7 +15,7 @@ from tetens.kernels.contract.prices import claim_cost, premium_cost, renewal_cos
 from tetens.kernels.layout import ROWS, Job
 from tetens.kernels.model import Model, Product
 from tetens.kernels.rows.load import MARK_ODD, load, load_soon
-from tetens.kernels.rows.store import store
+from tetens.kernels.rows.store import passes_on_all, store
 from tetens.kernels.runtime.compile import inline, kernel
 from tetens.kernels.runtime.lanes import (
     LANES,
@@ -184,6 +184,8 @@ def value_by_lookup(job: Job, rows: Indexes, basis: Model, shared: Tables, given
         load(job.columns, some, block, MARK_ODD)
         if not level.prepare(block, len(some), model, tables, False):
             return first
+        if passes_on_all(job, some):
+            continue
         for i in range(0, len(some), LANES):
             if _find_rows(block, i, model, units):
                 return first

@@ -11,7 +11,7 @@ from tetens.kernels.contract.prices import premium_cost
 from tetens.kernels.layout import ROWS, Job
 from tetens.kernels.model import Model
 from tetens.kernels.rows.load import MARK_ODD, load
-from tetens.kernels.rows.store import store
+from tetens.kernels.rows.store import passes_on_all, store
 from tetens.kernels.runtime.compile import inline, kernel
 from tetens.kernels.runtime.lanes import (
     LANES,
@@ -243,6 +243,8 @@ def value_by_sweep(
         load(job.columns, some, block, MARK_ODD)
         if not level.prepare(block, len(some), model, tables, True):
             return first
+        if passes_on_all(job, some):
+            continue
         for i in range(len(some)):
             if block[at.STATE + i] == at.VALUED:
                 _sweep(block, i, model, tables.pricing, pricing, 1.0, False, swept)

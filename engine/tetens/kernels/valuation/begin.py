@@ -134,8 +134,6 @@ def begin(w: Work) -> None:
     c.method = _method(w)
     c.fault = _find_stop(w)
     _survey_waits(w)
-    room = (len(w.space) // LANES - to.ZEROS) // to.rows_for_step(c.states, c.moves, c.payments)
-    c.most_steps = min(room >> c.waits, len(w.cuts)) - 8
     _wind_clocks(w)
     c.stage = to.DIRECT if suits_direct(w) else to.ADVANCE
     cut_years(w)

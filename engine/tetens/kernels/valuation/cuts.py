@@ -102,9 +102,10 @@ def cut_for_premiums(w: Work) -> None:
 
 @inline
 def _start(w: Work, count: int) -> None:
-    for j in range(count + 1):
-        w.cuts[j].time, w.cuts[j].breaks = j / count, 0
-    w.cuts[0].breaks = w.cuts[count].breaks = ANYTHING
+    length = 1 / count
+    for j in range(count):
+        w.cuts[j].time, w.cuts[j].breaks = j * length, 0
+    w.cuts[0].breaks, w.cuts[count].time, w.cuts[count].breaks = ANYTHING, 1.0, ANYTHING
     w.course[0].dates = w.course[0].usual = count
 
 

@@ -12,7 +12,7 @@ from tetens.kernels.runtime.machine import int64
 from tetens.kernels.valuation.direct_payments import Claim, pay_on_dates, pay_on_exits
 from tetens.kernels.valuation.several_states import add_payment
 from tetens.kernels.valuation.years import cleared_means, note_moments
-from tetens.kernels.work import Move, Work, by_state, carried, moment, occasion_of, take
+from tetens.kernels.work import Move, Work, by_state, carried, moment, take
 
 
 @routine
@@ -79,56 +79,62 @@ def _spread(exits: Survivors, claim: Claim, j: int, space: Rows) -> Lanes:
 
 
 @inline
+def _exit_moments(
+    exits: Survivors, claim: Claim, missed: int, start: int, count: int, space: Rows
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The chance of some exits, their mean loss and their scatter about it.
+
+    Losses are summed less that of the last step, which keeps the digits of a small scatter.
+    """
+    gone = first = second = every(0.0)
+    last = (claim.level + space[claim.amounts + count - 1]) * space[claim.discounts + count - 1]
+    last += space[missed + count - 1]
+    if not claim.discounts:
+        for j in range(start, count):
+            lost, loss = space[exits.lost + j], space[missed + j] - last
+            gone, first, second = gone + lost, first + lost * loss, second + lost * loss * loss
+    elif not (claim.amounts or claim.shifts):
+        square = claim.level * claim.level * (1 / 12)
+        for j in range(start, count):
+            lost, fall = space[exits.lost + j], space[claim.falls + j]
+            loss = claim.level * space[claim.discounts + j] + (space[missed + j] - last)
+            gone, first = gone + lost, first + lost * loss
+            second += lost * (loss * loss + square * fall * fall)
+    else:
+        for j in range(start, count):
+            amount, lost = claim.level + space[claim.amounts + j], space[exits.lost + j]
+            loss = amount * space[claim.discounts + j] + (space[missed + j] - last)
+            shift = amount * space[claim.shifts + j]
+            gone, first = gone + lost, first + (lost * loss + shift)
+            within = amount * amount * _spread(exits, claim, j, space)
+            second += loss * (lost * loss + 2 * shift) + within
+    mean = where(gone > 0, first / gone, 0.0)
+    return gone, last + mean, second - first * mean
+
+
+@inline
 def _one_state_moments(w: Work, staying: Survivors, due: int, means: Rows) -> None:
     """An exit's loss less a survivor's is its claim, less what the survivor has yet to cost."""
-    c, space, count = w.course[0], rows_of(w.space, 0), w.course[0].count
-    saved, later = rows_of(w.space, due + 1), every(0.0)
+    c, space, count, zero = w.course[0], rows_of(w.space, 0), w.course[0].count, every(0.0)
+    saved, later = rows_of(w.space, due + 1), zero
     for j in range(count - 1, -1, -1):
         later -= saved[j]
         saved[j] = later
-    gone = first = shifted = within = every(0.0)
+    rows_of(w.years, c.here)[by_state(1, to.CENTRE, 0)] = space[due] - later
+    gone = mean = scatter = zero
     for k in range(c.moves):
-        move, occasion = w.moves[k], w.occasions[occasion_of(c, to.AT_ONCE, k)]
-        start = _first_step(w, k)
+        move, start = w.moves[k], _first_step(w, k)
         if start == count:
             continue
         exits = _exits_by(w, k, staying)
         # A lapse on the anniversary follows any payment in arrears.
         missed = due + 1 if start < count - 1 or move.stage == to.SPREAD else 0
-        occasion.chances, occasion.losses = exits.lost, missed
-        if not move.stop_flow:
-            for j in range(start, count):
-                gone, first = (
-                    gone + space[exits.lost + j],
-                    first + space[exits.lost + j] * space[missed + j],
-                )
-            continue
-        claim, occasion.losses = pay_on_exits(w, move, exits, int64(0), means), take(c, count)
-        losses = rows_of(w.space, occasion.losses)
-        if not (claim.amounts or claim.shifts):
-            square = every(0.0)
-            for j in range(start, count):
-                lost, fall = space[exits.lost + j], space[claim.falls + j]
-                loss = losses[j] = claim.level * space[claim.discounts + j] + space[missed + j]
-                gone, first, square = gone + lost, first + lost * loss, square + lost * fall * fall
-            within += claim.level * claim.level * square * (1 / 12)
-            continue
-        for j in range(start, count):
-            amount, lost = claim.level + space[claim.amounts + j], space[exits.lost + j]
-            loss = losses[j] = amount * space[claim.discounts + j] + space[missed + j]
-            shift = amount * space[claim.shifts + j]
-            gone, first, shifted = gone + lost, first + lost * loss, shifted + shift
-            within += amount * amount * _spread(exits, claim, j, space) + 2 * shift * loss
-    first += shifted
-    mean = where(gone > 0, first / gone, 0.0)
-    scatter = within - 2 * mean * shifted
-    for k in range(c.moves):
-        occasion = w.occasions[occasion_of(c, to.AT_ONCE, k)]
-        chances, losses = rows_of(w.space, occasion.chances), rows_of(w.space, occasion.losses)
-        for j in range(_first_step(w, k), count):
-            scatter += chances[j] * (losses[j] - mean) * (losses[j] - mean)
-    rows_of(w.years, c.here)[by_state(1, to.CENTRE, 0)] = space[due] - later
-    note_moments(w, gone, first, scatter, scatter + first * mean, every(0.0))
+        claim = pay_on_exits(w, move, exits, int64(0), means)
+        more, own, within = _exit_moments(exits, claim, missed, start, count, space)
+        share, apart = where(more > 0, more / (gone + more), 0.0), own - mean
+        scatter += within + gone * share * apart * apart
+        gone, mean = gone + more, mean + share * apart
+    note_moments(w, gone, gone * mean, scatter, scatter + gone * mean * mean, zero)
 
 
 @routine

@@ -25,7 +25,7 @@ _IDLE = (
     at.PRESENT,
     at.TIME_IN_STATE,
 )
-_TERMS = np.array([field for field in range(0, at.BENEFITS, at.STRIDE) if field not in _IDLE])
+TERMS = np.array([field for field in range(0, at.BENEFITS, at.STRIDE) if field not in _IDLE])
 _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
 
 
@@ -50,8 +50,10 @@ def kept_for(w: Work) -> Issue:
         w.issues[0].is_known = w.issues[0].first = w.issues[0].second = 0
         return w.issues[0]
     words = pointer(int64(w.block.ctypes.data) + 8 * p.row, np.uint64)
-    for field in _TERMS:
-        digest = _stirred(digest, words[field])
+    usual = pointer(int64(w.usual_terms.ctypes.data), np.uint64)
+    for k, field in enumerate(TERMS):
+        if words[field] != usual[k]:  # few differ
+            digest = _stirred(_stirred(digest, np.uint64(field)), words[field])
     digest = _stirred(digest, np.float64(p.sum_assured).view(np.uint64))
     for age in (p.age, p.second_age):
         cohort = np.floor(born_in(w.model, age + p.elapsed)) if w.model.improves else 0.0

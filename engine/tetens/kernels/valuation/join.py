@@ -16,9 +16,11 @@ from tetens.kernels.runtime.lanes import (
     Lanes,
     Rows,
     every,
+    first_lane,
     floats_of,
     local_rows,
     rows_of,
+    run_back,
     where,
 )
 from tetens.kernels.runtime.machine import int64
@@ -29,7 +31,7 @@ _SPARE_ROWS = MOST_STATES // LANES + 1
 
 
 @inline
-def _carry(year: Rows, n: int, is_couple: bool, power: int, values: Floats, later: Floats) -> None:
+def _carry_through_states(year: Rows, n: int, power: int, values: Floats, later: Floats) -> None:
     """`later` is spare. Both become registers when n is a constant."""
     items, first = floats_of(year), to.first_carried(n)
     for lane in range(LANES - 1, -1, -1):
@@ -40,21 +42,32 @@ def _carry(year: Rows, n: int, is_couple: bool, power: int, values: Floats, late
         for i in range(n):
             found = items[LANES * by_state(n, to.OWN, i) + lane]
             for k in range(n):
-                if to.is_linked(i, k, is_couple):
-                    found += v * items[LANES * (first + carried(n, 0, i, k)) + lane] * later[k]
+                found += v * items[LANES * (first + carried(n, 0, i, k)) + lane] * later[k]
             values[i] = found
+
+
+@inline
+def _carry_one_way(year: Rows, n: int, power: int, values: Floats) -> None:
+    """Only the first state leads to any other, so all eight years are taken at once."""
+    v, first, onward = year[to.DISCOUNT], to.first_carried(n), every(0.0)
+    v = v if power == 1 else v * v if power == 2 else v * v * v
+    for k in range(n - 1, -1, -1):
+        own = year[by_state(n, to.OWN, k)] if k else year[by_state(n, to.OWN, 0)] + v * onward
+        later, start = run_back(v * year[first + carried(n, 0, k, k)], own, values[k])
+        year[by_state(n, to.LATER + power - 1, k)], values[k] = later, first_lane(start)
+        onward += year[first + carried(n, 0, 0, k)] * later
 
 
 @routine
 def carry_back(w: Work, year: Rows, power: int) -> None:
     """Take a moment back through eight years, each adding its OWN. LATER gets the next year's."""
     n, values = w.course[0].states, w.values[power - 1]
-    if n == 1:
-        _carry(year, int64(1), False, power, values, floats_of(local_rows(1)))
-    elif n == 3 and w.course[0].method == to.COUPLE:
-        _carry(year, int64(3), True, power, values, floats_of(local_rows(1)))
+    if n == 1 or w.course[0].method == to.COUPLE:
+        _carry_one_way(year, n, power, values)
+    elif n == 2:
+        _carry_through_states(year, int64(2), power, values, floats_of(local_rows(1)))
     else:
-        _carry(year, n, False, power, values, floats_of(local_rows(_SPARE_ROWS)))
+        _carry_through_states(year, n, power, values, floats_of(local_rows(_SPARE_ROWS)))
 
 
 @inline

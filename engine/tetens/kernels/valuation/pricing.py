@@ -12,15 +12,14 @@ from tetens.kernels import work as to
 from tetens.kernels.contract.prices import Values, prices_of
 from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, routine, stage
-from tetens.kernels.runtime.lanes import LANES, floats_of, rows_of, total
-from tetens.kernels.runtime.machine import int64
-from tetens.kernels.runtime.records import Floats
+from tetens.kernels.runtime.lanes import LANES, floats_of, local_rows, rows_of, total
+from tetens.kernels.runtime.machine import int64, pointer
+from tetens.kernels.runtime.records import Floats, Table
 from tetens.kernels.valuation.course import Span, Wanted, finish, start, values_of
 from tetens.kernels.valuation.issues import kept_for, scale_of
-from tetens.kernels.work import Work, expected
+from tetens.kernels.work import Payment, Work, expected
 
-# Rows of `values`: reserves, and their change with the net premium.
-_VALUE, _SLOPE, _NEXT = range(3)
+_STATE_ROWS = 2 * m.MOST_STATES // LANES + 1
 _FOR_RESERVES = (
     to.ON_PRICING | to.KEEPS_YEARS | to.FINDS_RESERVES | to.FROM_ANY_STATE | to.ONLY_TOTALS
 )
@@ -42,56 +41,71 @@ def _run_to_each_end(w: Work) -> int:
 
 
 @inline
-def _year_back(w: Work, items: Floats, lane: int, net: float, charged: float) -> None:
-    c, n, values = w.course[0], w.course[0].states, w.values
-    v, ends = items[LANES * to.DISCOUNT + lane], items[LANES * to.ENDS + lane]
+def _year_back(
+    w: Work, n: int, items: Floats, paying: Table[Payment], prices: tuple[float, float],
+    later: Floats, found: Floats,
+) -> None:  # fmt: skip
+    """`later` has each state's reserve, and then its change with the net premium."""
+    (net, charged), v, ends = prices, items[LANES * to.DISCOUNT], items[LANES * to.ENDS]
     year = min(int(np.ceil(ends - SAME)) - 1, to.RESERVE_YEARS)
-    for pay in w.payments[: c.payments]:
-        if pay.account >= to.ACCOUNTS and abs(min(year + 1.0, pay.end) - ends) < SAME:
+    for i in range(n):
+        slope = -items[LANES * expected(n, to.PREMIUMS, i)]
+        value = net * slope + charged * items[LANES * expected(n, to.REFUNDS, i)]
+        value += items[LANES * expected(n, to.BENEFITS, i)]
+        value += items[LANES * expected(n, to.GUARANTEES, i)]
+        for k in range(n):
+            kept = v * items[LANES * (to.first_carried(n) + i * n + k)]
+            value, slope = value + kept * later[k], slope + kept * later[n + k]
+        found[i], found[n + i] = value, slope
+    for pay in paying:
+        if pay.account < to.ACCOUNTS:
+            continue
+        state = pay.state * (n > 1)
+        held = w.reserves[pay.leg, state, year]
+        if abs(min(year + 1.0, pay.end) - ends) < SAME:
             # Only a death pays a reserve below 0.
-            held = values[_VALUE, pay.state]
-            is_paid = (held > 0 or pay.on_death != 0) and ends < w.closes[pay.state] - SAME
-            w.reserves[pay.leg, pay.state, year] = held if is_paid else 0.0
-            pay.slope = values[_SLOPE, pay.state] if is_paid else 0.0
-    for row in (_VALUE, _SLOPE):
+            is_paid = (later[state] > 0 or pay.on_death != 0) and ends < w.closes[state] - SAME
+            held, pay.slope = (later[state], later[n + state]) if is_paid else (0.0, 0.0)
+            w.reserves[pay.leg, state, year] = held
         for i in range(n):
-            found = -items[LANES * expected(n, to.PREMIUMS, i) + lane]
-            if row == _VALUE:
-                found = net * found + charged * items[LANES * expected(n, to.REFUNDS, i) + lane]
-                found += items[LANES * expected(n, to.BENEFITS, i) + lane]
-                found += items[LANES * expected(n, to.GUARANTEES, i) + lane]
-            for k in range(n):
-                found += (
-                    v * items[LANES * (to.first_carried(n) + i * n + k) + lane] * values[row, k]
-                )
-            for pay in w.payments[: c.payments]:
-                if pay.account >= to.ACCOUNTS:
-                    held = w.reserves[pay.leg, pay.state, year] if row == _VALUE else pay.slope
-                    found += items[LANES * expected(n, pay.account, i) + lane] * held
-            values[_NEXT, i] = found
-        for i in range(n):
-            values[row, i] = values[_NEXT, i]
+            found[i] += items[LANES * expected(n, pay.account, i)] * held
+            found[n + i] += items[LANES * expected(n, pay.account, i)] * pay.slope
+    for i in range(2 * n):
+        later[i] = found[i]
+
+
+@inline
+def _newton(w: Work, n: int, net: float, charged: float, later: Floats, found: Floats) -> float:
+    c, first, stop = w.course[0], 0, 0
+    for number in range(c.payments):
+        if w.payments[number].account >= to.ACCOUNTS:
+            first, stop = first if stop else number, number + 1
+    for _ in range(50):
+        for k in range(2 * n):
+            later[k] = 0.0
+        for year in range(LANES * c.blocks - 1, -1, -1):
+            row = LANES * c.width * (year // LANES) + year % LANES
+            items = pointer(int64(w.years.ctypes.data) + 8 * row, np.float64)
+            if items[LANES * to.ENDS] > 0:
+                _year_back(w, n, items, w.payments[first:stop], (net, charged), later, found)
+        if not later[n] < 0:
+            return np.nan
+        change = later[0] / later[n]
+        if abs(change) <= 1e-13 * abs(net):
+            break
+        net -= change
+    return net
 
 
 @routine
 def _net_premium(w: Work, net: float, charged: float) -> float:
     """By Newton's method, which is exact once it is known which reserves are below 0."""
-    c = w.course[0]
-    for _ in range(50):
-        for k in range(c.states):
-            w.values[_VALUE, k] = w.values[_SLOPE, k] = 0.0
-        for block in range(c.blocks - 1, -1, -1):
-            items = floats_of(rows_of(w.years, block * c.width))
-            for lane in range(LANES - 1, -1, -1):
-                if items[LANES * to.ENDS + lane] > 0:
-                    _year_back(w, items, lane, net, charged)
-        if not w.values[_SLOPE, 0] < 0:
-            return np.nan
-        change = w.values[_VALUE, 0] / w.values[_SLOPE, 0]
-        if abs(change) <= 1e-13 * abs(net):
-            break
-        net -= change
-    return net
+    if w.course[0].states == 1:
+        return _newton(
+            w, int64(1), net, charged, floats_of(local_rows(1)), floats_of(local_rows(1))
+        )
+    later, found = floats_of(local_rows(_STATE_ROWS)), floats_of(local_rows(_STATE_ROWS))
+    return _newton(w, w.course[0].states, net, charged, later, found)
 
 
 @inline

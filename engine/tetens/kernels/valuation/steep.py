@@ -30,9 +30,11 @@ MOST_PER_STEP = 1.5  # a model's force times its step, beyond which it would be 
 
 @inline
 def _start_refining(w: Work) -> None:
+    c = w.course[0]
     usual_steps(w)
-    copy_cuts(w.cuts, w.dates, w.course[0].dates)
-    w.course[0].refined = True
+    copy_cuts(w.cuts, w.dates, c.dates)
+    room = (len(w.space) // LANES - to.ZEROS) // to.rows_for_step(c.states, c.moves, c.payments)
+    c.refined, c.most_steps = True, min(room >> c.waits, len(w.cuts)) - 8
 
 
 @inline

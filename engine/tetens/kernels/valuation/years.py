@@ -21,6 +21,7 @@ from tetens.kernels.runtime.lanes import (
     local_rows,
     places,
     rows_of,
+    run_on,
     running_product,
     where,
 )
@@ -37,7 +38,7 @@ def forces_at(w: Work, t: float) -> Lanes:
     """δ just after a time of year. The first year is discounted only from `now`."""
     c = w.course[0]
     force = forces_from(to.assumptions_of(w), to.curve_of(w), c.interest, c.year + t - c.origin)
-    return where(places() + (c.year + t) > c.now - SAME, force, 0.0)
+    return force if c.year >= c.now else where(places() + (c.year + t) > c.now - SAME, force, 0.0)
 
 
 @routine
@@ -55,9 +56,10 @@ def fill_claim_days(w: Work) -> None:
 def cleared_means(w: Work) -> Rows:
     c = w.course[0]
     means = rows_of(w.years, c.here + to.expected(c.states, 0, 0))
-    for item in range(to.ACCOUNTS):  # a constant count needs no call to clear memory
-        means[item] = every(0.0)
-    for item in range(to.ACCOUNTS, c.accounts * c.states):
+    for i in range(c.states):
+        for account in range(to.ACCOUNTS):  # a constant count needs no call to clear memory
+            means[account * c.states + i] = every(0.0)
+    for item in range(to.ACCOUNTS * c.states, c.accounts * c.states):
         means[item] = every(0.0)
     return means
 
@@ -76,7 +78,7 @@ def note_moments(
 
 
 @inline
-def _reach_states(w: Work, n: int, is_couple: bool, before: Floats) -> None:
+def _reach_states(w: Work, n: int, before: Floats) -> None:
     year, reach = floats_of(rows_of(w.years, w.course[0].here)), w.reach
     for lane in range(LANES):
         for i in range(n):
@@ -84,9 +86,20 @@ def _reach_states(w: Work, n: int, is_couple: bool, before: Floats) -> None:
         for k in range(n):
             found = -0.0  # which, unlike 0, the compiler can drop from a sum
             for i in range(n):
-                if to.is_linked(i, k, is_couple):
-                    found += before[i] * year[LANES * (to.first_carried(n) + i * n + k) + lane]
+                found += before[i] * year[LANES * (to.first_carried(n) + i * n + k) + lane]
             reach[k] = found
+
+
+@inline
+def _reach_one_way(w: Work, n: int) -> None:
+    """Only the first state leads to any other, so all eight years are taken at once."""
+    year, first = rows_of(w.years, w.course[0].here), to.first_carried(n)
+    before, whole = running_product(year[first])
+    reach = year[by_state(n, to.REACH, 0)] = w.reach[0] * before
+    w.reach[0] *= first_lane(whole)
+    for k in range(1, n):
+        before, after = run_on(year[first + k * n + k], reach * year[first + k], w.reach[k])
+        year[by_state(n, to.REACH, k)], w.reach[k] = before, first_lane(after)
 
 
 @routine
@@ -111,16 +124,12 @@ def reach_years(w: Work) -> None:
     )
     before, whole = running_product(v)
     year[to.FROM_NOW], c.v = c.v * before, c.v * first_lane(whole)
-    if n == 1:
-        before, whole = running_product(year[to.first_carried(1)])
-        year[by_state(1, to.REACH, 0)], w.reach[0] = (
-            w.reach[0] * before,
-            w.reach[0] * first_lane(whole),
-        )
-    elif n == 3 and c.method == to.COUPLE:
-        _reach_states(w, int64(3), True, floats_of(local_rows(1)))
+    if n == 1 or c.method == to.COUPLE:
+        _reach_one_way(w, n)
+    elif n == 2:
+        _reach_states(w, int64(2), floats_of(local_rows(1)))
     else:
-        _reach_states(w, n, False, floats_of(rows_of(w.space, take(c, n))))
+        _reach_states(w, n, floats_of(rows_of(w.space, take(c, n))))
     sums, c.blocks = rows_of(w.sums, 0), c.blocks + (c.options & to.KEEPS_YEARS != 0)
     for i in range(n):
         weight = year[by_state(n, to.REACH, i)] * year[to.FROM_NOW]

@@ -143,25 +143,26 @@ def _wrong_units(reading: Reading, batch: Batch, valued: Valued, step: int) -> I
     found = Implausible()
     if not {"term", "premium"} & reading.used.keys():
         return found
-    rows = np.arange(0, batch.frame.height, step)
+    rows = len(range(0, batch.frame.height, step))
     # Reading the states of a book with none to note would only make the system find it pages.
-    live = np.ones(len(rows), bool) if valued.all_in_force else valued.states[::step] == at.VALUED
-    picked = pl.Series(rows.astype(np.uint32))
-    cells = cells_of(reading, batch, lambda s: s.gather(picked) if step > 1 else s, len(rows))
+    live = np.ones(rows, bool) if valued.all_in_force else valued.states[::step] == at.VALUED
+    picked = pl.Series(np.arange(0, batch.frame.height * (step > 1), step, dtype=np.uint32))
+    cells = cells_of(reading, batch, lambda s: s.gather(picked) if step > 1 else s, rows)
     with np.errstate(all="ignore"):
         if "term" in reading.used:
             term = cells.number("term")
-            long = live & (term % 12 == 0) & (term + cells.number("issue_age") > _OLDEST_END)
+            long = live & (term + cells.number("issue_age") > _OLDEST_END)
             if long.any():
+                long &= term % 12 == 0
                 # Systems write such a term for cover that lasts for life.
                 lifelong = [reading.code("product", name) for name in ("whole_life", "annuity")]
-                found["term",] = _count(long & ~np.isin(cells.coded("product"), lifelong))
+                found["term",] = _count(long & ~cells.is_among("product", lifelong))
         if "premium" in reading.used:
             charged = cells.number("premium") * cells.number("count")
             share = charged / valued.amounts["gross_premium"][::step]
             if (low := live & (share > 0) & (share < 0.4)).any():
                 often = [reading.code("premium_frequency", m) for m in ("quarterly", "monthly")]
-                instalments = np.isin(cells.coded("premium_frequency"), often)
+                instalments = cells.is_among("premium_frequency", often)
                 found["premium",] = _count(low & (instalments | (share < 1 / 6)))
     return +found
 
@@ -186,7 +187,7 @@ def _stateless(reading: Reading, batch: Batch, valued: Valued) -> int:
     if not empty.any():
         return 0
     past = cells.number("duration") > at.NEAR
-    return _count(empty & past & np.isin(cells.coded("product"), modelled))
+    return _count(empty & past & cells.is_among("product", modelled))
 
 
 def _contradictions(reading: Reading, batch: Batch) -> Iterator[tuple[str, Flags]]:

@@ -13,6 +13,7 @@ from tetens.kernels.model import MOST_LEGS, MOST_STATES, Chains, Model
 from tetens.kernels.runtime.lanes import LANES
 from tetens.kernels.runtime.records import Floats
 from tetens.kernels.runtime.references import address_of
+from tetens.kernels.valuation.issues import TERMS
 from tetens.portfolio.engine.memory import aligned, untouched_zeros
 
 _STAGES = {
@@ -88,6 +89,7 @@ class Workspaces:
             payments=to.Payment.zeros(payments + 1),
             flows=to.Flow.zeros((2 * legs + 6) * max(n, moves) + 1),
             issues=untouched_zeros(_ISSUES, to.Issue.dtype),
+            usual_terms=block[TERMS],
             stays=to.Stay.zeros(n),
             cohorts=untouched_zeros(max(n * to.COHORTS * has_models, 1), to.Cohort.dtype),
             dates=Cut.zeros(dates),

@@ -159,6 +159,12 @@ class PolicyColumns:
         codes, meanings = self._labels(name)
         return np.array(meanings)[codes]
 
+    def is_among(self, name: str, wanted: Sequence[float]) -> Flags:
+        if name not in self.series:
+            return np.full(self.rows, self.reading.empty(name) in wanted)
+        codes, meanings = self._labels(name)
+        return np.isin(meanings, wanted).take(codes)
+
     @cached_property
     def groups(self) -> tuple[Whole, list[pl.Series]] | None:
         """Each row's group, and the groups' values in each `by` column."""

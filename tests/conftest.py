@@ -1,5 +1,6 @@
 """Fixtures for tests that value a few rows."""
 
+import os
 import subprocess
 import sys
 
@@ -16,7 +17,10 @@ def pytest_configure(config):
     config.addinivalue_line("filterwarnings", "ignore::tetens.ValuationWarning")
     if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
         script = [sys.executable, compile_kernels.__file__]
-        for half in [subprocess.Popen([*script, name]) for name in compile_kernels.HALVES]:
+        alone = os.environ | {"TETENS_THREADS": "1"}
+        for half in [
+            subprocess.Popen([*script, name], env=alone) for name in compile_kernels.HALVES
+        ]:
             half.wait()  # a failure here is one of the tests' too, which say more
 
 

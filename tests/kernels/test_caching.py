@@ -63,3 +63,24 @@ def test_a_full_disk_costs_only_the_cache(tmp_path):
     )
     assert done.stdout.split() == ["0.25", "0"]
     assert f"cannot be kept in {tmp_path / 'tetens'}: No space left" in done.stderr
+
+
+@pytest.mark.parametrize(("prelude", "hits"), [("", "1"), ("sys.executable += '-gone'", "0")])
+def test_a_stage_is_compiled_by_another_process_or_else_by_this(prelude, hits, tmp_path):
+    script = f"""
+import sys, numpy, polars, tetens
+from tetens.kernels import layout, work
+from tetens.kernels.valuation.pricing import price
+from tetens.portfolio.engine import routes, stages
+from tetens.runs.opening import open_reading
+{prelude}
+book = polars.DataFrame({{"product": ["whole_life"], "issue_age": [0], "sum_assured": [1]}})
+basis = open_reading(book, tetens.Basis(interest=0, mortality={{"qx": [0.5, 1]}}))[1].basis
+w = routes.engine_for(basis).workspaces.new(numpy.zeros(layout.FIELDS * layout.STRIDE))
+stages.compile_ahead(lambda: w, work.PRICE)
+stages.load_stages(w, work.PRICE)
+print(w.stages[work.PRICE] != 0, sum(price.stats.cache_hits.values()))
+"""
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    said = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert said.split() == ["True", hits]

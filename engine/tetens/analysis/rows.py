@@ -22,7 +22,7 @@ from tetens.kernels.runtime.records import Floats
 from tetens.portfolio.checks.faults import find_faults
 from tetens.portfolio.checks.warnings import count_percentages, row_warnings
 from tetens.portfolio.engine.routes import engine_for
-from tetens.portfolio.engine.workspace import load_stages
+from tetens.portfolio.engine.stages import load_stages
 from tetens.portfolio.intake.reading import Reading
 from tetens.portfolio.valuation.batches import cells_of, new_block, value_batch
 from tetens.portfolio.valuation.kinds import PLAIN, kinds_of

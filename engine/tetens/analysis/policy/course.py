@@ -18,7 +18,7 @@ from tetens.kernels.projection.single import run_course
 from tetens.kernels.runtime.records import Floats
 from tetens.kernels.valuation.course import Span, Wanted
 from tetens.portfolio.engine.chains import chain_of
-from tetens.portfolio.engine.workspace import load_pending, load_stages
+from tetens.portfolio.engine.stages import load_pending, load_stages
 
 RESERVES = (
     *("time", "survival_probability", "epv_benefits", "epv_expenses", "premium_annuity"),

@@ -31,7 +31,9 @@ def _yearly_until(w: Work, pay: Payment, covers_whole_years: bool) -> float:
         is_level = is_whole(leg.start) & is_whole(pay.start) & is_whole(w.policy[0].deferral)
         return (np.inf if is_whole(end) else end) if is_level and not amounts.drifts(leg) else 0.0
     if pay.rule == payments.FLOWING:
-        covers_whole_years &= not (w.legs[pay.leg].instalments or w.legs[pay.leg].of == m.OF_PAID)
+        leg = w.legs[pay.leg]
+        covers_whole_years &= leg.of in (m.OF_SUM, m.OF_PREMIUM, m.OF_RESERVE)
+        covers_whole_years &= not (leg.instalments or amounts.drifts(leg))
     return np.inf if covers_whole_years and pay.timing > to.STREAM else 0.0
 
 

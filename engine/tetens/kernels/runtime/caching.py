@@ -74,6 +74,12 @@ def _cache_folder(source: Path) -> Path | None:
     return None
 
 
+def is_awaited(source: Path) -> bool:
+    """Whether a module's kernels could be kept, and none yet is."""
+    folder = _cache_folder(source)
+    return folder is not None and not any(folder.rglob("*.nbc"))
+
+
 class _Loader:
     """A target context as a cached kernel needs it.
 

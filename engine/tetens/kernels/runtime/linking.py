@@ -4,6 +4,7 @@ Left to itself, numba optimises each routine and makes its machine code, and the
 for every caller, and every caller's caller. Here that is done once, for the kernel.
 """
 
+import gc
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,6 +14,8 @@ from numba.core.compiler import Compiler
 from tetens.kernels.runtime.hints import add_hints
 
 _FEW_BLOCKS = 12
+# They are for what kernels never have: closures, `with` blocks and expressions on whole arrays.
+_IDLE_PASSES = ("InlineClosureLikes", "WithLifting", "NopythonRewrites")
 
 
 class _Library(JITCodeLibrary):
@@ -63,8 +66,21 @@ class RoutineCompiler(Compiler):
         state = self.state
         state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        return super().define_pipelines()
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _IDLE_PASSES]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class KernelCompiler(RoutineCompiler):
     library = _KernelLibrary
+
+    def compile_extra(self, function: Any) -> Any:
+        """Collecting garbage all along would take an eighth of the time."""
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_enabled:
+                gc.enable()

@@ -8,7 +8,6 @@ callers, and is called by its own address with such a reference.
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
@@ -68,9 +67,9 @@ def _as_intrinsic(function: Any) -> Callable[[T], T]:
 refer = _as_intrinsic(_refer)
 
 
-def address_of(stage: Any, argument: tuple[Any, ...]) -> int:
+def address_of(stage: Any, kind: Any) -> int:
     """The machine code of a stage that takes a reference to such a tuple. It may compile it."""
-    kinds = (_Reference(numba.typeof(argument)),)
+    kinds = (_Reference(kind),)
     stage.compile(kinds)
     compiled = stage.overloads[kinds]
     assert compiled.signature.return_type == types.none, f"{stage.__name__} returns a value"

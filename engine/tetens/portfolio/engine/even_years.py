@@ -25,7 +25,8 @@ from tetens.portfolio.columns.schema import COLUMNS
 from tetens.portfolio.engine.chains import build_chains
 from tetens.portfolio.engine.memory import aligned
 from tetens.portfolio.engine.model import build_model
-from tetens.portfolio.engine.workspace import Workspaces, load_pending
+from tetens.portfolio.engine.stages import load_pending
+from tetens.portfolio.engine.workspace import Workspaces
 
 MOST_YEARS = 320  # of a contract that a shortcut takes
 _POINTS = 12

@@ -21,7 +21,8 @@ from tetens.kernels.runtime.records import Floats, Indexes
 from tetens.portfolio.engine.chains import build_chains
 from tetens.portfolio.engine.model import build_model
 from tetens.portfolio.engine.shortcuts import Shortcuts, Step
-from tetens.portfolio.engine.workspace import Workspaces, load_pending
+from tetens.portfolio.engine.stages import compile_ahead, load_pending
+from tetens.portfolio.engine.workspace import Workspaces
 
 _KEPT = 4
 
@@ -53,6 +54,12 @@ class Engine:
         stages = [to.FOLLOW_COUPLE] * has_couples + [to.FOLLOW_MODEL] * has_models
         stages += [to.FOLLOW_STAYS] * book.has_waits
         return self.workspaces.borrow(block, to.ADVANCE, to.DIRECT, to.PRICE, *stages)
+
+    def prepare(self, cores: int) -> None:
+        """On a first run, have spare cores compile the stages that the basis is likely to need."""
+        years = (to.ADVANCE, to.FOLLOW_MODEL) if self._basis.valuation.models else (to.DIRECT,)
+        for stages in (years, (to.BEGIN,))[: cores - 1]:
+            compile_ahead(lambda: self.workspaces.new(np.zeros(at.FIELDS * at.STRIDE)), *stages)
 
     def run(
         self, job: Job, rows: Indexes, stop: threading.Event, routes: Sequence[str],

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 
 import numpy as np
 
@@ -12,37 +11,13 @@ from tetens.kernels.contract.terms import OpenLeg, Policy
 from tetens.kernels.model import MOST_LEGS, MOST_STATES, Chains, Model
 from tetens.kernels.runtime.lanes import LANES
 from tetens.kernels.runtime.records import Floats
-from tetens.kernels.runtime.references import address_of
 from tetens.kernels.valuation.issues import TERMS
 from tetens.portfolio.engine.memory import aligned, untouched_zeros
+from tetens.portfolio.engine.stages import ADDRESSES, load_stages
 
-_STAGES = {
-    to.BEGIN: ("begin", "begin"),
-    to.ADVANCE: ("advance", "advance"),
-    to.DIRECT: ("direct", "advance_directly"),
-    to.PRICE: ("pricing", "price"),
-    to.FOLLOW_COUPLE: ("couples", "follow_couple"),
-    to.FOLLOW_MODEL: ("models", "follow_model"),
-    to.FOLLOW_STAYS: ("stays", "follow_stays"),
-}
 _MOST_STEPS = 4096  # in a year
 _ISSUES = 1 << 16  # whose prices a thread keeps
 _LEAST_ROWS = 1 << 19  # of each large array. Only the few that are used take any memory.
-_addresses = np.zeros(len(_STAGES), np.int64)
-
-
-def load_stages(work: to.Work, *stages: int) -> None:
-    """Each is imported and compiled only when it is first needed."""
-    for stage in stages:
-        if not _addresses[stage]:
-            module, name = _STAGES[stage]
-            function = getattr(import_module(f"tetens.kernels.valuation.{module}"), name)
-            _addresses[stage] = address_of(function, work)
-
-
-def load_pending(work: to.Work) -> None:
-    """The stage for want of which the course in hand has stopped."""
-    load_stages(work, int(work.course["lacking"][0]))
 
 
 class Workspaces:
@@ -78,7 +53,7 @@ class Workspaces:
         return to.Work(
             model=model,
             chains=chains,
-            stages=_addresses,
+            stages=ADDRESSES,
             block=block,
             policy=Policy.zeros(1),
             course=to.Course.zeros(1),

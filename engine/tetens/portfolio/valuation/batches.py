@@ -74,6 +74,7 @@ def value_batch(
     own = {name: new_column(rows, k) for k, name in enumerate(AMOUNTS) if name not in twins}
     states = untouched_zeros(rows, np.uint8)
     changed = _changed_defaults(reading)
+    engine.prepare(threads)
 
     def value(cells: PolicyColumns, first: int, stop: threading.Event) -> Totals:
         count = cells.rows

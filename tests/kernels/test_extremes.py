@@ -184,3 +184,16 @@ def test_a_widow_who_may_live_for_centuries(one):
         for kind in ("joint", "last_survivor")
     ]
     assert sum(values) == approx(one(basis, **row)["epv_benefits"] + 20, rel=1e-8)
+
+
+@pytest.mark.parametrize("timing", ["immediate", "end_of_year"])
+@pytest.mark.parametrize("rate", [{"law": "constant_force", "mu": 0.1}, {"force": 0.1}])
+@pytest.mark.parametrize("couple", [{}, {"second_age": 50, "joint_type": "last_survivor"}])
+def test_two_decrements_at_the_same_rate_both_count(one, timing, rate, couple):
+    """No one dies. The loss is 1 on the first decrement or at the end, and else 0."""
+    product = {"legs": [{"on": "a"}, {"on": "survival"}], "decrements": ["b"]}
+    basis = {"interest": 0, "mortality": {"qx": [0] * 99 + [1]}, "products": {"p": product}}
+    row = {"product": "p", "term": 3, "claim_timing": timing, "premium": 0} | couple
+    found = one(basis | {"decrements": {"a": rate, "b": rate}}, **row)
+    p = (1 + math.exp(-0.6)) / 2
+    assert (found["loss_mean"], found["loss_variance"]) == approx((p, p * (1 - p)), rel=1e-9)

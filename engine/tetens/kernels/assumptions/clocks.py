@@ -69,7 +69,7 @@ class Clock(Record):
     multiples: int  # the address of its table's multiple by policy year
     multiple_years: int
     like: int  # an earlier clock of which it is `factor` times the force, or −1
-    uses: int  # by how many moves
+    sources: int  # a bit for each state that it takes lives from
     per_year: int  # its instants a year, or 0 for a force
     at: float  # the time of one of them
     age: float  # at issue

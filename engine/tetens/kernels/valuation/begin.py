@@ -49,7 +49,7 @@ def _method(w: Work) -> int:
     lives, is_alike = 0, w.policy[0].joint != at.SINGLE and not c.carries
     for clock in w.clocks[: c.clocks]:
         lives += clock.life > 0
-        is_alike &= clock.life > 0 or clock.per_year > 0 or clock.uses == c.states
+        is_alike &= clock.life > 0 or clock.per_year > 0 or clock.sources + 1 == 1 << c.states
     is_couple = is_alike and lives == 2 and not c.options & to.EVERY_STATE
     return to.COUPLE if is_couple else to.MODEL
 

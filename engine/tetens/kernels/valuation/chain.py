@@ -52,7 +52,7 @@ def _open_clock(w: Work, clock: Clock, rate: Rate, is_death: bool) -> None:
         rate.shape,
         rate.most,
     )
-    clock.rates = clock.peaks = clock.term_count = clock.multiple_years = clock.uses = 0
+    clock.rates = clock.peaks = clock.term_count = clock.multiple_years = clock.sources = 0
     clock.age = clock.level = clock.rising = clock.pace = clock.start = clock.last_force = 0.0
     clock.end = clock.limit = np.inf
     clock.multiple = on.multiple if is_rated else 1.0
@@ -76,11 +76,15 @@ def _open_clock(w: Work, clock: Clock, rate: Rate, is_death: bool) -> None:
 
 
 @inline
-def _clock_for(w: Work, number: int, is_death: bool, until: float) -> int:
-    """Moves at one rate share a clock. The same rate can be rated as a death, and not otherwise."""
+def _clock_for(w: Work, number: int, source: int, is_death: bool, until: float) -> int:
+    """Moves at one rate share a clock, unless they leave one state and so compete.
+
+    The same rate can be rated as a death, and not otherwise.
+    """
     c, key = w.course[0], 2 * number + is_death
     for k in range(c.clocks):
-        if w.clocks[k].key == key and w.clocks[k].until == until:
+        clock = w.clocks[k]
+        if clock.key == key and clock.until == until and not (clock.sources >> source) & 1:
             return k
     clock = w.clocks[c.clocks]
     _open_clock(w, clock, w.chains.rates[number], is_death)
@@ -121,12 +125,15 @@ def _open_moves(w: Work) -> int:
             continue
         move, c.moves = w.moves[c.moves], c.moves + 1
         move.source, move.target, move.legs = given.source, given.target, given.legs
-        move.clock = _clock_for(w, given.first_rate + choice, given.is_death != 0, until)
+        move.clock = _clock_for(
+            w, given.first_rate + choice, move.source, given.is_death != 0, until
+        )
         clock = w.clocks[move.clock]
         move.is_death, move.is_lapse = given.is_death, given.is_lapse
         move.is_capped = clock.multiple * clock.rating > 1
         move.stage = to.SPREAD if not rate.per_year else to.LAPSE if given.is_lapse else to.INSTANT
-        w.closes[move.source], clock.uses = min(w.closes[move.source], clock.end), clock.uses + 1
+        w.closes[move.source] = min(w.closes[move.source], clock.end)
+        clock.sources |= 1 << move.source
     return at.VALUED
 
 

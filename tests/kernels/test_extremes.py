@@ -197,3 +197,12 @@ def test_two_decrements_at_the_same_rate_both_count(one, timing, rate, couple):
     found = one(basis | {"decrements": {"a": rate, "b": rate}}, **row)
     p = (1 + math.exp(-0.6)) / 2
     assert (found["loss_mean"], found["loss_variance"]) == approx((p, p * (1 - p)), rel=1e-9)
+
+
+def test_a_surrender_value_that_rises_through_the_year(one):
+    """No one dies. It is 1.5 on the first anniversary, and 2 on the second."""
+    product = {"legs": [{"on": "lapse", "slope": 0.5}]}
+    basis = {"interest": 0, "mortality": {"qx": [0] * 99 + [1]}, "lapse": {"rates": [0.2]}}
+    found = one(basis | {"products": {"p": product}}, product="p", term=3, premium=0)
+    mean, square = 0.2 * 1.5 + 0.16 * 2, 0.2 * 1.5**2 + 0.16 * 2**2
+    assert (found["loss_mean"], found["loss_variance"]) == approx((mean, square - mean**2))

@@ -51,6 +51,8 @@ def suits_direct(w: Work) -> bool:
         return False
     for move in w.moves[: c.moves]:
         suits &= _suits_move(w, move)
+    for pay in w.payments[: c.payments]:
+        suits &= not pay.varies  # even on an exit at an instant
     c.is_exact = _is_exact(w)
     return suits and _suits_exits(w)
 

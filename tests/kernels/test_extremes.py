@@ -206,3 +206,19 @@ def test_a_surrender_value_that_rises_through_the_year(one):
     found = one(basis | {"products": {"p": product}}, product="p", term=3, premium=0)
     mean, square = 0.2 * 1.5 + 0.16 * 2, 0.2 * 1.5**2 + 0.16 * 2**2
     assert (found["loss_mean"], found["loss_variance"]) == approx((mean, square - mean**2))
+
+
+@pytest.mark.parametrize("on", ["lapse", "leaving"])
+def test_a_reserve_is_paid_on_an_exit_that_pricing_does_without(one, on):
+    """No one dies, so the reserve rises by 250 a year. A fifth leave on each anniversary."""
+
+    def exits(rate):
+        if on == "lapse":
+            return {"lapse": {"rates": [rate]}}
+        return {"decrements": {on: {"rates": [rate] * 3 + [0], "at": 1} if rate else {"force": 0}}}
+
+    product = {"legs": [{"on": "survival"}, {"on": on, "of": "reserve"}]}
+    basis = {"interest": 0, "mortality": {"qx": [0] * 99 + [1]}, "products": {"p": product}}
+    found = one(basis | exits(0.2) | {"pricing": exits(0)}, product="p", term=4, sum_assured=1000)
+    assert found["net_premium"] == approx(250)
+    assert found["epv_benefits"] == approx(0.2 * 250 + 0.16 * 500 + 0.128 * 750 + 0.512 * 1000)

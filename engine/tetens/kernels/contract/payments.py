@@ -192,20 +192,21 @@ def _on_exits(w: Work, number: int) -> None:
         return
     if leg.of == m.OF_PAID:
         leg.paid = total(premiums_before(w, leg.interest, np.floor(c.now + SAME)))
-    first = c.payments
+    first, is_reserve = c.payments, leg.of == m.OF_RESERVE
+    # The valuation may pay a reserve on an exit that the pricing basis does without.
+    for state in range(c.states if is_reserve and c.options & to.FINDS_RESERVES else 0):
+        pay, c.accounts = _exit_payment(w, number, c.accounts), c.accounts + 1
+        pay.state, pay.on_death = state, leg.heading == m.DEATH_BENEFIT
     for k in range(c.moves):
         move = w.moves[k]
         if not (move.legs >> number) & 1:
             continue
-        state, payment = move.source if leg.of == m.OF_RESERVE else 0, first
+        state, payment = move.source if is_reserve else 0, first
         while payment < c.payments and w.payments[payment].state != state:
             payment += 1
         if payment == c.payments:
-            account = to.BENEFITS if leg.of in (m.OF_SUM, m.OF_RESERVE) else to.REFUNDS
-            if leg.of == m.OF_RESERVE and c.options & to.FINDS_RESERVES:
-                account, c.accounts = c.accounts, c.accounts + 1
-            pay = _exit_payment(w, number, account)
-            pay.state, pay.on_death = state, move.is_death
+            account = to.BENEFITS if is_reserve or leg.of == m.OF_SUM else to.REFUNDS
+            _exit_payment(w, number, account).state = state
         _falls_on(w, payment, k, share_in(w, move.source, 0) if leg.of == m.OF_UNEARNED else 1.0)
 
 

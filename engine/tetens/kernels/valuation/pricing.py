@@ -127,7 +127,8 @@ def _price_with_reserves(w: Work) -> int:
             if min(pay.end, c.year) > to.RESERVE_YEARS:
                 return at.ENDLESS_LEG
             pay.slope = 0.0
-            for year in range(min(c.year + 2 * LANES, to.RESERVE_YEARS + LANES)):
+            # On its own tables the valuation may run on for longer.
+            for year in range(int(min(pay.end + LANES, to.RESERVE_YEARS)) + LANES):
                 w.reserves[pay.leg, pay.state, year] = 0.0
     others = at_issue = values_of(w)
     gross = prices_of(np.nan, others).gross

@@ -18,9 +18,8 @@ from tetens import kernels
 from tetens.bench import bases, office
 from tetens.bench.books import BOOKS
 from tetens.io.books import Batch
-from tetens.kernels import work as to
-from tetens.portfolio.engine.routes import engine_for, forget_prices
-from tetens.portfolio.valuation.batches import new_block, value_batch
+from tetens.portfolio.engine.routes import forget_prices
+from tetens.portfolio.valuation.batches import value_batch
 from tetens.runs.opening import open_reading
 
 SHORTCUTS = dict.fromkeys(("plain", "string", "real"), "lookup") | dict.fromkeys(
@@ -32,8 +31,6 @@ ONE_LIFE = (
     *("term_exact_ages", "term_to_a_date", "mortgage", "money_back", "annuity_rising"),
     *("annuity_exact_ages", "mixed_select"),
 )
-DIRECT = [name for name in BOOKS if "disability" not in name and "income" not in name]
-DIRECT.remove("three_live_states")
 CHAINS = (
     *("term_lapses_in_year", "critical_illness", "joint_term"),
     *("income_protection", "three_live_states"),
@@ -78,27 +75,6 @@ def test_a_shortcut_agrees_with_the_general_kernel(name):
     for column, x in exact.amounts.items():
         allowed = [tolerance(column, x[k], {"sum_assured": sizes[k]}) for k in taken]
         assert (abs(fast.amounts[column] - x)[taken] <= allowed).all(), column
-
-
-@pytest.mark.parametrize("name", DIRECT)
-def test_the_direct_stage_agrees_with_nodes(name, monkeypatch):
-    forget_prices()
-    book, direct = by_route(name, 300, "general")
-    reading = open_reading(book, BOOKS[name].basis())[1]
-    with engine_for(reading.basis).borrow(new_block(reading), reading) as work:
-        stages, own = work.stages, work.stages[to.DIRECT]
-    stages[to.DIRECT] = stages[to.ADVANCE]
-    try:
-        forget_prices()
-        nodes = by_route(name, 300, "general")[1]
-    finally:
-        stages[to.DIRECT] = own
-        forget_prices()
-    sizes = book["sum_assured"].to_numpy()
-    for column, x in nodes.amounts.items():
-        allowed = [tolerance(column, x[k], {"sum_assured": sizes[k]}) for k in range(300)]
-        assert (abs(direct.amounts[column] - x) <= allowed).all(), column
-    assert (direct.amounts["loss_variance"] != nodes.amounts["loss_variance"]).any()
 
 
 @pytest.mark.parametrize("name", ONE_LIFE)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _QUIET_SECONDS = 0.5
 _COMPILING = (
-    "Compiling the calculations that this run needs, which can take a minute or two. "
+    "Compiling the calculations that this run needs, which can take a minute. "
     "Later runs reuse them."
 )
 

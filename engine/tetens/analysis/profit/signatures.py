@@ -120,7 +120,7 @@ class Tester:
         paying = [code for code, product in enumerate(basis.products) if product.pays_reserve]
         if paying and on != self._reading.basis.valuation:
             # What such a product pays was fixed on the pricing basis, whatever is now held for it.
-            rows = np.isin(held.cells().coded("product"), paying)
+            rows = held.cells().is_among("product", paying)
             if rows.any():
                 issued = self._held(on, True, frame.filter(rows)).rewound(0)
                 amounts = self._valued(issued).amounts

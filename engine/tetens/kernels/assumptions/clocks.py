@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tetens.kernels.assumptions.interest import is_whole
 from tetens.kernels.assumptions.laws import law_hazard
 from tetens.kernels.assumptions.quadrature import EVEN_NODES, NODES, WEIGHTS
 from tetens.kernels.layout import SAME
@@ -122,6 +123,11 @@ def is_odd(clock: Clock) -> bool:
 def is_even(clock: Clock) -> bool:
     """Whether its exits are spread evenly over every step."""
     return (clock.shape == UDD) & (clock.factor == 1) & (clock.extra + clock.shock == 0)
+
+
+@inline
+def is_on_anniversaries(clock: Clock) -> bool:
+    return clock.per_year == 1 and is_whole(clock.at)
 
 
 @inline

@@ -20,21 +20,18 @@ def own_force(on: Assumptions, rate: float) -> float:
 @inline
 def _step_at(curve: Curve, t: float) -> tuple[int, float]:
     """The place of the force at time t, and the time at which its step starts."""
-    per_year = max(curve.per_year, 1)
-    year = np.floor(t + SAME)
+    year, per_year = np.floor(t + SAME), curve.per_year
+    place = curve.first + min(int(year), curve.years - 1)
+    if per_year <= 1:
+        return place, year
     step = min(int((t + SAME - year) * per_year), per_year - 1)
-    listed = min(int(year), curve.years - 1)
-    return curve.first + step * curve.stride + listed, year + step / per_year
+    return place + step * curve.stride, year + step / per_year
 
 
 @inline
 def forces_from(on: Assumptions, curve: Curve, own: float, t: float) -> Lanes:
     """δ just after the times t, t + 1, … of the curve, unless the policy has its `own`."""
-    if own == own:
-        return every(own)
-    if curve.per_year > 1:
-        return read(on.forces, _step_at(curve, t)[0])
-    return read(on.forces, curve.first + min(int(np.floor(t + SAME)), curve.years - 1))
+    return every(own) if own == own else read(on.forces, _step_at(curve, t)[0])
 
 
 @routine

@@ -105,10 +105,7 @@ def passes_on_all(job: Job, rows: Indexes) -> bool:
     for i in range(0, len(rows), LANES):
         if any_of(read(job.block, STATE + i) != PENDING):
             return False
-    passed = job.passed_on[job.counters[PASSED_ON] :]
-    for i in range(len(rows)):
-        passed[i] = rows[i]
-    job.counters[PASSED_ON] += len(rows)
+    _note_exceptions(job, rows)
     return True
 
 

@@ -137,6 +137,7 @@ def begin(w: Work) -> None:
     _wind_clocks(w)
     c.stage = to.DIRECT if suits_direct(w) else to.ADVANCE
     cut_years(w)
+    # The direct stage reads the rows of zeros for any amounts that a year lacks.
     c.stage = c.stage if c.dates < to.ZEROS else to.ADVANCE
     if c.stage == to.DIRECT:
         prepare_direct(w)

@@ -83,9 +83,9 @@ def _even_steps(w: Work) -> int:
             count = max(count, 12)
         elif pay.rule != payments.DATED or is_whole(w.legs[pay.leg].start):
             count = max(count, pay.per_year)
-    while c.needs_nodes and c.pace > count * (0.3 if c.options & to.BY_PIECES else 1.0):
-        count = 12 if count == 4 else 2 * count
-    while c.stage == to.DIRECT and count < steps_needed(w):
+    most_pace = 0.3 if c.options & to.BY_PIECES else 1.0  # in a step
+    fewest = steps_needed(w) if c.stage == to.DIRECT else 0.0
+    while count < fewest or (c.needs_nodes and c.pace > count * most_pace):
         count = 12 if count == 4 else 2 * count
     return count
 

@@ -8,7 +8,7 @@ import math
 
 from tetens.kernels import work as to
 from tetens.kernels.assumptions import survivors
-from tetens.kernels.assumptions.clocks import INTEREST, chances_at, is_even
+from tetens.kernels.assumptions.clocks import INTEREST, chances_at, is_even, is_on_anniversaries
 from tetens.kernels.contract.payments import fastest_growth
 from tetens.kernels.contract.yearly import fill_yearly
 from tetens.kernels.runtime.compile import inline, routine, stage
@@ -26,7 +26,6 @@ from tetens.kernels.runtime.references import call
 from tetens.kernels.runtime.series import TINY
 from tetens.kernels.valuation import direct_states
 from tetens.kernels.valuation.instants import fill_rates
-from tetens.kernels.valuation.suits import is_on_anniversaries
 from tetens.kernels.valuation.years import forces_at, open_years, reach_years
 from tetens.kernels.work import Work, take
 

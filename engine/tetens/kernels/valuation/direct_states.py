@@ -189,15 +189,12 @@ def _last_deaths(
     for j in range(c.count if c.order > 1 else 0):
         amount, so_far = claim.level + space[claim.amounts + j], space[due + j]
         alone, after = _moments_of(own, claim, j, space), _moments_of(widowed, late, j, space)
-        crossed = (widowed_paid - so_far * (1 - space[other.alive + j])) * alone[
-            0
-        ] + so_far * after[0]
+        gone_before, gone_after = 1 - space[other.alive + j], 1 - space[other.alive + j + 1]
+        crossed = (widowed_paid - so_far * gone_before) * alone[0] + so_far * after[0]
         square += amount * (2 * paid * alone[0] + amount * alone[1])
         widowed_square += amount * (2 * crossed + amount * after[1])
         paid += own_due[j + 1]
-        widowed_paid += so_far * space[other.lost + j] + own_due[j + 1] * (
-            1 - space[other.alive + j + 1]
-        )
+        widowed_paid += so_far * space[other.lost + j] + own_due[j + 1] * gone_after
     y = rows_of(w.years, c.here + to.first_carried(n))
     y[moment(n, 2, s)] += square
     y[moment(n, 2, 0)] += widowed_square

@@ -2,8 +2,8 @@
 
 from tetens.kernels import layout as at
 from tetens.kernels import work as to
-from tetens.kernels.assumptions.clocks import RATES, chances_at
-from tetens.kernels.assumptions.interest import is_date, is_whole
+from tetens.kernels.assumptions.clocks import RATES, chances_at, is_on_anniversaries
+from tetens.kernels.assumptions.interest import is_date
 from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, routine
 from tetens.kernels.runtime.lanes import LANES, any_of, every, greatest, places, rows_of, where
@@ -14,7 +14,7 @@ from tetens.kernels.work import Move, Work, take
 def fill_rates(w: Work, move: Move) -> None:
     c, cuts, clock, rates = w.course[0], w.cuts, w.clocks[move.clock], every(0.0)
     out, stale = rows_of(w.space, move.rates), True
-    if move.stage != to.SPREAD and clock.per_year == 1 and is_whole(clock.at):
+    if move.stage != to.SPREAD and is_on_anniversaries(clock):
         for j in range(c.count - 1):
             out[j] = every(0.0)
         out[c.count - 1] = chances_at(clock, c.year, 1.0)

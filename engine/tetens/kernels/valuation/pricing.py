@@ -13,7 +13,7 @@ from tetens.kernels.contract.prices import Values, prices_of
 from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline, routine, stage
 from tetens.kernels.runtime.lanes import LANES, floats_of, local_rows, rows_of, total
-from tetens.kernels.runtime.machine import int64, pointer
+from tetens.kernels.runtime.machine import int64
 from tetens.kernels.runtime.records import Floats, Table
 from tetens.kernels.valuation.course import Span, Wanted, finish, start, values_of
 from tetens.kernels.valuation.issues import kept_for, scale_of
@@ -42,19 +42,23 @@ def _run_to_each_end(w: Work) -> int:
 
 @inline
 def _year_back(
-    w: Work, n: int, items: Floats, paying: Table[Payment], prices: tuple[float, float],
-    later: Floats, found: Floats,
+    w: Work, n: int, items: Floats, lane: int, paying: Table[Payment],
+    prices: tuple[float, float], later: Floats, found: Floats,
 ) -> None:  # fmt: skip
     """`later` has each state's reserve, and then its change with the net premium."""
-    (net, charged), v, ends = prices, items[LANES * to.DISCOUNT], items[LANES * to.ENDS]
+    (net, charged), v, ends = (
+        prices,
+        items[LANES * to.DISCOUNT + lane],
+        items[LANES * to.ENDS + lane],
+    )
     year = min(int(np.ceil(ends - SAME)) - 1, to.RESERVE_YEARS)
     for i in range(n):
-        slope = -items[LANES * expected(n, to.PREMIUMS, i)]
-        value = net * slope + charged * items[LANES * expected(n, to.REFUNDS, i)]
-        value += items[LANES * expected(n, to.BENEFITS, i)]
-        value += items[LANES * expected(n, to.GUARANTEES, i)]
+        slope = -items[LANES * expected(n, to.PREMIUMS, i) + lane]
+        value = net * slope + charged * items[LANES * expected(n, to.REFUNDS, i) + lane]
+        value += items[LANES * expected(n, to.BENEFITS, i) + lane]
+        value += items[LANES * expected(n, to.GUARANTEES, i) + lane]
         for k in range(n):
-            kept = v * items[LANES * (to.first_carried(n) + i * n + k)]
+            kept = v * items[LANES * (to.first_carried(n) + i * n + k) + lane]
             value, slope = value + kept * later[k], slope + kept * later[n + k]
         found[i], found[n + i] = value, slope
     for pay in paying:
@@ -68,8 +72,8 @@ def _year_back(
             held, pay.slope = (later[state], later[n + state]) if is_paid else (0.0, 0.0)
             w.reserves[pay.leg, state, year] = held
         for i in range(n):
-            found[i] += items[LANES * expected(n, pay.account, i)] * held
-            found[n + i] += items[LANES * expected(n, pay.account, i)] * pay.slope
+            found[i] += items[LANES * expected(n, pay.account, i) + lane] * held
+            found[n + i] += items[LANES * expected(n, pay.account, i) + lane] * pay.slope
     for i in range(2 * n):
         later[i] = found[i]
 
@@ -80,14 +84,15 @@ def _newton(w: Work, n: int, net: float, charged: float, later: Floats, found: F
     for number in range(c.payments):
         if w.payments[number].account >= to.ACCOUNTS:
             first, stop = first if stop else number, number + 1
+    paying = w.payments[first:stop]
     for _ in range(50):
         for k in range(2 * n):
             later[k] = 0.0
-        for year in range(LANES * c.blocks - 1, -1, -1):
-            row = LANES * c.width * (year // LANES) + year % LANES
-            items = pointer(int64(w.years.ctypes.data) + 8 * row, np.float64)
-            if items[LANES * to.ENDS] > 0:
-                _year_back(w, n, items, w.payments[first:stop], (net, charged), later, found)
+        for block in range(c.blocks - 1, -1, -1):
+            items = floats_of(rows_of(w.years, block * c.width))
+            for lane in range(LANES - 1, -1, -1):
+                if items[LANES * to.ENDS + lane] > 0:
+                    _year_back(w, n, items, lane, paying, (net, charged), later, found)
         if not later[n] < 0:
             return np.nan
         change = later[0] / later[n]

@@ -2,18 +2,13 @@
 
 from tetens.kernels import model as m
 from tetens.kernels import work as to
-from tetens.kernels.assumptions.clocks import Clock, is_even
+from tetens.kernels.assumptions.clocks import is_even, is_on_anniversaries
 from tetens.kernels.assumptions.interest import is_whole
 from tetens.kernels.contract import yearly
 from tetens.kernels.layout import SAME
 from tetens.kernels.runtime.compile import inline
 from tetens.kernels.runtime.series import SMALL
 from tetens.kernels.work import Move, Work, occasion_of
-
-
-@inline
-def is_on_anniversaries(clock: Clock) -> bool:
-    return clock.per_year == 1 and is_whole(clock.at)
 
 
 @inline

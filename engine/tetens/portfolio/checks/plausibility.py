@@ -143,11 +143,13 @@ def _wrong_units(reading: Reading, batch: Batch, valued: Valued, step: int) -> I
     found = Implausible()
     if not {"term", "premium"} & reading.used.keys():
         return found
-    rows = len(range(0, batch.frame.height, step))
+    if step > 1:
+        picked = pl.Series(np.arange(0, batch.frame.height, step, dtype=np.uint32))
+        cells = cells_of(reading, batch, lambda s: s.gather(picked), len(picked))
+    else:
+        cells = cells_of(reading, batch)
     # Reading the states of a book with none to note would only make the system find it pages.
-    live = np.ones(rows, bool) if valued.all_in_force else valued.states[::step] == at.VALUED
-    picked = pl.Series(np.arange(0, batch.frame.height * (step > 1), step, dtype=np.uint32))
-    cells = cells_of(reading, batch, lambda s: s.gather(picked) if step > 1 else s, rows)
+    live = np.ones(cells.rows, bool) if valued.all_in_force else valued.states[::step] == at.VALUED
     with np.errstate(all="ignore"):
         if "term" in reading.used:
             term = cells.number("term")

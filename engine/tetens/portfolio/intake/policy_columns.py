@@ -93,7 +93,7 @@ class PolicyColumns:
     def _yearly_premium(self) -> pl.Series:
         """NaN for continuous premiums, which have no instalments."""
         products = self.reading.basis.products
-        prepaid = np.isin(self.coded("product"), [k for k, x in enumerate(products) if x.prepaid])
+        prepaid = self.is_among("product", [k for k, x in enumerate(products) if x.prepaid])
         years = self.number("premium_term")
         single = np.where(np.isnan(years), prepaid & (self.number("deferral") == 0), years == 0)
         codes = np.maximum(self.coded("premium_frequency"), 0).astype(np.intp)
